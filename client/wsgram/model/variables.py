@@ -1,0 +1,102 @@
+"""Substitution variables: `${NAME}`, with `$${` standing for a literal `${`."""
+
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import Any
+
+from wsgram.model.description import JobDescription
+from wsgram.model.staging import Staging
+
+#: The variables that every service defines. A site can add more.
+STANDARD = (
+    "GLOBUS_USER_HOME",
+    "GLOBUS_USER_NAME",
+    "GLOBUS_LOCATION",
+    "GLOBUS_SCRATCH_DIR",
+    "GLOBUS_JOB_ID",
+    "GLOBUS_ARRAY_INDEX",
+)
+_MAX_LEVELS = 10
+_REFERENCE = re.compile(r"\$\$\{|\$\{([^${}]*)\}")
+_NOT_OURS = re.compile(r"\$\{(?!GLOBUS_)")
+
+
+class UnknownVariableError(ValueError):
+    def __init__(self, name: str, element: str) -> None:
+        super().__init__(f"<{element}> uses the unknown variable ${{{name}}}; write $${{{name}}} to pass it on as text")
+        self.name = name
+        self.element = element
+
+
+def literal(text: str) -> str:
+    """`text` such that no part of it is a variable, for a description whose `strict_variables` is false."""
+    return text.replace("${GLOBUS_", "$${GLOBUS_")
+
+
+def escaped(description: JobDescription) -> JobDescription:
+    """The same job as GRAM XML has to spell it."""
+    if description.strict_variables:
+        return description
+    return _rewritten(description, lambda _element, text: _NOT_OURS.sub("$${", text), strict_variables=True)
+
+
+def resolved(description: JobDescription, values: Mapping[str, str]) -> JobDescription:
+    """The job with each variable replaced. Raises UnknownVariableError."""
+
+    def resolve(element: str, text: str, level: int = 0) -> str:
+        def value(match: re.Match[str]) -> str:
+            name = match[1]
+            if name is None:
+                return "${"
+            if name not in values or level == _MAX_LEVELS:
+                raise UnknownVariableError(name, element)
+            return resolve(element, values[name], level + 1)
+
+        return _REFERENCE.sub(value, text)
+
+    return _rewritten(escaped(description), resolve)
+
+
+def used(description: JobDescription) -> list[tuple[str, str]]:
+    """Each use of a variable, as (element, name)."""
+    found: list[tuple[str, str]] = []
+
+    def note(element: str, text: str) -> str:
+        found.extend((element, match[1]) for match in _REFERENCE.finditer(text) if match[1] is not None)
+        return text
+
+    _rewritten(escaped(description), note)
+    return found
+
+
+def _rewritten(job: JobDescription, rewrite: Callable[[str, str], str], **changes: Any) -> JobDescription:
+    """`job` with `rewrite(element, text)` applied to each text in which variables apply and which has a `${`."""
+
+    def one(element: str, text: str) -> str:
+        return rewrite(element, text) if "${" in text else text
+
+    def staging(element: str, request: Staging) -> Staging:
+        transfers = tuple(
+            replace(item, source=one(element, item.source), destination=one(element, item.destination))
+            for item in request.transfers
+        )
+        return replace(request, transfers=transfers)
+
+    new: dict[str, Any] = {
+        name: one(name, text)
+        for name in ("executable", "directory", "stdin", "stdout", "stderr")
+        if (text := getattr(job, name))
+    }
+    new["arguments"] = tuple(one("argument", text) for text in job.arguments)
+    new["library_path"] = tuple(one("libraryPath", text) for text in job.library_path)
+    new["environment"] = tuple((one("environment", k), one("environment", v)) for k, v in job.variables.items())
+    if job.stage_in:
+        new["stage_in"] = staging("fileStageIn", job.stage_in)
+    if job.stage_out:
+        new["stage_out"] = staging("fileStageOut", job.stage_out)
+    if job.clean_up:
+        deletions = tuple(replace(item, url=one("fileCleanUp", item.url)) for item in job.clean_up.deletions)
+        new["clean_up"] = replace(job.clean_up, deletions=deletions)
+    changes.update((name, value) for name, value in new.items() if value != getattr(job, name))
+    return replace(job, **changes) if changes else job

@@ -1,0 +1,115 @@
+"""Every key of the configuration, with its default. `config/site.toml` explains each."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from wsgram_service.agent.protocol import ManagerSettings, NetworkRule
+
+_DAY = 86400.0
+
+
+@dataclass(frozen=True, slots=True)
+class ServiceSettings:
+    state_dir: Path | None = None
+    listen: str | None = None  # 127.0.0.1 for a personal service, 0.0.0.0 for a site
+    port: int | None = None  # any free one for a personal service, 8443 for a site
+    public_url: str | None = None  # behind a proxy; otherwise each caller gets the address that it used
+    host_names: tuple[str, ...] = ()  # further names for a personal service's certificate
+    managers: tuple[str, ...] | None = None  # those that are found; on a site, without Fork
+    spool_dir: str = "~/.wsgram/spool"
+    scratch_dir: str = "~/.globus/scratch"
+    path: str = "/usr/local/bin:/usr/bin:/bin"
+
+
+@dataclass(frozen=True, slots=True)
+class SiteSettings:
+    """With this table the service is a site's: it serves the subjects of the grid-mapfile."""
+
+    host_certificate: Path = Path("/etc/grid-security/hostcert.pem")
+    host_key: Path = Path("/etc/grid-security/hostkey.pem")
+    trusted_cas: Path = Path("/etc/grid-security/certificates")
+    grid_mapfile: Path = Path("/etc/grid-security/grid-mapfile")
+    authority: Path | None = None  # the folder of the CA that `wsgram admin init` made
+    run_as: str = "wsgram"  # a service that root starts becomes this account
+    #: Runs the words after it as {account}.
+    become: tuple[str, ...] = ("sudo", "-n", "-H", "-u", "{account}", "--")
+    agent: Path | None = None  # the `wsgram-agent` beside this Python
+    agent_dir: str = "~/.wsgram/agent/{service}"
+    audit_log: Path | None = None  # audit.log in the state folder
+
+
+@dataclass(frozen=True, slots=True)
+class Limits:
+    body_bytes: int = 16 * 2**20
+    xml_depth: int = 64
+    description_elements: int = 500_000
+    count: int = 100_000
+    sub_jobs: int = 100_000
+    subscriptions_per_job: int = 32
+    live_jobs_per_user: int = 250_000
+    credentials_per_user: int = 1000
+    fork_processes: int = 1024
+    connections: int = 8192
+    connections_per_user: int = 2048
+    idle_seconds: float = 120.0
+    request_seconds: float = 60.0
+    wait_seconds: float = 300.0
+    xpath_seconds: float = 2.0
+    xpath_memory_mb: int = 512
+    rendezvous_bytes: int = 2**20
+
+
+@dataclass(frozen=True, slots=True)
+class Retention:
+    finished_seconds: float = 7 * _DAY
+    job_id_seconds: float = 30 * _DAY
+    journal_seconds: float = 30 * _DAY
+    max_lifetime_seconds: float | None = None  # the latest termination time that a job can ask for
+
+
+@dataclass(frozen=True, slots=True)
+class Notifications:
+    timeout_seconds: float = 30.0
+    first_retry_seconds: float = 0.5
+    max_retry_seconds: float = 300.0
+    give_up_seconds: float = _DAY
+    queued_per_subscription: int = 100
+
+
+@dataclass(frozen=True, slots=True)
+class Mail:
+    sender: str | None = None  # wsgram@ this host
+    smtp_host: str | None = None  # without it, `sendmail`
+    smtp_port: int = 25
+    starttls: bool = False
+    sendmail: str = "/usr/sbin/sendmail"
+
+
+@dataclass(frozen=True, slots=True)
+class Category:
+    """Defaults for the jobs that name this category."""
+
+    queue: str | None = None
+    project: str | None = None
+    native: tuple[str, ...] = ()
+    setup: tuple[str, ...] = ()
+    environment: Mapping[str, str] = field(default_factory=dict)
+    max_wall_seconds: int | None = None
+    max_memory_mb: int | None = None
+    cpus_per_process: int | None = None
+    gpus: int | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Config:
+    service: ServiceSettings = ServiceSettings()
+    site: SiteSettings | None = None
+    limits: Limits = Limits()
+    retention: Retention = Retention()
+    notifications: Notifications = Notifications()
+    network: NetworkRule | None = None  # on a site, link-local addresses are denied unless `allow` names them
+    mail: Mail = Mail()
+    variables: Mapping[str, str] = field(default_factory=dict)
+    categories: Mapping[str, Category] = field(default_factory=dict)
+    managers: Mapping[str, ManagerSettings] = field(default_factory=dict)

@@ -1,0 +1,38 @@
+"""What the front asks of the service's security, be it personal, a site's or none."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+from OpenSSL import SSL
+
+
+@dataclass(frozen=True, slots=True)
+class Caller:
+    subject: str  # of the end-entity certificate, as /O=Grid/CN=Name: the owner of what this caller creates
+    accounts: tuple[str, ...]  # the first is the default
+    limited: bool = False  # came with a limited proxy, which may not start jobs
+
+
+class Gate(Protocol):
+    @property
+    def trust(self) -> str | None:
+        """The file or folder of CAs with which a job can verify this service, and this service its peers."""
+
+    @property
+    def credential(self) -> bytes | None:
+        """The service's own certificate chain and key as PEM, which it shows to notification consumers."""
+
+    def context(self) -> SSL.Context | None:
+        """For a new connection; None means plain HTTP.
+
+        It asks for a client certificate. A client without one completes the handshake, and `identify` refuses it.
+        """
+
+    def identify(self, connection: SSL.Connection | None) -> Caller:
+        """Called for every request, so that expiry and revocation reach open connections; it must be quick.
+
+        Raises NotAuthorizedFault with the reason.
+        """
+
+    def refresh(self) -> None:
+        """Called every hour and on SIGHUP: renew what is about to expire, and read again what has changed."""
