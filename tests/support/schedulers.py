@@ -1,0 +1,71 @@
+"""Real schedulers from testbed/, each on loopback in a folder of its own. Needs root."""
+
+import contextlib
+import os
+import shutil
+import signal
+import subprocess
+import tempfile
+from pathlib import Path
+
+from tests.support import needs
+
+TESTBED = needs.ROOT / "testbed"
+#: The account that the testbed makes. HTCondor takes jobs from no other.
+ACCOUNT = "gramtest"
+#: For each manager, its script and a file that `testbed/SCRIPT install` brings.
+_SCRIPTS = {
+    "Slurm": ("slurm", "/usr/sbin/slurmctld"),
+    "SGE": ("gridengine", "/usr/lib/gridengine/sge_qmaster"),
+    "Condor": ("htcondor", "/opt/wsgram-testbed/htcondor/installed"),
+}
+
+
+class Scheduler:
+    """`environment` holds the variables that the scheduler's commands need, to be added to one's own."""
+
+    def __init__(self, folder):
+        self.folder = folder
+        lines = (folder / "env").read_text().replace("$PATH", os.environ["PATH"]).splitlines()
+        self.environment = dict(line.split("=", 1) for line in lines)
+
+    def run(self, *words):
+        """What one of the scheduler's commands prints; it must work."""
+        done = subprocess.run(words, env=os.environ | self.environment, capture_output=True, text=True, timeout=60)
+        assert done.returncode == 0, f"{words}: {done.stdout}{done.stderr}"
+        return done.stdout
+
+    @contextlib.contextmanager
+    def frozen(self, daemon):
+        """An outage of one daemon, such as slurmctld."""
+        pids = dict(line.split()[:2] for line in (self.folder / "pids").read_text().splitlines())
+        os.kill(int(pids[daemon]), signal.SIGSTOP)
+        try:
+            yield
+        finally:
+            os.kill(int(pids[daemon]), signal.SIGCONT)
+
+
+@contextlib.contextmanager
+def scheduler(manager):
+    """Starts "Slurm", "SGE" or "Condor" and gives a Scheduler. Leaving cancels its jobs and ends it."""
+    name, installed = _SCRIPTS[manager]
+    needs.root()
+    if not Path(installed).exists():
+        needs.missing(f"{manager} is not installed; run testbed/{name} install")
+    if manager == "SGE" and not isolated():
+        needs.missing("Grid Engine has no authentication; run this test under testbed/isolated")
+    folder = Path(tempfile.mkdtemp(prefix=f"wsgram-{name}-", dir="/tmp"))
+    try:
+        started = subprocess.run([TESTBED / name, "start", folder], capture_output=True, text=True, timeout=180)
+        assert started.returncode == 0, started.stdout + started.stderr
+        yield Scheduler(folder)
+    finally:
+        subprocess.run([TESTBED / name, "stop", folder], check=True, timeout=180)
+        shutil.rmtree(folder, ignore_errors=True)
+
+
+def isolated():
+    """Whether loopback is the only interface that is up, as under testbed/isolated."""
+    links = subprocess.run([needs.command("ip"), "-o", "link", "show", "up"], capture_output=True, text=True)
+    return [line.split()[1] for line in links.stdout.splitlines()] == ["lo:"]
