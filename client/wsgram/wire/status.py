@@ -1,0 +1,130 @@
+"""`wg:status`: all that is known of a job, in one element."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from datetime import datetime
+from typing import TypeVar
+
+from wsgram.model.endpoint import Endpoint
+from wsgram.model.errors import ProtocolError
+from wsgram.model.faults import Cause
+from wsgram.model.states import State
+from wsgram.model.status import Change, JobStatus, Usage
+from wsgram.wire import reading
+from wsgram.wire.faults import read_job_fault, write_job_fault
+from wsgram.wire.markup import Markup, element
+from wsgram.wire.reading import Element
+
+T = TypeVar("T")
+_TRUE = ("true", "1")
+
+
+def write_status(status: JobStatus) -> Markup:
+    fault = status.fault
+    return element(
+        "wg:status",
+        write_job_fault(fault) if fault else None,
+        _write_usage(status.usage) if status.usage else None,
+        *(
+            element("wg:change", attributes={"time": item.time, "state": item.state, "holding": item.holding or None})
+            for item in status.timeline
+        ),
+        attributes={
+            "id": status.id,
+            "address": status.endpoint.address,
+            "version": status.version,
+            "manager": status.manager,
+            "state": status.state,
+            "created": status.created,
+            "multi": status.multi or None,
+            "holding": status.holding or None,
+            "queueHeld": status.queue_held or None,
+            "name": status.name,
+            "executable": status.executable,
+            "account": status.account,
+            "parent": status.parent,
+            "index": status.index,
+            "exitCode": status.exit_code,
+            "cause": fault.cause if fault else None,
+            "signal": fault.signal if fault else None,
+            "coreDumped": True if fault and fault.core_dumped else None,
+            "nativeId": status.native_id,
+            "reason": status.reason,
+            "terminationTime": status.termination_time,
+        },
+    )
+
+
+def read_status(node: Element) -> JobStatus:
+    values = dict(node.items())
+    try:
+        fault = usage = None
+        timeline = []
+        for part in node:
+            name = reading.local_name(part)
+            if name == "change":
+                time = datetime.fromisoformat(part.attrib["time"])
+                timeline.append(Change(time, State(part.attrib["state"]), part.get("holding") in _TRUE))
+            elif name == "usage":
+                usage = _read_usage(part)
+            elif name == "fault":
+                fault = replace(
+                    read_job_fault(part),
+                    # A newer service may tell more causes apart.
+                    cause=next((cause for cause in Cause if cause == values.get("cause")), Cause.ERROR),
+                    signal=optional_attribute(node, "signal", int),
+                    core_dumped=values.get("coreDumped") in _TRUE,
+                )
+        return JobStatus(
+            id=values["id"],
+            endpoint=Endpoint(values["address"], values["id"]),
+            version=int(values["version"]),
+            manager=values["manager"],
+            state=State(values["state"]),
+            created=datetime.fromisoformat(values["created"]),
+            multi=values.get("multi") in _TRUE,
+            holding=values.get("holding") in _TRUE,
+            queue_held=values.get("queueHeld") in _TRUE,
+            name=values.get("name"),
+            executable=values.get("executable"),
+            account=values.get("account"),
+            parent=values.get("parent"),
+            index=optional_attribute(node, "index", int),
+            exit_code=optional_attribute(node, "exitCode", int),
+            fault=fault,
+            native_id=values.get("nativeId"),
+            reason=values.get("reason"),
+            termination_time=optional_attribute(node, "terminationTime", datetime.fromisoformat),
+            usage=usage,
+            timeline=tuple(timeline),
+        )
+    except (KeyError, ValueError) as error:
+        raise ProtocolError(f"a job's <status> is malformed: {error!r}") from error
+
+
+def optional_attribute(node: Element, name: str, convert: Callable[[str], T]) -> T | None:
+    value = node.get(name)
+    return None if value is None else convert(value)
+
+
+def _write_usage(usage: Usage) -> Markup:
+    return element(
+        "wg:usage",
+        *(element("wg:host", host) for host in usage.hosts),
+        attributes={
+            "wallSeconds": usage.wall_seconds,
+            "userSeconds": usage.user_seconds,
+            "systemSeconds": usage.system_seconds,
+            "maxMemoryKB": usage.max_memory_kb,
+        },
+    )
+
+
+def _read_usage(node: Element) -> Usage:
+    return Usage(
+        optional_attribute(node, "wallSeconds", float),
+        optional_attribute(node, "userSeconds", float),
+        optional_attribute(node, "systemSeconds", float),
+        optional_attribute(node, "maxMemoryKB", int),
+        tuple(map(reading.text, reading.children(node, "host"))),
+    )
