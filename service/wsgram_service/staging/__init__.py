@@ -1,0 +1,1 @@
+"""Copying and deleting a job's files, as its account."""
