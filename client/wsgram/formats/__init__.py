@@ -1,0 +1,60 @@
+"""Job files: GRAM XML, SSS, JSDL and RSL, each to and from the one model.
+
+Every job passes through this package, so a format's code is imported only when that format is met.
+"""
+
+import os
+from dataclasses import dataclass
+
+from wsgram.model.description import Description
+from wsgram.model.errors import DescriptionError, Problem
+
+__all__ = ["FORMATS", "MAX_FILE_BYTES", "Reading", "Writing", "read", "read_file", "write"]
+
+FORMATS = ("gram", "sss", "jsdl", "rsl")
+MAX_FILE_BYTES = 64 * 2**20
+
+
+@dataclass(frozen=True, slots=True)
+class Reading:
+    description: Description
+    format: str  # one of FORMATS
+    warnings: tuple[Problem, ...] = ()
+
+
+@dataclass(frozen=True, slots=True)
+class Writing:
+    data: bytes
+    lost: tuple[str, ...] = ()  # what the format cannot hold, by the name that GRAM XML has for it
+
+
+def read_file(path: str | os.PathLike[str]) -> Reading:
+    """Read a job file in any format. Raises DescriptionError, also if the file cannot be opened."""
+    source = os.fspath(path)
+    try:
+        with open(source, "rb") as file:
+            data = file.read(MAX_FILE_BYTES + 1)
+    except OSError as error:
+        raise DescriptionError([Problem(f"cannot read the file: {error.strerror}", source=source)]) from None
+    return read(data, source)
+
+
+def read(data: bytes, source: str | None = None) -> Reading:
+    """Read a description, telling its format from its content. `source` names it in messages."""
+    from wsgram.formats.files import understood
+    from wsgram.formats.report import Report
+
+    report = Report(source)
+    if len(data) > MAX_FILE_BYTES:
+        report.stop(None, f"the file is larger than {MAX_FILE_BYTES >> 20} MiB, the limit for a job file")
+    description, name = understood(data, report)
+    return Reading(description, name, tuple(report.warnings))
+
+
+def write(description: Description, format: str) -> Writing:
+    """The description as a file for people. Raises DescriptionError if no file in that format can stand for it."""
+    from wsgram.formats.conversion import converted
+
+    if format not in FORMATS:
+        raise ValueError(f'unknown format "{format}"; choose from {", ".join(FORMATS)}')
+    return Writing(*converted(description, format))

@@ -1,0 +1,21 @@
+"""Other people's XML, which is kept as bytes."""
+
+import re
+
+from lxml import etree
+
+from wsgram.wire import reading
+from wsgram.wire.reading import Element
+
+
+def kept(node: Element) -> bytes:
+    """`node` with only the declarations that it needs, so that it stays the same from one message to the next."""
+    alone = reading.parse(reading.detached(node))
+    drop_unused_prefixes(alone)
+    return reading.detached(alone)
+
+
+def drop_unused_prefixes(root: Element) -> None:
+    """A prefix counts as used if a value might be a QName that has it."""
+    values = " ".join(text for node in root.iter() for text in (node.text, node.tail, *node.values()) if text)
+    etree.cleanup_namespaces(root, keep_ns_prefixes=set(re.findall(r"(?<![\w.-])([\w.-]+):", values)))
