@@ -1,0 +1,5 @@
+import sys
+
+from wsgram_service.agent.main import main
+
+sys.exit(main())

@@ -1,0 +1,277 @@
+"""What becomes of each task: the one place that decides whether something is begun. It is the runners' Host."""
+
+import asyncio
+import contextlib
+import logging
+import os
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from wsgram.model.faults import FaultKind, JobFault
+from wsgram_service.agent import endings
+from wsgram_service.agent.folder import expand
+from wsgram_service.agent.history import History
+from wsgram_service.agent.ledger import Entry, Ledger
+from wsgram_service.agent.protocol import MAX_AGENT_LINE, Hello, Phase, Report, Step, Task, Want, encode
+from wsgram_service.agent.runner import RefusedError, Runner
+from wsgram_service.agent.spool import Spool, write_credential
+
+_log = logging.getLogger(__name__)
+FORK = "Fork"
+_CREDENTIAL_VARIABLES = ("X509_USER_PROXY", "X509_USER_CERT", "X509_USER_KEY")
+
+
+class Dispatcher:
+    def __init__(self, ledger: Ledger, hello: Hello, tell: Callable[[Entry], None]) -> None:
+        """`tell` is called for each task whose Report the service should get."""
+        self.ledger = ledger
+        self.settings = hello
+        self.spool = Spool(expand(hello.spool))
+        self.unfinished = 0
+        self._tell = tell
+        self._runners: dict[str | None, Runner] = {}
+        self._saving: set[asyncio.Task[None]] = set()
+        self._notes: set[asyncio.Future[None]] = set()
+        ledger.on_error = self._journal_failed
+
+    def configure(self, hello: Hello) -> None:
+        self.settings = hello
+        self.spool = Spool(expand(hello.spool))
+        if fork := self._runners.get(FORK):
+            fork.start((), False)  # its limit may have been raised
+
+    def recover(self) -> None:
+        """Hand the runners what an earlier agent left unfinished."""
+        entries = [entry for entry in self.ledger.entries.values() if entry.task]
+        self.unfinished += len(entries)
+        for entry in entries:
+            self._pass([entry], array=False, recovered=True)
+
+    def runner(self, manager: str | None) -> Runner:
+        """None stands for staging. Raises RefusedError."""
+        if manager not in self._runners:
+            if manager is None:
+                from wsgram_service.staging.runner import StagingRunner
+
+                self._runners[manager] = StagingRunner(self)
+            elif manager == FORK:
+                from wsgram_service.agent.fork.runner import ForkRunner
+
+                self._runners[manager] = ForkRunner(self)
+            else:
+                from wsgram_service.managers.driver import make_runner
+
+                self._runners[manager] = make_runner(manager, self)
+        return self._runners[manager]
+
+    def under_way(self, job: str) -> list[Entry]:
+        return [entry for step in Step if (entry := self.ledger.entries.get((job, step))) and entry.task]
+
+    def take(self, tasks: Sequence[Task], array: bool, history: History | None = None) -> None:
+        """`history` must cover each of the tasks that is unknown and `restored`."""
+        groups: dict[str | None, list[Entry]] = {}
+        for task in tasks:
+            if entry := self.ledger.entries.get((task.job, task.step)):
+                self._repeat(entry, task)
+            elif end := self._verdict(task, history):
+                self.end_unknown(end)
+            elif task.want is not Want.LOOK and (entry := self._admit(task)):
+                groups.setdefault(_manager(task), []).append(entry)
+        for manager, entries in groups.items():
+            if manager == FORK and not self.ledger.error:
+                self._pass(entries, array)  # Fork syncs before it starts anything, and one sync serves both
+            else:
+                self._pass_when_synced(entries, array)
+
+    def end_unknown(self, end: Report) -> None:
+        entry = Entry(end.job, end.step)
+        self.ledger.add(entry)
+        self._store(entry, end)
+
+    def refresh(self, entry: Entry, credential: str) -> None:
+        if entry.credential_path:
+            try:
+                write_credential(entry.credential_path, credential)
+            except OSError as error:
+                _log.error("job %s keeps its old credential: %s", entry.job, error)
+
+    # The Host of `runner.py`.
+
+    def folder(self, job: str) -> Path:
+        workspace = any(entry.task and entry.task.description.workspace for entry in self.under_way(job))
+        return Path(self.spool.make(job, workspace))
+
+    def credential_path(self, task: Task) -> str | None:
+        entry = self.ledger.entries.get((task.job, task.step))
+        return entry.credential_path if entry else None
+
+    def report(self, report: Report) -> None:
+        entry = self.ledger.entries.get((report.job, report.step))
+        if not entry or not entry.task:
+            _log.warning("dropped a report on a task that has ended: %.1000r", report)
+            return
+        if report.phase is Phase.ENDED:
+            self.unfinished -= 1
+            if entry.credential_path:
+                with contextlib.suppress(OSError):
+                    os.unlink(entry.credential_path)
+        elif entry.credential_path:
+            report = replace(report, credential_path=entry.credential_path)
+        if report != entry.report:
+            self._store(entry, report)
+
+    async def note(self, task: Task, facts: Mapping[str, Any]) -> None:
+        if self.ledger.error:
+            raise OSError(*self.ledger.error.args)
+        synced = asyncio.get_running_loop().create_future()
+        self.jot(task, facts)
+        self.ledger.when_synced(lambda: None if synced.done() else synced.set_result(None))
+        self._notes.add(synced)
+        try:
+            await synced
+        finally:
+            self._notes.discard(synced)
+
+    # And what Fork needs besides.
+
+    def jot(self, task: Task, facts: Mapping[str, Any]) -> None:
+        entry = self.ledger.entries.get((task.job, task.step))
+        if entry and entry.task:
+            self.ledger.note(entry, facts)
+
+    def when_synced(self, action: Callable[[], None]) -> None:
+        self.ledger.when_synced(action)
+
+    def _verdict(self, task: Task, history: History | None) -> Report | None:
+        """How an unknown task has ended, if it is not to be begun."""
+        run = task.step is Step.RUN
+        if history and task.restored is not None:
+            if end := history.ends.get((task.job, task.step)):
+                return end
+            if run and (task.job, task.step) in history.ends:
+                return endings.lost(task.job, "the agent's journal has its beginning but not its end")
+            if run and task.want is Want.START and history.since > task.restored:
+                return endings.lost(task.job, "it comes from a backup that is older than the agent's journal")
+        if task.want is Want.CANCEL:
+            return endings.failed(task.job, task.step, endings.CANCELLED)
+        if run and task.want is Want.FOLLOW:
+            return endings.lost(task.job, "the agent's journal has no record of it")
+        if run and task.want is Want.START and task.journal != self.ledger.journal.id:
+            return endings.lost(task.job, "the journal of the agent that it was given to is gone")
+        return None
+
+    def _admit(self, task: Task) -> Entry | None:
+        entry = Entry(task.job, task.step, task)
+        if task.credential is not None:
+            try:
+                entry.credential_path = f"{self.spool.make(task.job)}/{task.step}-proxy.pem"
+                write_credential(entry.credential_path, task.credential)
+            except OSError as error:
+                fault = JobFault(FaultKind.CREDENTIAL_SERIALIZATION, f"cannot store the job's credential: {error}")
+                self.end_unknown(endings.failed(task.job, task.step, fault))
+                return None
+            job = task.description
+            if task.step is Step.RUN:
+                job = replace(
+                    job, environment=job.variables | dict.fromkeys(_CREDENTIAL_VARIABLES, entry.credential_path)
+                )
+            entry.task = replace(task, credential=None, description=job)
+        self.unfinished += 1
+        self.ledger.add(entry)
+        if self.ledger.error:
+            self._report_stalled(entry)
+        return entry
+
+    def _repeat(self, entry: Entry, task: Task) -> None:
+        self._tell(entry)
+        if not (known := entry.task):
+            return
+        if task.credential is not None:
+            self.refresh(entry, task.credential)
+        if task.want is Want.CANCEL and entry.passed:
+            self._guarded([entry], lambda: self.runner(_manager(known)).cancel(entry.job))
+        elif task.want is Want.CANCEL:
+            self._fail(entry, endings.CANCELLED)
+
+    def _pass_when_synced(self, entries: list[Entry], array: bool) -> None:
+        self.ledger.when_synced(lambda: self._pass(entries, array))
+
+    def _pass(self, entries: list[Entry], array: bool, recovered: bool = False) -> None:
+        ready = []
+        for entry in entries:
+            if entry.task and (entry.task.keep_stdout or entry.task.keep_stderr):
+                saving = asyncio.create_task(self._keep_then_pass(entry, entry.task, recovered))
+                self._saving.add(saving)
+                saving.add_done_callback(self._saving.discard)
+            else:
+                ready.append(entry)
+        self._call_runner(ready, array, recovered)
+
+    async def _keep_then_pass(self, entry: Entry, task: Task, recovered: bool) -> None:
+        for stream, output in (("stdout", task.keep_stdout), ("stderr", task.keep_stderr)):
+            try:
+                if output:
+                    await asyncio.to_thread(self.spool.keep, task.job, stream, output)
+            except (OSError, ValueError) as error:
+                why = f"nothing was cleaned up, because the job's {stream} could not be saved first: {error}"
+                self._fail(entry, JobFault(FaultKind.STAGING, why, attribute="fileCleanUp"))
+                return
+        self._call_runner([entry], False, recovered)
+
+    def _call_runner(self, entries: list[Entry], array: bool, recovered: bool) -> None:
+        tasks = [entry.task for entry in entries if entry.task]  # the others were cancelled as they waited
+        if not tasks:
+            return
+        for entry in entries:
+            entry.passed = True
+        first, manager = entries[0], _manager(tasks[0])
+        if recovered:
+            self._guarded(entries, lambda: self.runner(manager).recover(tasks[0], dict(first.facts), first.report))
+        else:
+            self._guarded(entries, lambda: self.runner(manager).start(tasks, array))
+
+    def _guarded(self, entries: list[Entry], action: Callable[[], None]) -> None:
+        try:
+            action()
+            return
+        except RefusedError as error:
+            fault = JobFault(FaultKind.EXECUTION_FAILED, str(error), gt2_error_code=17)
+        except Exception as error:
+            _log.exception("a runner failed on job %s", entries[0].job)
+            fault = endings.bug_fault(error)
+        for entry in entries:
+            self._fail(entry, fault)
+
+    def _fail(self, entry: Entry, fault: JobFault) -> None:
+        if entry.task:
+            last = entry.report or Report(entry.job, entry.step, Phase.QUEUED)
+            self.report(replace(last, phase=Phase.ENDED, fault=fault, reason=None, held=False, credential_path=None))
+
+    def _store(self, entry: Entry, report: Report) -> None:
+        encoded = encode(report)
+        if len(encoded) > MAX_AGENT_LINE:
+            report = endings.shortened(report)
+            encoded = encode(report)
+        self.ledger.report(entry, report, encoded)
+        self._tell(entry)
+
+    def _journal_failed(self) -> None:
+        assert self.ledger.error
+        for synced in self._notes:
+            if not synced.done():
+                synced.set_exception(OSError(*self.ledger.error.args))
+        for entry in self.ledger.entries.values():
+            if entry.task and not entry.report:
+                self._report_stalled(entry)
+
+    def _report_stalled(self, entry: Entry) -> None:
+        assert self.ledger.error
+        why = f"the agent cannot write its journal in {self.ledger.folder.path}: {self.ledger.error.strerror}"
+        held = bool(entry.task and entry.step is Step.RUN and entry.task.description.queue_hold)
+        self.report(Report(entry.job, entry.step, Phase.QUEUED, held=held, reason=why))
+
+
+def _manager(task: Task) -> str | None:
+    return task.manager if task.step is Step.RUN else None

@@ -1,0 +1,64 @@
+"""The agent's own folder, and the home that it may be under."""
+
+import fcntl
+import os
+import pwd
+
+
+class StartError(Exception):
+    """The agent cannot be started or reached. The message is for the service's operator."""
+
+
+def home() -> str:
+    """$HOME, unless it is left over from another account, as it can be under sudo."""
+    named = os.environ.get("HOME", "")
+    if os.path.isabs(named) and os.path.isdir(named) and os.stat(named).st_uid == os.geteuid():
+        return named
+    try:
+        return pwd.getpwuid(os.geteuid()).pw_dir
+    except KeyError:
+        raise StartError(f"user {os.geteuid()} has no home; set HOME to a folder that it owns") from None
+
+
+def expand(path: str) -> str:
+    """`path` made absolute, with a leading `~` as the account's home."""
+    if path == "~" or path.startswith("~/"):
+        path = home() + path[1:]
+    return os.path.abspath(path)
+
+
+class Folder:
+    """Made if need be, and closed to other accounts: whoever can reach its socket can run jobs."""
+
+    def __init__(self, path: str) -> None:
+        self.path = path
+        os.makedirs(path, 0o700, exist_ok=True)
+        self._fd = os.open(path, os.O_RDONLY | os.O_DIRECTORY)
+        found = os.fstat(self._fd)
+        if found.st_uid != os.geteuid():
+            raise StartError(f"{path} belongs to user {found.st_uid}; the agent needs a folder of its own account")
+        if found.st_mode & 0o777 != 0o700:
+            os.fchmod(self._fd, 0o700)
+
+    def short(self, name: str) -> str:
+        """A path to `name` that fits in a socket's address, and never leads into a later folder of the same name."""
+        return f"/proc/self/fd/{self._fd}/{name}"
+
+    @property
+    def removed(self) -> bool:
+        try:
+            return not os.path.samestat(os.stat(self.path), os.fstat(self._fd))
+        except OSError:
+            return True
+
+    def lock(self) -> int | None:
+        """A descriptor that holds the one agent's lock, or None if another process has it."""
+        fd = os.open(os.path.join(self.path, "lock"), os.O_RDWR | os.O_CREAT, 0o600)
+        try:
+            fcntl.flock(fd, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            os.close(fd)
+            return None
+        except OSError as error:
+            raise StartError(f"cannot lock {self.path}: {error.strerror}; use a file system with locks") from None
+        return fd

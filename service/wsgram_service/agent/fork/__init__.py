@@ -1,0 +1,1 @@
+"""The Fork manager: jobs as children of the agent."""

@@ -1,0 +1,74 @@
+"""What Fork refuses before a job enters its queue."""
+
+import os
+import resource
+
+from wsgram.model.description import RESOURCE_LIMITS, JobDescription, JobType
+from wsgram.model.faults import FaultKind, JobFault
+from wsgram_service.agent.fork.faults import LaunchError, bad_value, unsupported
+
+_ONE_HOST = "it runs jobs on this host alone; choose a cluster's manager"
+_LARGEST_LIMIT = 2**63 - 1
+
+
+def check(job: JobDescription, max_processes: int) -> None:
+    """Raises LaunchError."""
+    if not job.executable:
+        raise LaunchError(JobFault(FaultKind.PLAIN, "the job has no <executable>", gt2_error_code=55))
+    if job.count is not None and job.count < 1:
+        raise bad_value("count", f"<count> must be a positive whole number, not {job.count}", 14)
+    if job.processes > max_processes:
+        why = f"<count> is {job.processes}, but Fork runs at most {max_processes} processes (limits.fork_processes)"
+        raise bad_value("count", why, 14)
+    if job.job_type is JobType.CONDOR:
+        raise unsupported("jobType", job.job_type, "only the Condor manager runs that type", 19)
+    if job.gpus:
+        raise unsupported("gpus", job.gpus, "it cannot reserve GPUs; choose a cluster's manager")
+    if job.native:
+        raise unsupported("native", " ".join(job.native), "it has no submit command to pass options to")
+    _check_hosts(job)
+    if job.min_memory_mb:
+        installed = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") // 2**20
+        if job.min_memory_mb * job.processes > installed:
+            why = f"<minMemory> asks for {job.min_memory_mb * job.processes} MB in all; this host has {installed} MB"
+            raise bad_value("minMemory", why)
+    resource_limits(job)
+
+
+def _check_hosts(job: JobDescription) -> None:
+    if job.host_count and job.host_count > 1:
+        raise unsupported("hostCount", job.host_count, _ONE_HOST)
+    if job.host_type:
+        raise unsupported("hostType", job.host_type, _ONE_HOST)
+    for name in job.host_names:
+        here, named = os.uname().nodename.lower(), name.lower()
+        short = "." not in here or "." not in named
+        if named not in ("localhost", here) and not (short and here.partition(".")[0] == named.partition(".")[0]):
+            raise unsupported("hostName", name, _ONE_HOST)
+
+
+def resource_limits(job: JobDescription) -> dict[int, tuple[int, int]]:
+    """The arguments of `setrlimit`. Raises LaunchError."""
+    limits: dict[int, tuple[int, int]] = {}
+    for limit in job.resource_limits:
+        if limit.name not in RESOURCE_LIMITS:
+            raise unsupported("resourceLimit", limit.name, f"the limits are {', '.join(RESOURCE_LIMITS)}")
+        number = getattr(resource, f"RLIMIT_{limit.name.upper()}")
+        allowed = _size(resource.getrlimit(number)[1])
+        soft, hard = map(_size, limits.get(number) or resource.getrlimit(number))
+        hard = hard if limit.hard is None else _size(limit.hard)
+        soft = min(soft, hard) if limit.soft is None else _size(limit.soft)
+        if max(soft, hard) > allowed:
+            raise bad_value("resourceLimit", f'<resourceLimit> "{limit.name}" is above the account\'s own, {allowed}')
+        if soft > hard:
+            raise bad_value("resourceLimit", f'<resourceLimit> "{limit.name}" has a soft limit above its hard one')
+        limits[number] = (_native(soft), _native(hard))
+    return limits
+
+
+def _size(value: int) -> int:
+    return _LARGEST_LIMIT if value < 0 else min(value, _LARGEST_LIMIT)
+
+
+def _native(size: int) -> int:
+    return resource.RLIM_INFINITY if size == _LARGEST_LIMIT else size

@@ -1,0 +1,139 @@
+"""Finding and signalling a job's processes.
+
+Each of a job's processes is started with a random number as its soft RLIMIT_LOCKS, which Linux has not enforced since
+2.4. That mark passes through fork, exec, setsid and an emptied environment, and it can be journaled before there is a
+process. A descendant that changes it is still known by its parent or its session, and once seen, by its start time.
+"""
+
+import contextlib
+import os
+import resource
+import signal
+from collections.abc import Iterable, Iterator, Mapping
+from functools import cache
+from typing import NamedTuple
+
+_RLIMIT_LOCKS = 10
+_OWN_LIMIT = resource.getrlimit(_RLIMIT_LOCKS)
+_RANK_BITS = 20
+_TICKS = os.sysconf("SC_CLK_TCK")
+_PAGE_KB = os.sysconf("SC_PAGE_SIZE") // 1024
+
+
+class Process(NamedTuple):
+    pid: int
+    start: int  # in ticks since boot: with the pid, it names one process for good
+    parent: int
+    group: int
+    session: int
+    dead: bool
+    cpu_seconds: float  # with that of the children it has waited for
+    resident_kb: int
+
+
+@cache
+def boot_id() -> str:
+    with open("/proc/sys/kernel/random/boot_id") as file:
+        return file.read().strip()
+
+
+def new_mark() -> int:
+    """For a job's first process; the others count up from it."""
+    return (1 << 41 | int.from_bytes(os.urandom(5))) << _RANK_BITS
+
+
+@contextlib.contextmanager
+def marking(mark: int) -> Iterator[None]:
+    """Children that are started meanwhile bear `mark`, unless the account has a hard limit on locks."""
+    with contextlib.suppress(ValueError):
+        resource.setrlimit(_RLIMIT_LOCKS, (mark, _OWN_LIMIT[1]))
+    try:
+        yield
+    finally:
+        resource.setrlimit(_RLIMIT_LOCKS, _OWN_LIMIT)
+
+
+def mark_of(pid: int) -> int | None:
+    try:
+        soft = resource.prlimit(pid, _RLIMIT_LOCKS)[0]
+    except OSError:
+        return None
+    return None if soft == _OWN_LIMIT[0] else soft
+
+
+def look_up(pid: int) -> Process | None:
+    try:
+        fd = os.open(f"/proc/{pid}/stat", os.O_RDONLY)
+        try:
+            fields = os.read(fd, 2048).rpartition(b") ")[2].split(None, 22)
+        finally:
+            os.close(fd)
+    except (FileNotFoundError, ProcessLookupError, PermissionError):
+        return None
+    if not fields:
+        return None
+    # A process whose first thread has exited looks like a zombie while its other threads run.
+    dead = fields[0] in b"ZX" and int(fields[17]) <= 1
+    parent, group, session = map(int, fields[1:4])
+    cpu_seconds = sum(map(int, fields[11:15])) / _TICKS
+    return Process(pid, int(fields[19]), parent, group, session, dead, cpu_seconds, int(fields[21]) * _PAGE_KB)
+
+
+def everyone() -> dict[int, Process]:
+    return {found.pid: found for name in os.listdir("/proc") if name.isdigit() and (found := look_up(int(name)))}
+
+
+def census(marks: Iterable[int], known: Mapping[tuple[int, int], int]) -> dict[int, dict[Process, int]]:
+    """The living processes of each job, with their ranks. `known` gives the marks of (pid, start) pairs."""
+    jobs: dict[int, dict[Process, int]] = {mark: {} for mark in marks}
+    processes = everyone()
+    processes.pop(os.getpid(), None)
+    followers: dict[int, list[Process]] = {}
+    marked: dict[Process, int] = {}
+    for process in processes.values():
+        mark = known.get((process.pid, process.start)) or mark_of(process.pid)
+        if mark and mark >> _RANK_BITS << _RANK_BITS in jobs:
+            marked[process] = mark
+        else:
+            followers.setdefault(process.parent, []).append(process)
+            followers.setdefault(process.session, []).append(process)
+    unvisited = list(marked.items())
+    while unvisited:
+        process, mark = unvisited.pop()
+        if not process.dead:
+            rank = mark % (1 << _RANK_BITS)
+            jobs[mark - rank][process] = rank
+        unvisited.extend((follower, mark) for follower in followers.pop(process.pid, ()))
+    return jobs
+
+
+def send(process: Process, *signals: int) -> bool:
+    """Signal that very process, never a later one with its pid. False if the account may not."""
+    try:
+        handle = os.pidfd_open(process.pid)
+    except (OSError, AttributeError):
+        handle = None  # it is gone, or Linux is older than 5.3
+    try:
+        now = look_up(process.pid)
+        for number in signals if now and now.start == process.start else ():
+            if handle is None:
+                os.kill(process.pid, number)
+            else:
+                signal.pidfd_send_signal(handle, number)
+    except ProcessLookupError:
+        pass
+    except PermissionError:
+        return False
+    finally:
+        if handle is not None:
+            os.close(handle)
+    return True
+
+
+def proportional_kb(process: Process) -> int:
+    """Resident memory, with each shared page divided among those that share it."""
+    try:
+        with open(f"/proc/{process.pid}/smaps_rollup", "rb") as file:
+            return sum(int(line.split()[1]) for line in file if line.startswith(b"Pss:"))
+    except OSError:
+        return process.resident_kb if look_up(process.pid) else 0

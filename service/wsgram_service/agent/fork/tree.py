@@ -1,0 +1,108 @@
+"""All the processes of a job, for ending, stopping and measuring them. A plain job never needs this."""
+
+import asyncio
+import logging
+import signal
+import time
+from collections.abc import Callable, Iterable
+
+from wsgram_service.agent.fork import processes
+from wsgram_service.agent.fork.processes import Process
+
+_log = logging.getLogger(__name__)
+KILL_SECONDS = 5.0
+_FIRST_LOOK_SECONDS = 0.002
+_MAX_LOOK_SECONDS = 0.2
+_STOP_ROUNDS = 20
+
+Members = dict[Process, int]  # with their ranks
+
+
+class Scanner:
+    """One pass over /proc, off the loop, serves every job that has asked since the one before began."""
+
+    def __init__(self) -> None:
+        self.seconds = 0.0  # how long the last pass took
+        self._asking: list[tuple[Tree, asyncio.Future[Members]]] = []
+        self._worker: asyncio.Task[None] | None = None
+
+    async def members(self, tree: "Tree") -> Members:
+        answer: asyncio.Future[Members] = asyncio.get_running_loop().create_future()
+        self._asking.append((tree, answer))
+        self._worker = self._worker or asyncio.create_task(self._work())
+        return await answer
+
+    async def _work(self) -> None:
+        while self._asking:
+            asking, self._asking = self._asking, []
+            known = {process: tree.mark + rank for tree, _ in asking for process, rank in tree.known.items()}
+            began = time.monotonic()
+            try:
+                found = await asyncio.to_thread(processes.census, [tree.mark for tree, _ in asking], known)
+            except (OSError, RuntimeError) as error:  # no descriptor, memory or thread to spare at present
+                _log.warning("cannot list processes: %s", error)
+                self._asking += asking
+                await asyncio.sleep(_MAX_LOOK_SECONDS)
+                continue
+            self.seconds = time.monotonic() - began
+            for tree, answer in asking:
+                if not answer.done():
+                    answer.set_result(found[tree.mark])
+        self._worker = None
+
+
+class Tree:
+    def __init__(self, scanner: Scanner, mark: int, leaders: Iterable[tuple[int, int]] = ()) -> None:
+        self.mark = mark
+        #: The ranks of the processes that are known to be the job's, by pid and start time.
+        self.known = {leader: rank for rank, leader in enumerate(leaders)}
+        self._scanner = scanner
+
+    async def members(self) -> Members:
+        found = await self._scanner.members(self)
+        self.known = {(process.pid, process.start): rank for process, rank in found.items()}
+        return found
+
+    async def send(self, number: int) -> None:
+        for process in await self.members():
+            processes.send(process, number)
+
+    async def stop(self) -> None:
+        """A process can fork between being seen and being stopped, so look until there is no new one."""
+        stopped: set[int] = set()
+        for _ in range(_STOP_ROUNDS):
+            fresh = [process for process in await self.members() if process.pid not in stopped]
+            if not fresh:
+                return
+            for process in fresh:
+                processes.send(process, signal.SIGSTOP)
+                stopped.add(process.pid)
+
+    async def end(
+        self,
+        term_after: float = 0.0,
+        kill_after: float = KILL_SECONDS,
+        among: Callable[[Process], bool] = lambda _: True,
+    ) -> None:
+        """Returns once all that the account may signal are dead. What a handler of TERM starts may run until KILL."""
+        began = time.monotonic()
+        pause = _FIRST_LOOK_SECONDS
+        warned = False
+        empty = 0
+        # A pass misses the child of a process that forks and exits while it runs, so one empty pass is not proof.
+        while empty < 2:
+            left = [process for process in await self.members() if among(process)]
+            waited = time.monotonic() - began
+            signals: tuple[int, ...] = (0,)
+            if waited >= kill_after:
+                signals = (signal.SIGKILL,)
+            elif waited >= term_after and not warned:
+                signals, warned, pause = (signal.SIGTERM, signal.SIGCONT), True, _FIRST_LOOK_SECONDS
+            # Parents first: one that saw its child die could otherwise go on to its next command.
+            left.sort(key=lambda process: (process.start, process.pid))
+            if sum(processes.send(process, *signals) for process in left):
+                empty = 0
+                await asyncio.sleep(pause)
+                pause = min(pause * 2, _MAX_LOOK_SECONDS)
+            else:
+                empty += 1

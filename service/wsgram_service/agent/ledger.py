@@ -1,0 +1,246 @@
+"""The tasks that have not been acknowledged: in memory, and kept in the journal with one sync for each group."""
+
+import asyncio
+import json
+import logging
+import time
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from wsgram.model.plain import from_plain, to_plain
+from wsgram_service.agent.endings import lost
+from wsgram_service.agent.folder import Folder
+from wsgram_service.agent.journal import Journal, Record, Segment, newer_journal
+from wsgram_service.agent.protocol import Phase, Report, Step, Task, decode, encode
+
+_log = logging.getLogger(__name__)
+_dumps = json.JSONEncoder(separators=(",", ":")).encode
+Key = tuple[str, Step]
+
+#: What nothing waits for is synced this much later, so that it rides on the next job's sync.
+_LAZY_SYNC_SECONDS = 0.2
+_FIRST_RETRY_SECONDS = 0.1
+_MAX_RETRY_SECONDS = 2.0
+#: A segment ends once it is this much larger than four times what is still needed of it.
+_SEGMENT_BYTES = 4 * 2**20
+_SEGMENT_SECONDS = 86400.0
+_REPORT_BYTES = 400
+
+
+@dataclass(slots=True, eq=False)
+class Entry:
+    job: str
+    step: Step
+    task: Task | None = None  # until it has ended
+    credential_path: str | None = None
+    facts: dict[str, Any] = field(default_factory=dict)
+    report: Report | None = None
+    encoded: bytes = b""  # the report
+    weight: int = _REPORT_BYTES  # about how much of the journal it needs
+    passed: bool = False  # a runner of this process has it
+
+    @property
+    def line(self) -> bytes:
+        """Its Report, as a message."""
+        return self.encoded or encode(Report(self.job, self.step, Phase.QUEUED, credential_path=self.credential_path))
+
+    def record(self, kind: bytes, payload: bytes = b"") -> Record:
+        return Record(kind, self.step.encode(), self.job.encode(), payload)
+
+    def task_record(self) -> Record:
+        return self.record(b"task", _dumps([to_plain(self.task), self.credential_path]).encode())
+
+    def facts_record(self, facts: Mapping[str, Any]) -> Record:
+        return self.record(b"facts", _dumps(facts).encode())
+
+    def report_record(self) -> Record:
+        return self.record(b"report", self.encoded[:-1])
+
+    def apply(self, record: Record) -> None:
+        """Raises ValueError for what this version does not know."""
+        if record.kind == b"task":
+            plain, self.credential_path = json.loads(record.payload)
+            self.task = from_plain(Task, plain)
+            self.weight += len(record.payload)
+        elif record.kind == b"facts":
+            self.facts.update(json.loads(record.payload))
+        elif record.kind == b"report" and isinstance(report := decode(record.payload), Report):
+            self.hold(report, record.payload + b"\n")
+        else:
+            raise ValueError(record.kind)
+
+    def hold(self, report: Report, encoded: bytes) -> None:
+        self.report, self.encoded = report, encoded
+        if report.phase is Phase.ENDED:
+            self.task = None
+            self.facts = {}
+
+
+class Ledger:
+    """Memory is the truth. While the journal cannot be written nothing is queued for it: it is written anew later."""
+
+    def __init__(self, folder: Folder) -> None:
+        self.folder = folder
+        self.journal = Journal(folder)
+        self.entries: dict[Key, Entry] = {}
+        #: Why the journal cannot be written at present.
+        self.error: OSError | None = None
+        #: Called when all changes are as safe as they need to be, or can be, for the service to hear of them.
+        self.on_flush: Callable[[], None] = lambda: None
+        self.on_error: Callable[[], None] = lambda: None
+        self._loop = asyncio.get_running_loop()
+        self._waiting: list[Callable[[], None]] = []
+        self._scheduled = self._urgent = self._forgotten = False
+        self._lazy_sync: asyncio.TimerHandle | None = None
+        self._retry_seconds = _FIRST_RETRY_SECONDS
+        segments = self.journal.segments()
+        if segments:
+            self._load(segments[-1])
+        if segments and not segments[-1].damaged:
+            self.journal.resume(segments[-1])
+        else:
+            self._void_unproven()
+            self.journal.begin(self._records())
+        self._weight = sum(entry.weight for entry in self.entries.values())
+
+    def add(self, entry: Entry) -> None:
+        self.entries[entry.job, entry.step] = entry
+        if entry.task:
+            record = entry.task_record()
+            entry.weight += len(record.payload)
+            self._append(record, urgent=True)
+        self._weight += entry.weight
+
+    def note(self, entry: Entry, facts: Mapping[str, Any]) -> None:
+        record = entry.facts_record(dict(facts))
+        entry.facts.update(facts)
+        self._append(record, urgent=False)
+
+    def report(self, entry: Entry, report: Report, encoded: bytes) -> None:
+        entry.hold(report, encoded)
+        # A program that has started is never started again, whatever a power cut leaves of this record. Any other
+        # news, such as a cancel or a hold, must be on disk before the service believes it.
+        self._append(entry.report_record(), urgent=not (report.started and report.step is Step.RUN))
+
+    def forget(self, entry: Entry) -> None:
+        del self.entries[entry.job, entry.step]
+        self._weight -= entry.weight
+        self._forgotten = True
+        self._append(entry.record(b"forget"), urgent=False)
+
+    def when_synced(self, action: Callable[[], None]) -> None:
+        """Call `action` once all changes so far are on disk, however long a full disk makes that."""
+        self._waiting.append(action)
+        self._urgent = True
+        self.flush_soon()
+
+    def flush_soon(self) -> None:
+        if not self._scheduled:
+            self._scheduled = True
+            self._loop.call_soon(self.flush)
+
+    def flush(self) -> None:
+        self._scheduled = False
+        if not self.error:
+            self._attempt(self._save)
+        self.on_flush()
+        if self._waiting and not self.error:
+            waiting, self._waiting = self._waiting, []
+            for action in waiting:
+                self._loop.call_soon(action)
+
+    def sync(self) -> None:
+        self._urgent = True
+        self.flush()
+
+    def prune(self, keep_seconds: float) -> None:
+        now = time.time()
+        if self._forgotten and now - self.journal.begun > min(keep_seconds, _SEGMENT_SECONDS):
+            self.flush()
+            if not self.error:
+                self._attempt(self._begin)
+        try:
+            self.journal.prune(now - keep_seconds)
+        except OSError as error:
+            _log.warning("cannot prune the journal: %s", error)
+
+    def _append(self, record: Record, urgent: bool) -> None:
+        if not self.error:
+            self.journal.append(record)
+            self._urgent |= urgent
+            self._lazy_sync = self._lazy_sync or self._loop.call_later(_LAZY_SYNC_SECONDS, self._sync_lazily)
+        self.flush_soon()
+
+    def _sync_lazily(self) -> None:
+        self._lazy_sync = None
+        self.sync()
+
+    def _save(self) -> None:
+        self.journal.write()
+        if self.journal.size > _SEGMENT_BYTES + 4 * self._weight:
+            self.journal.sync()
+            self._begin()
+        elif self._urgent:
+            self.journal.sync()
+        self._urgent = False
+
+    def _begin(self) -> None:
+        self.journal.begin(self._records())
+        self._forgotten = False
+        self._weight = sum(entry.weight for entry in self.entries.values())
+
+    def _attempt(self, action: Callable[[], None]) -> None:
+        before = self.error
+        try:
+            action()
+        except OSError as error:
+            self.error = error.with_traceback(None)
+            self._retry_seconds = min(self._retry_seconds * 2, _MAX_RETRY_SECONDS) if before else _FIRST_RETRY_SECONDS
+            self._loop.call_later(self._retry_seconds, self._retry)
+            if not before:
+                _log.error("cannot write the journal, so no task begins: %s", error)
+                self.on_error()
+        else:
+            self.error = None
+            if before:
+                _log.info("the journal can be written again")
+
+    def _retry(self) -> None:
+        self._attempt(self._begin)
+        self.flush()
+
+    def _records(self) -> Iterator[Record]:
+        for entry in self.entries.values():
+            records = [entry.task_record()] if entry.task else []
+            if entry.facts:
+                records.append(entry.facts_record(entry.facts))
+            if entry.report:
+                records.append(entry.report_record())
+            entry.weight = _REPORT_BYTES + sum(len(record.payload) for record in records)
+            yield from records
+
+    def _load(self, segment: Segment) -> None:
+        unacknowledged: dict[tuple[bytes, bytes], list[Record]] = {}
+        for record in segment:
+            if record.kind == b"forget":
+                unacknowledged.pop((record.job, record.step), None)
+                self._forgotten = True
+            else:
+                unacknowledged.setdefault((record.job, record.step), []).append(record)
+        try:
+            for (job, step), records in unacknowledged.items():
+                entry = Entry(job.decode(), Step(step.decode()))
+                for record in records:
+                    entry.apply(record)
+                if entry.task or (entry.report and entry.report.phase is Phase.ENDED):
+                    self.entries[entry.job, entry.step] = entry
+        except ValueError:
+            raise newer_journal(segment.path) from None
+
+    def _void_unproven(self) -> None:
+        """In a damaged journal, the lack of facts does not prove that a program never began."""
+        for entry in self.entries.values():
+            if entry.task and entry.step is Step.RUN and not entry.facts:
+                report = lost(entry.job, "the agent's journal is damaged")
+                entry.hold(report, encode(report))

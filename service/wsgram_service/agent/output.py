@@ -1,0 +1,68 @@
+"""Answers to Read."""
+
+import asyncio
+import base64
+import contextlib
+import time
+from collections.abc import Callable
+
+from wsgram_service.agent.link import Link
+from wsgram_service.agent.protocol import MAX_READ, Read, Reply
+from wsgram_service.agent.runner import RefusedError
+from wsgram_service.agent.spool import Spool, is_job_id
+
+# A compute node's writes raise no event on this host, so a file is looked at for as long as a reader waits.
+_FIRST_LOOK_SECONDS = 0.005
+_MAX_LOOK_SECONDS = 0.25
+_READS_AT_ONCE = 4
+
+
+class Readers:
+    def __init__(self, running: Callable[[str], bool]) -> None:
+        self._running = running
+        self._waiting: dict[str, set[asyncio.Event]] = {}
+        self._turn = asyncio.Semaphore(_READS_AT_ONCE)
+
+    def run_ended(self, job: str) -> None:
+        for ended in self._waiting.get(job, ()):
+            ended.set()
+
+    async def answer(self, link: Link, spool: Spool, read: Read) -> None:
+        if not is_job_id(read.job) or read.stream not in ("stdout", "stderr"):
+            raise RefusedError(f"there is no stream {read.stream!r:.50} of a job {read.job!r:.250}")
+        if min(read.offset, read.limit, read.output.start) < 0:
+            raise RefusedError("the offset and the limit of a read cannot be negative")
+        deadline = time.monotonic() + (read.wait_seconds if read.limit else 0)
+        pause = _FIRST_LOOK_SECONDS
+        ended = asyncio.Event()
+        self._waiting.setdefault(read.job, set()).add(ended)
+        try:
+            while True:
+                # Bytes are read only when the service can take them, so that a slow one costs no memory here.
+                async with self._turn:
+                    await link.writable.wait()
+                    running = self._running(read.job)
+                    data = await _look(spool, read, running)
+                    left = deadline - time.monotonic()
+                    if data or not running or not left > 0:
+                        link.send(Reply(read.request, data=base64.b64encode(data).decode()))
+                        return
+                with contextlib.suppress(TimeoutError):
+                    async with asyncio.timeout(min(pause, left)):
+                        await ended.wait()
+                pause = min(pause * 1.5, _MAX_LOOK_SECONDS)
+        finally:
+            self._waiting[read.job].discard(ended)
+            if not self._waiting[read.job]:
+                del self._waiting[read.job]
+
+
+async def _look(spool: Spool, read: Read, running: bool) -> bytes:
+    limit = min(read.limit, MAX_READ)
+    try:
+        return await asyncio.to_thread(spool.read, read.job, read.stream, read.output, read.offset, limit)
+    except (OSError, ValueError, OverflowError) as error:
+        if running and isinstance(error, FileNotFoundError):
+            return b""
+        words = getattr(error, "strerror", None) or error
+        raise RefusedError(f"cannot read the job's {read.stream} from {read.output.path:.4096}: {words}") from None
