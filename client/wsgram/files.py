@@ -118,7 +118,7 @@ def _packing(paths: Sequence[str | os.PathLike[str]]) -> Packing:
         raise InputError(f"the inputs are a list; write [{paths!r}]")
     sources: dict[str, str] = {}
     problems = []
-    for path in map(os.fspath, paths):
+    for path in (os.fspath(each) for each in paths):
         try:
             os.stat(path)
         except (OSError, ValueError) as error:

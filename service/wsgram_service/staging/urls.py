@@ -104,8 +104,11 @@ def shown(url: str) -> str:
 
 def printable(text: str) -> str:
     """`text` as one line that XML and a terminal can carry."""
-    text = text.encode("utf-8", "backslashreplace").decode()
-    return _CONTROL.sub(lambda found: f"%{ord(found[0]):02X}", text)
+    return "".join(letter if letter.isprintable() else _escaped(letter) for letter in text)
+
+
+def _escaped(letter: str) -> str:
+    return quote(letter, errors="surrogateescape" if "\udc80" <= letter <= "\udcff" else "surrogatepass")
 
 
 def requests(description: JobDescription) -> dict[str, Staging | CleanUp]:

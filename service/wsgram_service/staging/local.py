@@ -1,0 +1,128 @@
+"""`file:` URLs."""
+
+import contextlib
+import errno
+import os
+import pwd
+import re
+import shutil
+import stat
+
+from wsgram_service.staging.failure import StagingError
+from wsgram_service.staging.tree import Node
+from wsgram_service.staging.urls import Location
+
+_UNFINISHED = re.compile(r"\.wsgram-[0-9a-f]{16}\.(part|old)")
+
+
+class LocalTree:
+    def look(self, place: Location) -> Node | None:
+        try:
+            return _node(place.path)
+        except (FileNotFoundError, NotADirectoryError):
+            return None
+
+    def children(self, place: Location) -> list[tuple[str, Node]]:
+        names = sorted(name for name in os.listdir(place.path) if not _UNFINISHED.fullmatch(name))
+        return [(name, _node(place.child(name).path)) for name in names]
+
+    def make_folder(self, place: Location, mode: int | None = None) -> None:
+        try:
+            os.mkdir(place.path, 0o777 if mode is None else mode)
+        except FileExistsError:
+            if not os.path.isdir(place.path):
+                raise
+
+    def set_mode(self, place: Location, mode: int) -> None:
+        os.chmod(place.path, mode)
+
+    def rename(self, old: Location, new: Location) -> None:
+        os.replace(old.path, new.path)
+
+    def set_aside(self, place: Location, backup: Location) -> None:
+        try:
+            os.link(place.path, backup.path, follow_symlinks=False)  # so that its own name is never missing
+        except OSError:
+            self.rename(place, backup)
+
+    def remove(self, place: Location) -> None:
+        try:
+            mode = os.lstat(place.path).st_mode
+        except (FileNotFoundError, NotADirectoryError):
+            return
+        if stat.S_ISDIR(mode):
+            _remove_folder(place.path)
+        elif stat.S_ISCHR(mode) or stat.S_ISBLK(mode):
+            raise StagingError(f"{place} is a device")
+        else:
+            with contextlib.suppress(FileNotFoundError):
+                os.unlink(place.path)
+
+    def remove_empty(self, place: Location) -> None:
+        try:
+            os.rmdir(place.path)
+        except OSError as error:
+            if error.errno not in {errno.ENOENT, errno.ENOTEMPTY, errno.EEXIST}:
+                raise
+
+
+def sync(path: str) -> None:
+    """Put a file or a folder on disk: clean-up may delete the original next."""
+    try:
+        descriptor = os.open(path, os.O_RDONLY)
+    except PermissionError:  # a drop box, which can be written and not read
+        return
+    try:
+        os.fsync(descriptor)
+    except OSError as error:
+        if error.errno not in {errno.EINVAL, errno.ENOTSUP}:
+            raise
+    finally:
+        os.close(descriptor)
+
+
+def holds_home(place: Location) -> bool:
+    """Whether deleting this path would take the account's home with it, under any spelling."""
+    homes = [os.path.expanduser("~")]
+    with contextlib.suppress(KeyError):
+        homes.append(pwd.getpwuid(os.getuid()).pw_dir)
+    doomed = _entry(place.path)
+    for home in homes:
+        for path in (os.path.abspath(home), os.path.realpath(home)):
+            while path.strip("/"):
+                if _entry(path) == doomed:
+                    return True
+                path = os.path.dirname(path)
+    return False
+
+
+def _entry(path: str) -> str:
+    """`path` with every link resolved but the last."""
+    return os.path.join(os.path.realpath(os.path.dirname(path)), os.path.basename(path))
+
+
+def _node(path: str) -> Node:
+    facts = os.stat(path)
+    if not (stat.S_ISDIR(facts.st_mode) or stat.S_ISREG(facts.st_mode)):
+        raise StagingError(f"{path} is neither a plain file nor a folder")
+    return Node(stat.S_ISDIR(facts.st_mode), facts.st_mode & 0o777, (facts.st_dev, facts.st_ino))
+
+
+def _remove_folder(path: str) -> None:
+    shutil.rmtree(path, ignore_errors=True)  # another job may be deleting it too
+    if not os.path.lexists(path):
+        return
+    # Jobs leave read-only folders behind, such as those of an unpacked archive.
+    _open_up(path)
+    for parent, folders, _ in os.walk(path):
+        for name in folders:
+            _open_up(os.path.join(parent, name))
+    with contextlib.suppress(FileNotFoundError):
+        shutil.rmtree(path)
+
+
+def _open_up(path: str) -> None:
+    with contextlib.suppress(OSError):
+        mode = os.lstat(path).st_mode
+        if stat.S_ISDIR(mode):
+            os.chmod(path, stat.S_IMODE(mode) | 0o700)

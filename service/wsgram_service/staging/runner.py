@@ -1,0 +1,207 @@
+"""The agent's side of staging: it gives each step to a worker process, and journals how far that has come."""
+
+import asyncio
+import contextlib
+import json
+import os
+import signal
+import socket
+import subprocess
+import sys
+import time
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from wsgram.model.faults import Cause, FaultKind, JobFault
+from wsgram.model.plain import from_plain, to_plain
+from wsgram.model.staging import CleanUp, Staging
+from wsgram.model.states import Control
+from wsgram.model.status import ManagerInfo
+from wsgram_service.agent.protocol import Phase, Report, Step, Task
+from wsgram_service.agent.runner import Host, RefusedError
+from wsgram_service.staging import urls
+from wsgram_service.staging.order import VERSION, Order
+
+#: For each kind of step, so that slow downloads keep no finished job from its stage-out or its clean-up.
+MAX_WORKERS = 8
+_STARTS = 3
+_TIDY_SECONDS = 20
+_MAX_LINE = 2**30
+_ELEMENTS = {Step.STAGE_IN: "fileStageIn", Step.STAGE_OUT: "fileStageOut", Step.CLEAN_UP: "fileCleanUp"}
+_Facts = dict[str, Any]
+
+
+class StagingRunner:
+    """Does the STAGE_IN, STAGE_OUT and CLEAN_UP tasks."""
+
+    def __init__(self, host: Host) -> None:
+        self._host = host
+        self._slots = {step: asyncio.Semaphore(MAX_WORKERS) for step in _ELEMENTS}
+        self._tidying = asyncio.Semaphore(MAX_WORKERS)
+        self._working: dict[str, asyncio.Task[JobFault | None]] = {}
+        self._concluding: set[asyncio.Task[None]] = set()  # the loop holds its tasks weakly
+
+    def start(self, tasks: Sequence[Task], array: bool) -> None:
+        for task in tasks:
+            self.recover(task, {}, None)
+
+    def recover(self, task: Task, facts: Mapping[str, Any], last: Report | None) -> None:
+        known = dict(facts)
+        working = self._working[task.job] = asyncio.create_task(self._work(task, known))
+        concluding = asyncio.create_task(self._conclude(task, known, working))
+        self._concluding.add(concluding)
+        concluding.add_done_callback(self._concluding.discard)
+
+    def cancel(self, job: str) -> None:
+        if working := self._working.pop(job, None):
+            working.cancel()
+
+    async def steer(self, job: str, action: Control) -> None:
+        raise RefusedError(f"cannot {action} a job while its files are being staged")
+
+    async def describe(self) -> ManagerInfo:
+        raise RefusedError("staging is not a manager")
+
+    async def _work(self, task: Task, facts: _Facts) -> JobFault | None:
+        element = _ELEMENTS[task.step]
+        request = urls.requests(task.description).get(element)
+        if request is None:
+            return None
+        if not _outcome(facts):
+            if fault := urls.check_request(element, request, self._host.credential_path(task) is not None):
+                return fault
+            try:
+                async with asyncio.timeout(request.finish_by.timestamp() - time.time() if request.finish_by else None):
+                    await self._in_turn(task, request, facts)
+            except TimeoutError:
+                return _unfinished(element, request, facts, f"<finishBy> has passed, at {request.finish_by}")
+            except OSError as error:
+                return _unfinished(element, request, facts, f"the process that does it cannot start: {error}")
+        if not _outcome(facts):
+            return _unfinished(element, request, facts, f"the process that does it died {_STARTS} times")
+        return from_plain(JobFault, facts["fault"]) if "fault" in facts else None
+
+    async def _in_turn(self, task: Task, request: Staging | CleanUp, facts: _Facts) -> None:
+        if self._slots[task.step].locked():
+            self._host.report(Report(task.job, task.step, Phase.QUEUED, reason="other jobs' files are being staged"))
+        async with self._slots[task.step]:
+            self._host.report(Report(task.job, task.step, Phase.RUNNING))
+            for _ in range(_STARTS):
+                if not _outcome(facts):
+                    await self._run_worker(task, request, facts)
+
+    async def _conclude(self, task: Task, facts: _Facts, working: asyncio.Task[JobFault | None]) -> None:
+        await asyncio.wait([working])
+        self._working.pop(task.job, None)
+        fault: JobFault | None
+        if working.cancelled():
+            fault = JobFault(FaultKind.PLAIN, "the job was cancelled", Cause.CANCELLED)
+        elif error := working.exception():
+            fault = JobFault(FaultKind.INTERNAL, urls.printable(f"<{_ELEMENTS[task.step]}> went wrong: {error!r}"))
+        else:
+            fault = working.result()
+        request = urls.requests(task.description).get(_ELEMENTS[task.step])
+        if fault and request and _untidy(facts):
+            # On disk first: an agent that took over after the undoing must not take those entries for done.
+            await self._note(task, facts, {"fault": to_plain(fault)})
+            with contextlib.suppress(OSError):  # which a timeout is, too
+                async with self._tidying, asyncio.timeout(_TIDY_SECONDS):
+                    await self._run_worker(task, request, facts)
+            fault = from_plain(JobFault, facts["fault"])
+        self._host.report(Report(task.job, task.step, Phase.ENDED, fault=fault))
+
+    async def _note(self, task: Task, facts: _Facts, news: _Facts) -> None:
+        facts.update(news)
+        # A full disk must not stop the copying out and the deleting that would free it. At worst, work is repeated.
+        with contextlib.suppress(OSError):
+            await asyncio.shield(self._host.note(task, news))
+
+    async def _run_worker(self, task: Task, request: Staging | CleanUp, facts: _Facts) -> None:
+        """Returns, or is cancelled, only once the worker and all that it started are dead."""
+        order = self._order(task, request, facts)
+        ours, theirs = socket.socketpair()
+        with theirs:
+            reader, writer = await asyncio.open_unix_connection(sock=ours, limit=_MAX_LINE)
+            try:
+                worker = subprocess.Popen(
+                    [sys.executable, "-P", "-m", "wsgram_service.staging.worker"],
+                    stdin=theirs.fileno(),
+                    stdout=subprocess.DEVNULL,
+                    cwd="/",
+                    env=self._environment(order),
+                    start_new_session=True,
+                )
+            except OSError:
+                writer.close()
+                raise
+        watching = asyncio.create_task(_end_with(worker))
+        try:
+            writer.write(json.dumps(to_plain(order)).encode() + b"\n")
+            with contextlib.suppress(ConnectionError):
+                while (line := await reader.readline()).endswith(b"\n"):
+                    await self._note(task, facts, json.loads(line))
+                    writer.write(b"\n")
+        finally:
+            watching.cancel()
+            await asyncio.shield(_ended(worker, reader, writer))
+
+    def _order(self, task: Task, request: Staging | CleanUp, facts: _Facts) -> Order:
+        job, settings = task.description, self._host.settings
+        executable = os.path.join(job.directory or "", job.executable or "")
+        return Order(
+            version=VERSION,
+            element=_ELEMENTS[task.step],
+            facts=facts,
+            staging=request if isinstance(request, Staging) else None,
+            clean_up=request if isinstance(request, CleanUp) else None,
+            executable=executable if task.step is Step.STAGE_IN else None,
+            spool=str(self._host.folder(task.job)) if isinstance(request, Staging) else None,
+            network=settings.network,
+            trusted_cas=settings.trusted_cas,
+            proxy=self._host.credential_path(task),
+        )
+
+    def _environment(self, order: Order) -> dict[str, str]:
+        given = {**os.environ, **self._host.settings.environment}
+        environment = {name: value for name, value in given.items() if not name.startswith("X509_USER_")}
+        environment["PATH"] = os.pathsep.join(filter(None, (given.get("PATH"), self._host.settings.path)))
+        environment["GLOBUS_THREAD_MODEL"] = "none"
+        if order.proxy:
+            environment["X509_USER_PROXY"] = order.proxy
+        if order.trusted_cas and os.path.isdir(order.trusted_cas):
+            environment["X509_CERT_DIR"] = order.trusted_cas
+        return environment
+
+
+async def _end_with(worker: subprocess.Popen[bytes]) -> None:
+    """If the worker alone is killed, its globus-url-copy must not go on."""
+    while worker.poll() is None:
+        await asyncio.sleep(0.5)
+    with contextlib.suppress(ProcessLookupError):
+        os.killpg(worker.pid, signal.SIGKILL)
+
+
+async def _ended(worker: subprocess.Popen[bytes], reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
+    if worker.returncode is None or not reader.at_eof():
+        with contextlib.suppress(ProcessLookupError):
+            os.killpg(worker.pid, signal.SIGKILL)
+    with contextlib.suppress(ConnectionError):
+        await reader.read()  # each process of the group holds the other end
+    writer.close()
+    while worker.poll() is None:
+        await asyncio.sleep(0.002)
+
+
+def _outcome(facts: _Facts) -> bool:
+    return "fault" in facts or "finished" in facts
+
+
+def _untidy(facts: _Facts) -> bool:
+    return any(value for name, value in facts.items() if name.startswith(("partial.", "relay.", "undo.")))
+
+
+def _unfinished(element: str, request: Staging | CleanUp, facts: _Facts, cause: str) -> JobFault | None:
+    for index, entry in enumerate(urls.entries(request)):
+        if f"done.{index}" not in facts:
+            return urls.fault(element, entry, cause)
+    return None

@@ -1,0 +1,59 @@
+"""What the local file system and a GridFTP server have in common: folders that can be listed, and renaming."""
+
+from collections.abc import Hashable, Iterator
+from dataclasses import dataclass
+from typing import Protocol
+
+from wsgram_service.staging.failure import StagingError
+from wsgram_service.staging.urls import Location
+
+_MAX_DEPTH = 200
+
+
+@dataclass(frozen=True, slots=True)
+class Node:
+    """A file or a folder, seen through any link."""
+
+    folder: bool
+    mode: int | None = None
+    identity: Hashable = None  # equal for two names of one folder, if the server tells
+
+
+class Tree(Protocol):
+    """Each method raises StagingError or OSError."""
+
+    def look(self, place: Location) -> Node | None:
+        """None if there is nothing."""
+
+    def children(self, place: Location) -> list[tuple[str, Node]]: ...
+
+    def make_folder(self, place: Location, mode: int | None = None) -> None:
+        """No error if it is there."""
+
+    def set_mode(self, place: Location, mode: int) -> None: ...
+
+    def rename(self, old: Location, new: Location) -> None:
+        """Replaces a file."""
+
+    def set_aside(self, place: Location, backup: Location) -> None:
+        """Give a file that is about to be replaced the name `backup`."""
+
+    def remove(self, place: Location) -> None:
+        """With all that is in it, following no link. No error if there is nothing."""
+
+    def remove_empty(self, place: Location) -> None:
+        """Remove a folder, unless something is in it."""
+
+
+def walk(tree: Tree, top: Location, node: Node) -> dict[str, Node]:
+    """Everything under `top` by its relative path, each folder before its contents. `top` itself is the empty path."""
+
+    def below(path: str, node: Node, above: tuple[Hashable, ...]) -> Iterator[tuple[str, Node]]:
+        yield path, node
+        if node.folder:
+            if (node.identity and node.identity in above) or len(above) == _MAX_DEPTH:
+                raise StagingError(f"{top.child(path)} leads back to a folder that holds it")
+            for name, child in tree.children(top.child(path)):
+                yield from below(f"{path}/{name}" if path else name, child, (*above, node.identity))
+
+    return dict(below("", node, ()))
