@@ -1,0 +1,99 @@
+"""Our WSDL and schemas, as files: they agree with GT4.0's, and with what wsgram.wire writes."""
+
+from datetime import UTC, datetime
+
+import pytest
+import zeep
+from lxml import etree
+
+from tests.support import soap
+from tests.support.needs import ROOT, shared
+from wsgram.model.endpoint import Endpoint
+from wsgram.model.faults import Cause, FaultKind, JobFault
+from wsgram.model.states import Control, State
+from wsgram.model.status import Change, JobStatus, ManagerInfo, QueueInfo, Usage
+from wsgram.wire import control, glue, notification
+from wsgram.wire.faults import _CLASSES, write_job_fault, write_soap_fault
+from wsgram.wire.markup import document
+from wsgram.wire.names import STATE_TOPIC, action, prefixed
+
+ORIGINALS = {
+    "ManagedJobFactoryService": "gram/managed_job_factory_service.wsdl",
+    "ManagedJobService": "gram/managed_job_service.wsdl",
+    "ManagedExecutableJobService": "gram/managed_executable_job_service.wsdl",
+    "ManagedMultiJobService": "gram/managed_multi_job_service.wsdl",
+    "DelegationFactoryService": "delegationService/delegation_factory_service.wsdl",
+    "DelegationService": "delegationService/delegation_service.wsdl",
+    "SubscriptionManagerService": "core/notification/subscription_manager_service.wsdl",
+    "NotificationConsumerService": "core/notification/notification_consumer_service.wsdl",
+}
+NOW = datetime.now(UTC)
+JOB = Endpoint("https://localhost/wsrf/services/ManagedExecutableJobService", "1")
+
+
+def first_port(path, service, **settings):
+    return next(iter(zeep.Client(str(path), settings=zeep.Settings(**settings)).wsdl.services[service].ports.values()))
+
+
+def parsed(markup):
+    return etree.fromstring(document(markup))
+
+
+@pytest.mark.parametrize("service", ORIGINALS)
+def test_names_actions_and_messages_are_the_originals(service):
+    ours = first_port(ROOT / "wsdl" / f"{service}.wsdl", service)
+    theirs = first_port(shared("gt4/schemas") / ORIGINALS[service], service, forbid_entities=False)
+    assert (ours.name, ours.binding.name) == (theirs.name, theirs.binding.name)
+    assert ours.binding.port_name == theirs.binding.port_name
+    for name, original in theirs.binding.all().items():
+        if name == "RequestSecurityToken2":  # not offered
+            continue
+        operation = ours.binding.get(name)
+        assert operation.soapaction == original.soapaction
+        assert operation.input.body.qname == original.input.body.qname
+        assert name == "Notify" or operation.output.body.qname == original.output.body.qname
+        assert name == "register" or operation.soapaction == action(prefixed(operation.input.body.qname.text))
+
+
+def test_the_schemas_can_refuse():
+    for schema in (soap.our_schema(), soap.original_schema()):
+        assert schema.validate(etree.fromstring(f"<types:state {soap.DECLARATIONS}>Done</types:state>"))
+        assert not schema.validate(etree.fromstring(f"<types:state {soap.DECLARATIONS}>Over</types:state>"))
+        assert not schema.validate(etree.fromstring(f"<job:createManagedJobResponse {soap.DECLARATIONS}/>"))
+
+
+@pytest.mark.parametrize("kind", FaultKind)
+def test_each_kind_of_job_fault_is_valid(kind):
+    fault = JobFault(kind, "why")
+    soap.validate(parsed(write_job_fault(fault)))
+    message = notification.StateMessage(State.FAILED, exit_code=1, fault=fault).write()
+    soap.validate(parsed(notification.write_notify(STATE_TOPIC, JOB, message)))
+
+
+@pytest.mark.parametrize("operation", ["wsrp:GetResourceProperty", "wsrl:Destroy", "wsnt:Subscribe", "job:release"])
+def test_each_kind_of_refusal_is_valid(operation):
+    for kind in _CLASSES.values():
+        assert soap.Fault(parsed(write_soap_fault(kind("why"), operation))).code.endswith(kind.__name__)
+
+
+def test_our_own_messages_are_valid_with_every_field_set():
+    status = JobStatus(
+        id="1", endpoint=JOB, version=2, manager="Fork", state=State.FAILED, created=NOW, multi=True, holding=True,
+        queue_held=True, name="n", executable="e", account="a", parent="p", index=0, exit_code=137, native_id="7",
+        fault=JobFault(FaultKind.EXECUTION_FAILED, "why", Cause.SIGNAL, 9, True), reason="r", termination_time=NOW,
+        usage=Usage(1e-05, 2.0, 3.0, 4, ("a", "b")), timeline=(Change(NOW, State.PENDING, True),),
+    )  # fmt: skip
+    queue = QueueInfo("q", 1, 2, 3, 4, 600, True)
+    for markup in (
+        control.ListJobs(
+            states=(State.DONE,), manager="m", name="n", parent="p", top_level=True, id_prefix="i"
+        ).write(),
+        control.JobPage((status,), "next").write(),
+        control.WaitForChange({"1": 0, "2": 5}, 0.5, True, "key").write(),
+        control.Changes((status,), ("2",)).write(),
+        control.ReadOutput().write(),
+        control.OutputChunk(b"\xff", 1, True).write(),
+        *map(control.write_steer, Control),
+        glue.write_glue("Slurm", ManagerInfo(queue, (queue, queue), "22")),
+    ):
+        soap.validate(parsed(markup))
