@@ -1,0 +1,23 @@
+"""`--no-security`: whoever reaches the port is the owner."""
+
+from OpenSSL import SSL
+
+from wsgram_service.security.gate import Caller
+from wsgram_service.security.owner import owner
+
+
+class OpenGate:
+    trust: str | None = None
+    credential: bytes | None = None
+
+    def __init__(self) -> None:
+        self._owner = owner()
+
+    def context(self) -> SSL.Context | None:
+        return None
+
+    def identify(self, connection: SSL.Connection | None) -> Caller:
+        return self._owner
+
+    def refresh(self) -> None:
+        """Nothing here expires."""
