@@ -6,9 +6,9 @@ import json
 import os
 import signal
 import socket
-import subprocess
 import sys
 import time
+from asyncio.subprocess import DEVNULL, Process
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -24,6 +24,7 @@ from wsgram_service.staging.order import VERSION, Order
 
 #: For each kind of step, so that slow downloads keep no finished job from its stage-out or its clean-up.
 MAX_WORKERS = 8
+_WORKER = (sys.executable, "-P", "-m", "wsgram_service.staging.worker")
 _STARTS = 3
 _TIDY_SECONDS = 20
 _MAX_LINE = 2**30
@@ -123,15 +124,15 @@ class StagingRunner:
         with theirs:
             reader, writer = await asyncio.open_unix_connection(sock=ours, limit=_MAX_LINE)
             try:
-                worker = subprocess.Popen(
-                    [sys.executable, "-P", "-m", "wsgram_service.staging.worker"],
+                worker = await asyncio.create_subprocess_exec(
+                    *_WORKER,
                     stdin=theirs.fileno(),
-                    stdout=subprocess.DEVNULL,
+                    stdout=DEVNULL,
                     cwd="/",
                     env=self._environment(order),
                     start_new_session=True,
                 )
-            except OSError:
+            except BaseException:
                 writer.close()
                 raise
         watching = asyncio.create_task(_end_with(worker))
@@ -173,23 +174,21 @@ class StagingRunner:
         return environment
 
 
-async def _end_with(worker: subprocess.Popen[bytes]) -> None:
+async def _end_with(worker: Process) -> None:
     """If the worker alone is killed, its globus-url-copy must not go on."""
-    while worker.poll() is None:
-        await asyncio.sleep(0.5)
+    await worker.wait()
     with contextlib.suppress(ProcessLookupError):
         os.killpg(worker.pid, signal.SIGKILL)
 
 
-async def _ended(worker: subprocess.Popen[bytes], reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
+async def _ended(worker: Process, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
     if worker.returncode is None or not reader.at_eof():
         with contextlib.suppress(ProcessLookupError):
             os.killpg(worker.pid, signal.SIGKILL)
     with contextlib.suppress(ConnectionError):
         await reader.read()  # each process of the group holds the other end
     writer.close()
-    while worker.poll() is None:
-        await asyncio.sleep(0.002)
+    await worker.wait()
 
 
 def _outcome(facts: _Facts) -> bool:
