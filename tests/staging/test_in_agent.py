@@ -1,13 +1,17 @@
 """Staging inside a real agent, which is killed."""
 
+import os
+import tempfile
 from pathlib import Path
 
 import pytest
 
+from tests.support.accounts import account, as_account, public_install
 from tests.support.agent import Agent
 from tests.support.file_servers import answer, contents, lay_out
 from tests.support.staging import transfers
 from wsgram.model.description import JobDescription
+from wsgram.model.staging import CleanUp, Deletion
 from wsgram_service.agent.protocol import Step
 
 
@@ -36,3 +40,24 @@ def test_gridftp_gets_the_tasks_credential_which_is_gone_afterwards(tmp_path, gr
         end = agent.run(job, step=Step.STAGE_IN, credential=Path(grid.proxy).read_text())
     assert (end.fault, (tmp_path / "a").read_text()) == (None, "1")
     assert contents(agent.spool) == {f"{end.job}/": ""}
+
+
+def test_an_ordinary_account_has_its_own_rights_and_no_more():
+    user = account("gramtest")
+    with tempfile.TemporaryDirectory(dir="/tmp") as folder:
+        home = lay_out(Path(folder, "home"), {"in/locked/a": "1"})
+        for path in (folder, home, *home.rglob("*")):
+            os.chown(path, user.pw_uid, user.pw_gid)
+        (home / "in/locked").chmod(0o500)
+        closed = lay_out(folder, {"closed": "root's"}) / "closed"
+        closed.chmod(0o600)
+        job = JobDescription(
+            "x",
+            stage_out=transfers((closed, home / "taken"), (f"{home}/in/", f"{home}/out/")),
+            clean_up=CleanUp((Deletion(f"file://{home}/in/"),)),
+        )
+        with Agent(folder, command=[*as_account("gramtest"), public_install() / "wsgram-agent"]) as agent:
+            assert agent.run(job, step=Step.STAGE_OUT).fault.description.endswith(f"{closed}: Permission denied")
+            assert agent.run(job, step=Step.CLEAN_UP).fault is None
+        assert contents(home) == {"out/locked/a": "1"}
+        assert (home / "out/locked/a").stat().st_uid == user.pw_uid

@@ -25,7 +25,7 @@ _PASSING = re.compile(
     r"|temporary failure|was aborted|stalled"
 )
 _NOISE = re.compile(
-    r"(?m)^error: |^(\d{3}[ -])+(End\.)?|globus_\w+(: | failed\.)|the server responded with an error"
+    r"(?m)(?<=://)[^/\s]*@|^error: |^(\d{3}[ -])+(End\.)?|globus_\w+(: | failed\.)|the server responded with an error"
     r"|Command failed\.? ?:?|A system call failed.*|GlobusError: .*|GridFTP-Errno: .*|GridFTP-[\w-]+: "
 )
 # Without threads of its own, the library runs its callbacks in whichever thread polls it.

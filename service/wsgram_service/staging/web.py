@@ -24,6 +24,7 @@ _MAX_REDIRECTS = 10
 _PASSING = frozenset({408, 423, 425, 429, 500, 502, 503, 504})
 _DONE = frozenset({200, 201, 202, 204})
 _GONE = frozenset({404, 410})
+_NO_PARENT = frozenset({403, 404, 409, 500})  # WebDAV says 409, but nginx says 500, and others differ too
 
 
 class Web:
@@ -37,7 +38,7 @@ class Web:
 
     def put(self, path: str, place: Location) -> None:
         with self._request("PUT", place, path) as response:
-            if response.status not in {404, 409} or not self.make_folder(place.parent):
+            if response.status not in _NO_PARENT or not self.make_folder(place.parent):
                 return _expect(response, _DONE)
         with self._request("PUT", place, path) as response:
             return _expect(response, _DONE)
