@@ -206,3 +206,15 @@ class Agent:
             if not reply.data:
                 return data
             data += base64.b64decode(reply.data)
+
+
+def gated(gate, then="", **elements):
+    """A job that waits until the file `gate` exists, for at most a minute, and then runs the script `then`."""
+    wait = 'i=0; while [ ! -e "$1" ] && [ $((i += 1)) -lt 3000 ]; do sleep 0.02; done'
+    return shell(f"{wait}; {then or ':'}", gate, **elements)
+
+
+def pids_in(path, count):
+    """The process ids that a job writes to `path`, once there are so many lines."""
+    eventually(lambda: path.exists() and path.read_text().count("\n") >= count)
+    return [int(line) for line in path.read_text().split()]

@@ -31,7 +31,11 @@ def run(path: str) -> None:
     )
     logging.basicConfig(handlers=[log], level=logging.INFO, format="%(asctime)s %(levelname)s %(message)s")
     logging.captureWarnings(True)
-    asyncio.run(_serve(folder))
+    try:
+        asyncio.run(_serve(folder))
+    except Exception:
+        _log.exception("the agent cannot go on")
+        raise
 
 
 def _reset_signals() -> None:

@@ -81,7 +81,8 @@ class Dispatcher:
                 groups.setdefault(_manager(task), []).append(entry)
         for manager, entries in groups.items():
             if manager == FORK and not self.ledger.error:
-                self._pass(entries, array)  # Fork syncs before it starts anything, and one sync serves both
+                for entry in entries:
+                    self._pass([entry], False)  # Fork syncs before it starts anything, and one sync serves both
             else:
                 self._pass_when_synced(entries, array)
 
@@ -186,14 +187,19 @@ class Dispatcher:
 
     def _repeat(self, entry: Entry, task: Task) -> None:
         self._tell(entry)
-        if not (known := entry.task):
+        if not entry.task:
             return
         if task.credential is not None:
             self.refresh(entry, task.credential)
         if task.want is Want.CANCEL and entry.passed:
-            self._guarded([entry], lambda: self.runner(_manager(known)).cancel(entry.job))
+            self.ledger.cancel(entry)
+            self._cancel(entry)
         elif task.want is Want.CANCEL:
             self._fail(entry, endings.CANCELLED)
+
+    def _cancel(self, entry: Entry) -> None:
+        if task := entry.task:
+            self._guarded([entry], lambda: self.runner(_manager(task)).cancel(task.job))
 
     def _pass_when_synced(self, entries: list[Entry], array: bool) -> None:
         self.ledger.when_synced(lambda: self._pass(entries, array))
@@ -229,6 +235,8 @@ class Dispatcher:
         first, manager = entries[0], _manager(tasks[0])
         if recovered:
             self._guarded(entries, lambda: self.runner(manager).recover(tasks[0], dict(first.facts), first.report))
+            if first.cancelled:
+                self._cancel(first)
         else:
             self._guarded(entries, lambda: self.runner(manager).start(tasks, array))
 
@@ -242,7 +250,11 @@ class Dispatcher:
             _log.exception("a runner failed on job %s", entries[0].job)
             fault = endings.bug_fault(error)
         for entry in entries:
-            self._fail(entry, fault)
+            if task := entry.task:
+                self._fail(entry, fault)
+                # What has been reported as failed must not go on to run.
+                with contextlib.suppress(Exception):
+                    self._runners[_manager(task)].cancel(task.job)
 
     def _fail(self, entry: Entry, fault: JobFault) -> None:
         if entry.task:

@@ -91,6 +91,7 @@ class Journal:
         self._fd = os.open(last.path, os.O_WRONLY | os.O_APPEND)
         if os.fstat(self._fd).st_size != last.size:
             os.ftruncate(self._fd, last.size)
+        self._sync_folder()  # the agent before may have died between naming the segment and syncing that name
 
     def begin(self, records: Iterable[Record]) -> None:
         """Start a segment, which exists whole and synced or not at all. The first of a process makes a new journal."""

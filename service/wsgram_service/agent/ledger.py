@@ -38,6 +38,7 @@ class Entry:
     report: Report | None = None
     encoded: bytes = b""  # the report
     weight: int = _REPORT_BYTES  # about how much of the journal it needs
+    cancelled: bool = False  # its runner has been told to end it
     passed: bool = False  # a runner of this process has it
 
     @property
@@ -65,6 +66,8 @@ class Entry:
             self.weight += len(record.payload)
         elif record.kind == b"facts":
             self.facts.update(json.loads(record.payload))
+        elif record.kind == b"cancel":
+            self.cancelled = True
         elif record.kind == b"report" and isinstance(report := decode(record.payload), Report):
             self.hold(report, record.payload + b"\n")
         else:
@@ -116,6 +119,11 @@ class Ledger:
         record = entry.facts_record(dict(facts))
         entry.facts.update(facts)
         self._append(record, urgent=False)
+
+    def cancel(self, entry: Entry) -> None:
+        if not entry.cancelled:
+            entry.cancelled = True
+            self._append(entry.record(b"cancel"), urgent=True)
 
     def report(self, entry: Entry, report: Report, encoded: bytes) -> None:
         entry.hold(report, encoded)
@@ -215,6 +223,8 @@ class Ledger:
             records = [entry.task_record()] if entry.task else []
             if entry.facts:
                 records.append(entry.facts_record(entry.facts))
+            if entry.task and entry.cancelled:
+                records.append(entry.record(b"cancel"))
             if entry.report:
                 records.append(entry.report_record())
             entry.weight = _REPORT_BYTES + sum(len(record.payload) for record in records)

@@ -14,6 +14,7 @@ from wsgram_service.agent.spool import Spool, is_job_id
 # A compute node's writes raise no event on this host, so a file is looked at for as long as a reader waits.
 _FIRST_LOOK_SECONDS = 0.005
 _MAX_LOOK_SECONDS = 0.25
+_LOOKS_PER_SECOND = 200  # for all readers together
 _READS_AT_ONCE = 4
 
 
@@ -50,7 +51,7 @@ class Readers:
                 with contextlib.suppress(TimeoutError):
                     async with asyncio.timeout(min(pause, left)):
                         await ended.wait()
-                pause = min(pause * 1.5, _MAX_LOOK_SECONDS)
+                pause = min(pause * 1.5, max(_MAX_LOOK_SECONDS, len(self._waiting) / _LOOKS_PER_SECOND))
         finally:
             self._waiting[read.job].discard(ended)
             if not self._waiting[read.job]:

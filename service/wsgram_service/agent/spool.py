@@ -77,7 +77,7 @@ class Spool:
 
 def write_credential(path: str, pem: str) -> None:
     with _replacing(path) as file:
-        file.write(pem.encode())
+        file.write(pem.encode(errors="replace"))
 
 
 @contextlib.contextmanager

@@ -18,6 +18,12 @@ from wsgram_service.agent.protocol import Output, Task
 from wsgram_service.agent.runner import Host
 
 _MPI_LAUNCHER = ("mpirun", "-np", "{count}")
+#: Each kind of launcher gives the rank in a variable of its own.
+_WITH_MPI_RANK = (
+    "/bin/sh",
+    "-c",
+    'WSGRAM_RANK=${PMIX_RANK:-${OMPI_COMM_WORLD_RANK:-${PMI_RANK:-0}}}; export WSGRAM_RANK; exec "$0" "$@"',
+)
 _APPEND = os.O_WRONLY | os.O_CREAT | os.O_APPEND
 
 
@@ -69,7 +75,7 @@ class Launch:
 
     def _spawn(self, program: str, words: list[str], env: dict[str, str], rank: int, stdout: int, stderr: int) -> int:
         if self._job.setup:
-            words = setup_lines.command(self._job.setup, self._progress(rank), words)
+            words = setup_lines.command(self._job, self._progress(rank), words)
             program = words[0]
         limits = features.resource_limits(self._job)
         stdin = self._open("stdin", os.path.join(self._directory, self._job.stdin or os.devnull), os.O_RDONLY)
@@ -132,7 +138,7 @@ class Launch:
     def _environment(self) -> dict[str, str]:
         job = self._job
         environment = {"PATH": self._host.settings.path, **job.variables, "WSGRAM_COUNT": str(job.processes)}
-        if job.library_path:
+        if job.library_path and not job.setup:
             folders = filter(None, (environment.get("LD_LIBRARY_PATH"), *job.library_path))
             environment["LD_LIBRARY_PATH"] = ":".join(folders)
         if "" in environment:
@@ -157,7 +163,7 @@ class Launch:
         if not found:
             why = f"{launcher[0]} is not in the job's PATH; install MPI or set managers.Fork.mpi_launcher"
             raise unsupported("jobType", JobType.MPI, why, 19)
-        return found, [*launcher, name if bare and job.setup else program, *job.arguments]
+        return found, [*launcher, *_WITH_MPI_RANK, name if bare and job.setup else program, *job.arguments]
 
     def _which(self, name: str, path: str) -> str | None:
         return shutil.which(name, path=":".join(os.path.join(self._directory, part) for part in path.split(":")))

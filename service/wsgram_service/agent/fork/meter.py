@@ -28,8 +28,8 @@ class Meter:
 
     @property
     def usage(self) -> Usage:
-        seconds = (round(value, 6) for value in (self._ended - self._began, self._user, self._system))
-        return Usage(next(seconds), next(seconds), next(seconds), self._peak_kb or None, _HOSTS)
+        wall, user, system = (round(value, 6) for value in (self._ended - self._began, self._user, self._system))
+        return Usage(wall, user, system, self._peak_kb or None, _HOSTS)
 
     def exited(self, usage: resource.struct_rusage) -> JobFault | None:
         """Count a process that has ended. It may have passed a limit between two samples."""
@@ -48,7 +48,7 @@ class Meter:
             resident_kb = sum(process.resident_kb for process in family)
             if len(family) > 1 and self._too_large(resident_kb):
                 # That sum counts a page again for each process that shares it.
-                resident_kb = await asyncio.to_thread(sum, map(processes.proportional_kb, family))
+                resident_kb = await asyncio.to_thread(processes.proportional_kb, family)
             if fault := self._judge(sum(process.cpu_seconds for process in family), resident_kb):
                 return fault
         return None

@@ -16,6 +16,7 @@ from typing import NamedTuple
 _RLIMIT_LOCKS = 10
 _OWN_LIMIT = resource.getrlimit(_RLIMIT_LOCKS)
 _RANK_BITS = 20
+_LEAST_MARK = 1 << 61
 _TICKS = os.sysconf("SC_CLK_TCK")
 _PAGE_KB = os.sysconf("SC_PAGE_SIZE") // 1024
 
@@ -39,7 +40,7 @@ def boot_id() -> str:
 
 def new_mark() -> int:
     """For a job's first process; the others count up from it."""
-    return (1 << 41 | int.from_bytes(os.urandom(5))) << _RANK_BITS
+    return _LEAST_MARK | int.from_bytes(os.urandom(5)) << _RANK_BITS
 
 
 @contextlib.contextmanager
@@ -58,7 +59,7 @@ def mark_of(pid: int) -> int | None:
         soft = resource.prlimit(pid, _RLIMIT_LOCKS)[0]
     except OSError:
         return None
-    return None if soft == _OWN_LIMIT[0] else soft
+    return soft if soft >= _LEAST_MARK and soft != _OWN_LIMIT[0] else None
 
 
 def look_up(pid: int) -> Process | None:
@@ -130,8 +131,12 @@ def send(process: Process, *signals: int) -> bool:
     return True
 
 
-def proportional_kb(process: Process) -> int:
-    """Resident memory, with each shared page divided among those that share it."""
+def proportional_kb(family: Iterable[Process]) -> int:
+    """Their resident memory, with each shared page divided among those that share it."""
+    return sum(_proportional_kb(process) for process in family)
+
+
+def _proportional_kb(process: Process) -> int:
     try:
         with open(f"/proc/{process.pid}/smaps_rollup", "rb") as file:
             return sum(int(line.split()[1]) for line in file if line.startswith(b"Pss:"))

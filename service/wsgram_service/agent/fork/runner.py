@@ -145,6 +145,7 @@ class ForkRunner:
         limit = self._host.settings.max_fork_processes
         if start_time and not job.held:
             job.start_timer = self._at(start_time, lambda: self._start_time_came(job))
+        reason: str | None
         if job.held:
             reason = "held in the queue"
         elif start_time and job.start_timer:

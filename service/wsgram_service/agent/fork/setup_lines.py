@@ -8,19 +8,32 @@ import shlex
 from collections.abc import Sequence
 from pathlib import Path
 
+from wsgram.model.description import JobDescription
 from wsgram.model.faults import JobFault
 from wsgram_service.agent.fork.faults import bad_path, not_started
 
 _DONE = "done"
 _NO_PROGRAM = "exec"
+#: `module` is a function from the site's profile. The job's own variables and directory outlast the profile's.
+_PROLOGUE = """\
+wsgram_setup() { eval "$1"; }
+if [ -r /etc/profile ]; then
+    wsgram_given=$(export -p) wsgram_directory=$PWD
+    wsgram_setup 'command . /etc/profile' </dev/null >/dev/null 2>&1
+    eval "$wsgram_given" 2>/dev/null
+    cd "$wsgram_directory" || exit
+fi"""
 
 
-def command(lines: Sequence[str], progress: Path, words: Sequence[str]) -> list[str]:
+def command(job: JobDescription, progress: Path, words: Sequence[str]) -> list[str]:
     """`words` are the shell's arguments, never part of its script; inside a function a line cannot change them."""
     file = shlex.quote(str(progress))
-    script = ['wsgram_setup() { eval "$1"; }']
-    for number, line in enumerate(lines, 1):
+    script = [_PROLOGUE]
+    for number, line in enumerate(job.setup, 1):
         script += [f"echo {number} >| {file} || exit", f"wsgram_setup {shlex.quote(line)} </dev/null || exit"]
+    if job.library_path:
+        libraries = shlex.quote(":".join(job.library_path))
+        script.append(f'export LD_LIBRARY_PATH="${{LD_LIBRARY_PATH:+$LD_LIBRARY_PATH:}}"{libraries}')
     script += [
         f"echo {_DONE} >| {file} || exit",
         f"trap {shlex.quote(f'echo {_NO_PROGRAM} >| {file}')} EXIT",

@@ -5,6 +5,7 @@ import logging
 import signal
 import time
 from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
 
 from wsgram_service.agent.fork import processes
 from wsgram_service.agent.fork.processes import Process
@@ -25,11 +26,13 @@ class Scanner:
         self.seconds = 0.0  # how long the last pass took
         self._asking: list[tuple[Tree, asyncio.Future[Members]]] = []
         self._worker: asyncio.Task[None] | None = None
+        self._thread = ThreadPoolExecutor(1)  # its own, so that no cancel waits behind a slow disk
 
     async def members(self, tree: "Tree") -> Members:
         answer: asyncio.Future[Members] = asyncio.get_running_loop().create_future()
         self._asking.append((tree, answer))
-        self._worker = self._worker or asyncio.create_task(self._work())
+        if not self._worker or self._worker.done():
+            self._worker = asyncio.create_task(self._work())
         return await answer
 
     async def _work(self) -> None:
@@ -38,7 +41,8 @@ class Scanner:
             known = {process: tree.mark + rank for tree, _ in asking for process, rank in tree.known.items()}
             began = time.monotonic()
             try:
-                found = await asyncio.to_thread(processes.census, [tree.mark for tree, _ in asking], known)
+                marks = [tree.mark for tree, _ in asking]
+                found = await asyncio.wrap_future(self._thread.submit(processes.census, marks, known))
             except (OSError, RuntimeError) as error:  # no descriptor, memory or thread to spare at present
                 _log.warning("cannot list processes: %s", error)
                 self._asking += asking
@@ -48,7 +52,6 @@ class Scanner:
             for tree, answer in asking:
                 if not answer.done():
                     answer.set_result(found[tree.mark])
-        self._worker = None
 
 
 class Tree:
