@@ -176,11 +176,11 @@ def _explained(place: Location) -> Iterator[None]:
         yield
     except ssl.SSLCertVerificationError as error:
         raise StagingError(f"the certificate of {server} is not trusted: {error.verify_message}") from error
-    except (http.client.IncompleteRead, ssl.SSLEOFError) as error:
-        raise StagingError(f"the connection to {server} broke off", passing=True) from error
-    except ssl.SSLError as error:
-        reason = (error.reason or str(error)).lower().replace("_", " ")
-        raise StagingError(f"TLS with {server} failed: {reason}", passing="eof" in reason) from error
+    except (http.client.IncompleteRead, ssl.SSLError) as error:
+        reason = (getattr(error, "reason", None) or str(error)).lower().replace("_", " ")
+        if isinstance(error, http.client.IncompleteRead) or "eof" in reason:  # not always an SSLEOFError
+            raise StagingError(f"the connection to {server} broke off", passing=True) from error
+        raise StagingError(f"TLS with {server} failed: {reason}") from error
     except OSError as error:
         if error.filename:
             raise
