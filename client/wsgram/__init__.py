@@ -1,1 +1,205 @@
-"""Run work on a remote machine or cluster over WS GRAM 4.0."""
+"""Run work on a remote machine or cluster over WS GRAM 4.0.
+
+Each name is loaded when it is first used, so that a command pays only for what it needs.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from wsgram.version import __version__ as __version__
+
+if TYPE_CHECKING:
+    from wsgram.channels.connections import ClientClosedError
+    from wsgram.client import Client
+    from wsgram.contact import AddressError, ClientConfigError
+    from wsgram.delegation import DelegatedCredential
+    from wsgram.executor import Executor, JobFuture
+    from wsgram.files import InputError, MissingFilesError, TransferError
+    from wsgram.job import Job
+    from wsgram.model.description import (
+        Condition,
+        Dependency,
+        IndexRange,
+        JobDescription,
+        JobType,
+        MultiJobDescription,
+        ResourceLimit,
+    )
+    from wsgram.model.endpoint import Endpoint
+    from wsgram.model.errors import (
+        CapacityReachedFault,
+        CredentialError,
+        CredentialSerializationFault,
+        DescriptionError,
+        ExecutionFailedFault,
+        FilePermissionsFault,
+        InsufficientCredentialsFault,
+        InternalFault,
+        InvalidCredentialsFault,
+        InvalidPathFault,
+        InvalidQueryExpressionFault,
+        InvalidRequestFault,
+        InvalidResourcePropertyQNameFault,
+        InvalidStateFault,
+        InvalidTopicExpressionFault,
+        JobFailedError,
+        JobIdUsedFault,
+        LimitExceededFault,
+        NoCurrentMessageOnTopicFault,
+        NotAuthorizedFault,
+        PauseFailedFault,
+        Problem,
+        ProblemsError,
+        ProtocolError,
+        QueryEvaluationErrorFault,
+        RankTakenFault,
+        ResourceNotDestroyedFault,
+        ResourceUnknownFault,
+        ResumeFailedFault,
+        ServiceFault,
+        ServiceLevelAgreementFault,
+        StagingFault,
+        SubscribeCreationFailedFault,
+        TerminationTimeChangeRejectedFault,
+        TopicNotSupportedFault,
+        TopicPathDialectUnknownFault,
+        UnableToSetTerminationTimeFault,
+        UnavailableFault,
+        UnknownManagerFault,
+        UnknownQueryExpressionDialectFault,
+        UnreachableError,
+        UnsupportedFeatureFault,
+        WaitTimeoutError,
+        WsgramError,
+    )
+    from wsgram.model.faults import Cause, FaultKind, JobFault
+    from wsgram.model.staging import CleanUp, Deletion, Staging, Transfer, TransferOptions
+    from wsgram.model.states import State
+    from wsgram.model.status import Change, JobStatus, ManagerInfo, QueueInfo, Usage
+    from wsgram.subscriber import Notification, Subscriber
+    from wsgram.watcher import Watcher, as_completed
+
+__all__ = [
+    "AddressError",
+    "CapacityReachedFault",
+    "Cause",
+    "Change",
+    "CleanUp",
+    "Client",
+    "ClientClosedError",
+    "ClientConfigError",
+    "Condition",
+    "CredentialError",
+    "CredentialSerializationFault",
+    "DelegatedCredential",
+    "Deletion",
+    "Dependency",
+    "DescriptionError",
+    "Endpoint",
+    "ExecutionFailedFault",
+    "Executor",
+    "FaultKind",
+    "FilePermissionsFault",
+    "IndexRange",
+    "InputError",
+    "InsufficientCredentialsFault",
+    "InternalFault",
+    "InvalidCredentialsFault",
+    "InvalidPathFault",
+    "InvalidQueryExpressionFault",
+    "InvalidRequestFault",
+    "InvalidResourcePropertyQNameFault",
+    "InvalidStateFault",
+    "InvalidTopicExpressionFault",
+    "Job",
+    "JobDescription",
+    "JobFailedError",
+    "JobFault",
+    "JobFuture",
+    "JobIdUsedFault",
+    "JobStatus",
+    "JobType",
+    "LimitExceededFault",
+    "ManagerInfo",
+    "MissingFilesError",
+    "MultiJobDescription",
+    "NoCurrentMessageOnTopicFault",
+    "NotAuthorizedFault",
+    "Notification",
+    "PauseFailedFault",
+    "Problem",
+    "ProblemsError",
+    "ProtocolError",
+    "QueryEvaluationErrorFault",
+    "QueueInfo",
+    "RankTakenFault",
+    "ResourceLimit",
+    "ResourceNotDestroyedFault",
+    "ResourceUnknownFault",
+    "ResumeFailedFault",
+    "ServiceFault",
+    "ServiceLevelAgreementFault",
+    "Staging",
+    "StagingFault",
+    "State",
+    "SubscribeCreationFailedFault",
+    "Subscriber",
+    "TerminationTimeChangeRejectedFault",
+    "TopicNotSupportedFault",
+    "TopicPathDialectUnknownFault",
+    "Transfer",
+    "TransferError",
+    "TransferOptions",
+    "UnableToSetTerminationTimeFault",
+    "UnavailableFault",
+    "UnknownManagerFault",
+    "UnknownQueryExpressionDialectFault",
+    "UnreachableError",
+    "UnsupportedFeatureFault",
+    "Usage",
+    "WaitTimeoutError",
+    "Watcher",
+    "WsgramError",
+    "as_completed",
+]
+
+#: The module of each public name that is not one of the exceptions in `model.errors`.
+_HOMES = {
+    "channels.connections": ("ClientClosedError",),
+    "client": ("Client",),
+    "contact": ("AddressError", "ClientConfigError"),
+    "delegation": ("DelegatedCredential",),
+    "executor": ("Executor", "JobFuture"),
+    "files": ("InputError", "MissingFilesError", "TransferError"),
+    "job": ("Job",),
+    "model.description": (
+        "Condition",
+        "Dependency",
+        "IndexRange",
+        "JobDescription",
+        "JobType",
+        "MultiJobDescription",
+        "ResourceLimit",
+    ),
+    "model.endpoint": ("Endpoint",),
+    "model.faults": ("Cause", "FaultKind", "JobFault"),
+    "model.staging": ("CleanUp", "Deletion", "Staging", "Transfer", "TransferOptions"),
+    "model.states": ("State",),
+    "model.status": ("Change", "JobStatus", "ManagerInfo", "QueueInfo", "Usage"),
+    "subscriber": ("Notification", "Subscriber"),
+    "watcher": ("Watcher", "as_completed"),
+}
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]
+
+
+if not TYPE_CHECKING:  # a type checker that saw this would accept any misspelt name
+
+    def __getattr__(name: str) -> object:
+        if name not in __all__:
+            raise AttributeError(f"module 'wsgram' has no attribute {name!r}")
+        home = next((module for module, names in _HOMES.items() if name in names), "model.errors")
+        globals()[name] = value = getattr(import_module(f"wsgram.{home}"), name)
+        return value

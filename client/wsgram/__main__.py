@@ -1,0 +1,7 @@
+"""`python -m wsgram`."""
+
+import sys
+
+from wsgram.cli.main import main
+
+sys.exit(main())

@@ -1,0 +1,148 @@
+"""One SOAP request and its answer, repeated through an outage."""
+
+import os
+import time
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+from wsgram.channels.connections import Connections, NotSentError, StaleConnectionError
+from wsgram.contact import split
+from wsgram.model.endpoint import Endpoint
+from wsgram.model.errors import (
+    NotAuthorizedFault,
+    ProtocolError,
+    ServiceFault,
+    UnavailableFault,
+    UnreachableError,
+)
+from wsgram.wire import reading
+from wsgram.wire.envelope import CONTENT_TYPE, read_envelope, write_request
+from wsgram.wire.faults import raise_soap_fault
+from wsgram.wire.markup import Markup
+from wsgram.wire.names import action
+from wsgram.wire.reading import Element
+
+T = TypeVar("T")
+#: Called with each request and each answer.
+Trace = Callable[[bytes], None]
+
+_OUTAGE_SECONDS = 120.0
+# An address that has never answered is more likely mistyped than restarting.
+_FIRST_CONTACT_SECONDS = 3.0
+
+
+class Channel:
+    """Sends with `http.client` alone."""
+
+    def __init__(self, connections: Connections, retry_seconds: float | None = None, trace: Trace | None = None):
+        self.connections = connections
+        #: Called when a connection is refused, with the outage's seconds so far and whether the request is a wait.
+        self.revive: Callable[[float, bool], None] | None = None
+        self._retry_seconds = retry_seconds
+        self._trace = trace
+
+    def call(
+        self,
+        service: str,
+        endpoint: Endpoint,
+        body: Markup | Callable[[], Markup],
+        *,
+        wait: float = 0.0,
+        deadline: float | None = None,
+        once: bool = False,
+        done: type[ServiceFault] | None = None,
+    ) -> Element:
+        """The body of the answer from `endpoint`, whose port type is that of `service`.
+
+        The service may hold the request for `wait` seconds. With `once`, a request that may have arrived is never
+        repeated. `done` is the fault by which a repeat learns that an earlier attempt worked.
+        """
+        maybe_arrived = False
+
+        def attempt() -> Element:
+            nonlocal maybe_arrived
+            request = body() if callable(body) else body
+            operation = request[1 : request.index(">")].partition(" ")[0].rstrip("/")
+            try:
+                answer = self._exchange(service, endpoint, operation, write_request(endpoint, operation, request), wait)
+            except UnreachableError as error:
+                maybe_arrived |= not isinstance(error, NotSentError)
+                raise
+            try:
+                raise_soap_fault(answer)
+            except ServiceFault as fault:
+                if not (maybe_arrived and type(fault) is done):
+                    raise
+            return answer
+
+        return self.retrying(
+            endpoint.address, attempt, deadline=deadline, waiting=wait > 0, hopeless=lambda: once and maybe_arrived
+        )
+
+    def retrying(
+        self,
+        address: str,
+        attempt: Callable[[], T],
+        *,
+        deadline: float | None = None,
+        waiting: bool = False,
+        hopeless: Callable[[], bool] = bool,
+    ) -> T:
+        """Call `attempt` until the service at `address` answers it, or has been away for too long."""
+        began, pause = None, 0.02
+        while True:
+            try:
+                return attempt()
+            except (UnreachableError, UnavailableFault) as error:
+                if hopeless():
+                    raise
+                if isinstance(error, StaleConnectionError):
+                    continue  # each such attempt uses up a kept connection
+                now = time.monotonic()
+                began = began or now
+                if self.revive and isinstance(error, NotSentError):
+                    self.revive(now - began, waiting)
+                left = min(began + self._patience(address), deadline or float("inf")) - now
+                if left <= 0:
+                    raise
+                # Jitter keeps a thousand waiting clients from coming back in the same instant.
+                self.connections.closed.wait(min(left, pause * (0.5 + os.urandom(1)[0] / 256)))
+                pause = min(pause * 1.5, 2.0)
+
+    def proxy(self, service: str, endpoint: Endpoint) -> Any:
+        """zeep's service proxy for `endpoint`."""
+        from wsgram.channels.through_zeep import service_proxy
+
+        return service_proxy(self, service, endpoint)
+
+    def post(self, address: str, data: bytes, headers: dict[str, str], wait: float) -> tuple[int, bytes]:
+        if self._trace:
+            self._trace(data)
+        status, answer = self.connections.post(address, data, headers, wait)
+        if self._trace:
+            self._trace(answer)
+        return status, answer
+
+    def _exchange(self, service: str, endpoint: Endpoint, operation: str, request: bytes, wait: float) -> Element:
+        headers = {"Content-Type": CONTENT_TYPE, "SOAPAction": f'"{action(operation)}"'}
+        return read_answer(endpoint.address, *self.post(endpoint.address, request, headers, wait))
+
+    def _patience(self, address: str) -> float:
+        if self._retry_seconds is not None:
+            return self._retry_seconds
+        known = self.revive or split(address)[0] in self.connections.reached
+        return _OUTAGE_SECONDS if known else _FIRST_CONTACT_SECONDS
+
+
+def read_answer(address: str, status: int, data: bytes) -> Element:
+    try:
+        return read_envelope(reading.parse(data)).body
+    except ProtocolError as error:
+        said = f"{address} answered HTTP {status}"
+        if text := " ".join(data[:300].decode(errors="replace").split()):
+            said += f": {text}"
+        if status in (502, 503, 504):  # from a proxy in front of a service that is away
+            raise UnreachableError(said) from None
+        if status in (401, 403):
+            raise NotAuthorizedFault(said) from None
+        raise ProtocolError(f"{said} (not SOAP: {error}); is this the address of a WS GRAM service?") from None

@@ -1,0 +1,202 @@
+"""Kept HTTP connections, each with the service verified before a byte is sent."""
+
+import contextlib
+import http.client
+import os
+import select
+import socket
+import ssl
+import threading
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from urllib.parse import urlsplit
+
+from wsgram import personal
+from wsgram.contact import split
+from wsgram.gsi import contexts
+from wsgram.model.errors import CredentialError, UnreachableError, WsgramError
+from wsgram.state_folder import state_folder
+
+_KEPT = 32
+_CONNECT_SECONDS = 30.0
+_REFUSALS = ("CERTIFICATE", "UNKNOWN_CA", "ACCESS_DENIED", "DECRYPT_ERROR")
+
+
+class NotSentError(UnreachableError):
+    """No connection was made, so the request has had no effect."""
+
+
+class StaleConnectionError(UnreachableError):
+    """The service closed a kept connection just as it was used again."""
+
+
+class ClientClosedError(WsgramError):
+    """The client has been closed."""
+
+
+@dataclass(frozen=True, slots=True)
+class Security:
+    credential: Path | None = None
+    trust: Path | None = None
+    expect: str = "host"
+    token: str | None = None  # a job's own, shown in place of a certificate
+    folder: Path = field(default_factory=state_folder)  # the personal service's
+
+    def files(self, url: str) -> tuple[Path | None, Path | None]:
+        """The credential and the trusted CAs for the service at `url`."""
+        credential, trust = self.credential, self.trust
+        if self.token or (credential and trust):
+            return credential, trust
+        if own := personal.credentials(self.folder, url):
+            return credential or own[0], trust or own[1]
+        credential = credential or contexts.find_credential()
+        return credential, trust or contexts.find_trust(credential)
+
+
+class Connections:
+    """A pool that any number of threads share. It knows no proxies."""
+
+    def __init__(self, security: Security, timeout: float) -> None:
+        self.security = security
+        self.timeout = timeout
+        self.closed = threading.Event()
+        #: The origins that have taken a connection.
+        self.reached: set[str] = set()
+        #: Where the service of an origin is now: a personal service can come back on another port.
+        self.moved: dict[str, str] = {}
+        self._lock = threading.Lock()
+        self._idle: dict[str, list[http.client.HTTPConnection]] = {}
+        self._busy: set[socket.socket] = set()
+        self._contexts: dict[tuple[Path | None, Path | None], tuple[list[int], ssl.SSLContext]] = {}
+        self._pid = os.getpid()
+
+    def post(self, url: str, data: bytes, headers: Mapping[str, str], wait: float = 0.0) -> tuple[int, bytes]:
+        """The status and the body of the answer, which may take `wait` seconds longer than usual."""
+        origin, path = split(url)
+        lines = [f"POST {path or '/'} HTTP/1.1", *(f"{name}: {value}" for name, value in headers.items())]
+        if self.security.token:
+            lines.append(f"Authorization: Bearer {self.security.token}")
+        origin = self.moved.get(origin, origin)
+        lines += [f"Host: {origin.partition('://')[2]}", f"Content-Length: {len(data)}", "\r\n"]
+        kept = self._take(origin)
+        with self._using(origin, kept or self._open(origin)) as connection:
+            sock = connection.sock
+            sock.settimeout(self.timeout + wait)
+            try:
+                # http.client would send head and body apart. A service that hangs up early may have said why.
+                with contextlib.suppress(BrokenPipeError, ConnectionResetError, ssl.SSLEOFError):
+                    sock.sendall("\r\n".join(lines).encode() + data)
+                with http.client.HTTPResponse(sock, method="POST") as response:
+                    response.begin()
+                    answer = response.status, response.read()
+            except (OSError, http.client.HTTPException) as error:
+                stale = kept is not None and not isinstance(error, TimeoutError)
+                raise self._explained(origin, error, StaleConnectionError if stale else UnreachableError) from error
+            if response.will_close:
+                connection.close()
+            return answer
+
+    def borrow(self, url: str) -> contextlib.AbstractContextManager[http.client.HTTPConnection]:
+        """A connection for plain HTTP."""
+        origin = split(url)[0]
+        origin = self.moved.get(origin, origin)
+        return self._using(origin, self._take(origin) or self._open(origin))
+
+    def close(self) -> None:
+        """Close every connection. A request that is waiting for its answer raises ClientClosedError."""
+        with self._lock:
+            self.closed.set()
+            for connections in self._idle.values():
+                while connections:
+                    connections.pop().close()
+            for sock in self._busy if self._pid == os.getpid() else ():
+                with contextlib.suppress(OSError):
+                    socket.socket.shutdown(sock, socket.SHUT_RDWR)  # below TLS, which belongs to the reading thread
+
+    @contextlib.contextmanager
+    def _using(self, origin: str, connection: http.client.HTTPConnection) -> Iterator[http.client.HTTPConnection]:
+        sock, sound = connection.sock, False
+        try:
+            with self._lock:
+                self._check_open()
+                self._busy.add(sock)
+            sock.settimeout(self.timeout)
+            yield connection
+            sound = connection.sock is sock
+        finally:
+            with self._lock:
+                self._busy.discard(sock)
+                idle = self._idle.setdefault(origin, [])
+                if sound and len(idle) < _KEPT and not self.closed.is_set():
+                    idle.append(connection)
+                else:
+                    connection.close()
+
+    def _take(self, origin: str) -> http.client.HTTPConnection | None:
+        with self._lock:
+            self._check_open()
+            if self._pid != os.getpid():  # a forked child must not speak on its parent's connections
+                self._pid, self._idle, self._busy = os.getpid(), {}, set()
+            idle = self._idle.get(origin)
+            while idle:
+                connection = idle.pop()
+                hung_up = select.poll()
+                hung_up.register(connection.sock, select.POLLIN)
+                if not hung_up.poll(0):
+                    return connection
+                connection.close()
+        return None
+
+    def _open(self, origin: str) -> http.client.HTTPConnection:
+        parts = urlsplit(origin)
+        host = str(parts.hostname)
+        credential, trust = self.security.files(origin) if parts.scheme == "https" else (None, None)
+        context = self._context(credential, trust) if parts.scheme == "https" else None
+        connection = http.client.HTTPConnection(host, parts.port, timeout=min(self.timeout, _CONNECT_SECONDS))
+        connection.auto_open = 0  # it would come back without TLS
+        try:
+            connection.connect()  # sets TCP_NODELAY
+            connection.sock.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
+            if context:
+                connection.sock = context.wrap_socket(connection.sock, server_hostname=host)
+                contexts.verify_service(connection.sock, host, self.security.expect, credential)
+        except BaseException as error:
+            connection.close()
+            if isinstance(error, OSError):
+                raise self._explained(origin, error, NotSentError) from error
+            raise
+        self.reached.add(origin)
+        return connection
+
+    def _context(self, credential: Path | None, trust: Path | None) -> ssl.SSLContext:
+        """It is made anew when its files change, since proxies and personal credentials are renewed in place."""
+        stamps = [path.stat().st_mtime_ns for path in (credential, trust) if path and os.path.exists(path)]
+        known = self._contexts.get((credential, trust))
+        if known is None or known[0] != stamps:
+            known = stamps, contexts.client_context(credential, trust, check_host=False)
+            self._contexts[credential, trust] = known
+        return known[1]
+
+    def _check_open(self) -> None:
+        if self.closed.is_set():
+            raise ClientClosedError("this client has been closed")
+
+    def _explained(self, origin: str, error: Exception, kind: type[UnreachableError]) -> WsgramError:
+        self._check_open()
+        reason = str(getattr(error, "reason", "")) if isinstance(error, ssl.SSLError) else ""
+        if isinstance(error, ssl.SSLCertVerificationError):
+            trust = self.security.files(origin)[1] or "the system's CAs"
+            return CredentialError(
+                f"{origin} is not trusted by {trust}: {error.verify_message}; "
+                "name the site's CA with --trust or X509_CERT_DIR"
+            )
+        if any(word in reason for word in _REFUSALS):
+            shown = self.security.files(origin)[0] or "a caller with no certificate"
+            words = reason.rpartition("ALERT_")[2].replace("_", " ").lower()
+            return CredentialError(
+                f"{origin} refused {shown}: {words}; name a valid credential with --credential or X509_USER_PROXY"
+            )
+        if reason in ("WRONG_VERSION_NUMBER", "RECORD_LAYER_FAILURE") and kind is NotSentError:
+            return CredentialError(f"{origin} does not speak TLS; if it runs with --no-security, write http://")
+        return kind(f"no answer from {origin}: {getattr(error, 'strerror', None) or error}")

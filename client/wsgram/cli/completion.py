@@ -1,0 +1,15 @@
+"""`completion`."""
+
+import argparse
+
+
+def completion_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("shell", choices=["bash", "zsh", "fish"])
+    parser.epilog = 'In ~/.bashrc: eval "$(wsgram completion bash)"'
+
+
+def completion_command(args: argparse.Namespace) -> int:
+    from argcomplete.shell_integration import shellcode
+
+    print(shellcode(["wsgram"], shell=args.shell))
+    return 0

@@ -1,0 +1,153 @@
+"""`doctor`."""
+
+import argparse
+import stat
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+
+from wsgram.channels.connections import Security
+from wsgram.cli import connecting, terminal, wording
+from wsgram.client import Client
+from wsgram.contact import config_path, named_factories
+from wsgram.model.description import JobDescription
+from wsgram.model.errors import CredentialError, NotAuthorizedFault, UnreachableError, WaitTimeoutError, WsgramError
+from wsgram.wire import reading
+from wsgram.wire.names import MULTI
+
+_OK, _WARNING, _FAILED = "ok", "warning", "failed"
+_COLOURS = {_OK: "green", _WARNING: "yellow", _FAILED: "red"}
+_SOON = timedelta(hours=1)
+_SKEW_SECONDS = 60.0
+_TRIAL_SECONDS = 60.0
+
+
+@dataclass(frozen=True, slots=True)
+class Finding:
+    check: str
+    result: str
+    message: str
+    remedy: str | None = None
+
+
+def doctor_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--run", action="store_true", help="also run /bin/true on each manager")
+    terminal.add_json(parser)
+    connecting.add_service(parser)
+    parser.set_defaults(retry=0.0)
+    parser.epilog = "Exits 1 if a check failed."
+
+
+def doctor_command(args: argparse.Namespace) -> int:
+    findings = list(_findings(args))
+    if args.json:
+        terminal.print_json(list(map(asdict, findings)))
+    else:
+        rows: list[tuple[str, ...]] = []
+        for finding in findings:
+            first, *rest = finding.message.split("\n")
+            rest += [f"-> {finding.remedy}"] if finding.remedy else []
+            rows += [(finding.result, finding.check, first), *(("", "", line) for line in rest)]
+        terminal.print_table(rows, [_COLOURS.get(row[0]) for row in rows])
+    return int(any(finding.result == _FAILED for finding in findings))
+
+
+def _findings(args: argparse.Namespace) -> Iterator[Finding]:
+    try:
+        if names := named_factories():
+            yield Finding("configuration", _OK, f"{config_path()} names {', '.join(names)}")
+    except WsgramError as error:
+        yield Finding("configuration", _FAILED, str(error), "mend the file; docs/commands.md has an example")
+    try:
+        with connecting.connect(args) as client:
+            yield from _credentials(client.url, client.security)
+            managers = client.managers()
+            yield Finding("service", _OK, f"{client.url} answers, and offers {', '.join(managers)}")
+            yield _clock(client)
+            for manager in managers:
+                if manager != MULTI:
+                    yield _manager(client, manager, args.run)
+    except WsgramError as error:
+        remedy = None  # the other errors say for themselves what to do
+        if isinstance(error, UnreachableError):
+            remedy = "check the host and the port, that the service runs, and that no firewall is in the way"
+        elif isinstance(error, NotAuthorizedFault):
+            remedy = "ask the site's operator to map your subject to an account"
+        yield Finding("service", _FAILED, str(error), remedy)
+
+
+def _credentials(url: str, security: Security) -> Iterator[Finding]:
+    if not url.startswith("https:"):
+        yield Finding("credential", _WARNING, "plain HTTP: every user of that machine can run jobs as its owner")
+        return
+    credential, trust = security.files(url)
+    if credential is None:
+        remedy = "pass the file that the site gave you with --credential, or run grid-proxy-init"
+        yield Finding("credential", _FAILED, "none was found", remedy)
+    else:
+        yield _credential(credential)
+    if trust is None:
+        remedy = "if the site has a CA of its own, name it with --trust or X509_CERT_DIR"
+        yield Finding("trusted CAs", _WARNING, "only the system's", remedy)
+    elif trust.exists():
+        yield Finding("trusted CAs", _OK, str(trust))
+    else:
+        yield Finding("trusted CAs", _FAILED, f"{trust} does not exist", "correct --trust or X509_CERT_DIR")
+
+
+def _credential(path: Path) -> Finding:
+    from wsgram.gsi.proxies import Kind, describe
+
+    try:
+        info = describe(path)
+    except CredentialError as error:
+        return Finding("credential", _FAILED, str(error), "name another with --credential, or run grid-proxy-init")
+    left = info.expires - datetime.now(UTC)
+    what = f"{path}: a {info.kind} of {info.identity}"
+    renew = "ask the site for a new one" if info.kind is Kind.CERTIFICATE else "run grid-proxy-init"
+    if left <= timedelta(0):
+        return Finding("credential", _FAILED, f"{what}, which expired at {wording.local_time(info.expires)}", renew)
+    what += f", valid until {wording.local_time(info.expires)}"
+    if info.kind not in (Kind.CERTIFICATE, Kind.FULL):
+        return Finding("credential", _FAILED, f"{what}, cannot start jobs", "run grid-proxy-init with no options")
+    if stat.S_IMODE(path.stat().st_mode) & 0o077:
+        return Finding("credential", _WARNING, f"{what}, is open to other users", f"chmod 600 {path}")
+    return Finding("credential", _WARNING, what, renew) if left < _SOON else Finding("credential", _OK, what)
+
+
+def _clock(client: Client) -> Finding:
+    before = datetime.now(UTC)
+    theirs = reading.moment(next(iter(client.factory().get_resource_property("wsrl:CurrentTime")), None))
+    after = datetime.now(UTC)
+    if theirs is None:
+        return Finding("clock", _WARNING, "the service does not tell its time")
+    skew = max(before - theirs, theirs - after, timedelta(0)).total_seconds()
+    if skew < _SKEW_SECONDS:
+        return Finding("clock", _OK, f"{skew:.1f} s from the service's")
+    side = "behind" if theirs > after else "ahead of"
+    remedy = "turn on NTP (timedatectl set-ntp true); until then new proxies may be refused"
+    return Finding("clock", _FAILED, f"{skew:.0f} s {side} the service's", remedy)
+
+
+def _manager(client: Client, manager: str, run: bool) -> Finding:
+    try:
+        total = client.info(manager).total
+        load = "answers" if total.total_slots is None else f"{total.free_slots} of {total.total_slots} slots are free"
+        if not total.open:
+            return Finding(manager, _WARNING, "its queues are closed", "ask the site's operator")
+        if not run:
+            return Finding(manager, _OK, load)
+        job = client.submit(JobDescription("/bin/true", name="wsgram-doctor"), manager)
+        try:
+            status = job.wait(_TRIAL_SECONDS)
+        except WaitTimeoutError:
+            late = f"a trial job is still {wording.summary(job.status())}"
+            return Finding(manager, _WARNING, late, "the queue may be busy; see `wsgram info`")
+        finally:
+            job.destroy()
+        if status.succeeded:
+            return Finding(manager, _OK, f"{load}; a trial job ran")
+        return Finding(manager, _FAILED, f"a trial job is {wording.summary(status)}", "show this to the operator")
+    except WsgramError as error:
+        return Finding(manager, _FAILED, str(error), "check that the scheduler's commands work on the service's host")

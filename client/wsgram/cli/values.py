@@ -1,0 +1,122 @@
+"""The values of options: durations, sizes, times, ranges and the like."""
+
+import math
+import os
+import re
+from argparse import ArgumentTypeError
+from collections.abc import Callable, Iterable
+from datetime import UTC, datetime, timedelta
+from typing import TypeVar
+
+from wsgram.model.description import RESOURCE_LIMITS, Condition, Dependency, IndexRange, ResourceLimit
+
+S = TypeVar("S", bound=str)
+_NUMBER = r"(?:[0-9]{1,12}(?:\.[0-9]{1,9})?|\.[0-9]{1,9})"
+_TIME_UNITS = {"d": 86400, "h": 3600, "m": 60, "s": 1}
+_TIME_PART = rf"({_NUMBER})\s*(d(?:ays?)?|h(?:ours?|rs?)?|m(?:in(?:ute)?s?)?|s(?:ec(?:ond)?s?)?)\s*"
+_LONGEST_SECONDS = 100 * 365 * 86400
+_CONDITIONS = {"success": Condition.SUCCESS, "failure": Condition.FAILURE, "exit": Condition.EXIT}
+
+
+def whole(text: str) -> int:
+    if not re.fullmatch(r"[0-9]{1,18}", text.strip()):
+        raise _bad(text, "a whole number")
+    return int(text)
+
+
+def positive(text: str) -> int:
+    if not re.fullmatch(r"0*[1-9][0-9]{0,17}", text.strip()):
+        raise _bad(text, "a positive whole number")
+    return int(text)
+
+
+def seconds(text: str) -> float:
+    """A bare number is seconds."""
+    return _span(text + "s" if re.fullmatch(_NUMBER, text.strip()) else text, text)
+
+
+def duration(text: str) -> int:
+    """Whole seconds, rounded up. It needs a unit, because GRAM counts in minutes and other systems in seconds."""
+    if not (value := _span(text, text)):
+        raise _bad(text, "more than zero")
+    return math.ceil(round(value, 6))
+
+
+def megabytes(text: str) -> int:
+    match = re.fullmatch(rf"({_NUMBER})\s*(?:([kmgt])(?:i?b)?)?", text.strip().lower())
+    if not match or not float(match[1]):
+        raise _bad(text, "a size such as 500M or 4G")
+    return math.ceil(float(match[1]) * 1024.0 ** ("kmgt".index(match[2] or "m") - 1))
+
+
+def moment(text: str) -> datetime:
+    """ISO 8601, local if it has no zone, or `+DURATION` from now."""
+    word = text.strip()
+    if word.startswith("+"):
+        return datetime.now(UTC) + timedelta(seconds=_span(word[1:], text))
+    try:
+        return datetime.fromisoformat(word).astimezone(UTC)
+    except (ValueError, OverflowError):
+        raise _bad(text, "a time such as 2031-03-09T14:05, or a span from now such as +2h") from None
+
+
+def index_range(text: str) -> IndexRange:
+    match = re.fullmatch(r"([0-9]{1,10})(?:-([0-9]{1,10})(?::([0-9]{1,10}))?)?", text.replace(" ", ""))
+    if match:
+        first, last, step = int(match[1]), int(match[2] or match[1]), int(match[3] or 1)
+        if first <= last and step:
+            return IndexRange(first, last, step)
+    raise _bad(text, "FIRST-LAST or FIRST-LAST:STEP, rising, such as 1-1000:2")
+
+
+def dependency(text: str) -> Dependency:
+    match = re.fullmatch(r"(.+?)(?::(?:on)?(success|failure|exit)(?:(?<=exit)=([0-9]{1,3}))?)?", text.strip(), re.I)
+    if not match or ":" in match[1].rpartition("?")[2].removeprefix("uuid:"):
+        raise _bad(text, "ID, ID:success, ID:failure, ID:exit or ID:exit=CODE")
+    return Dependency(match[1], _CONDITIONS[(match[2] or "success").lower()], int(match[3]) if match[3] else None)
+
+
+def variable(text: str) -> tuple[str, str]:
+    """`NAME=VALUE`, or `NAME` for the value that it has here."""
+    name, equals, value = text.partition("=")
+    if not name or not (equals or name in os.environ):
+        raise _bad(text, "NAME=VALUE, or the name of a variable that is set")
+    return name, value if equals else os.environ[name]
+
+
+def resource_limit(text: str) -> ResourceLimit:
+    side = r"([0-9]{1,18}|unlimited)"
+    match = re.fullmatch(rf"({'|'.join(RESOURCE_LIMITS)})={side}(?::{side})?", text.strip().lower())
+    if not match:
+        raise _bad(text, f"NAME=SOFT or NAME=SOFT:HARD, where NAME is one of {', '.join(RESOURCE_LIMITS)}")
+    soft, hard = (None if word is None else -1 if word == "unlimited" else int(word) for word in match.groups()[1:])
+    return ResourceLimit(match[1], soft, hard)
+
+
+def one_of(words: Iterable[S]) -> Callable[[str], S]:
+    """In any letter case."""
+    known = {word.lower(): word for word in words}
+
+    def read(text: str) -> S:
+        if text.strip().lower() not in known:
+            raise _bad(text, f"one of {', '.join(known.values())}")
+        return known[text.strip().lower()]
+
+    return read
+
+
+def _span(text: str, typed: str) -> float:
+    word = text.strip().lower()
+    if clock := re.fullmatch(r"(?:([0-9]{1,5})-)?([0-9]{1,6}):([0-5]?[0-9]):([0-5]?[0-9])", word):
+        value = float(sum(int(n or 0) * unit for n, unit in zip(clock.groups(), _TIME_UNITS.values(), strict=True)))
+    elif re.fullmatch(f"(?:{_TIME_PART})+", word):
+        value = sum(float(number) * _TIME_UNITS[unit[0]] for number, unit in re.findall(_TIME_PART, word))
+    else:
+        raise _bad(typed, "a length of time with its unit, such as 90s, 15m, 1h30m, 2d or 01:30:00")
+    if value > _LONGEST_SECONDS:
+        raise _bad(typed, "at most 100 years")
+    return value
+
+
+def _bad(text: str, wanted: str) -> ArgumentTypeError:
+    return ArgumentTypeError(f'must be {wanted}, not "{text}"')

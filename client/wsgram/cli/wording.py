@@ -1,0 +1,76 @@
+"""A job's status in words, in colour, and as the plain values of `--json`."""
+
+from collections.abc import Sequence
+from datetime import UTC, datetime
+from typing import Any
+
+from wsgram.model.faults import Cause
+from wsgram.model.plain import to_plain
+from wsgram.model.states import State
+from wsgram.model.status import JobStatus
+
+SHORT_ID = 8
+
+
+def plain_status(status: JobStatus) -> dict[str, Any]:
+    plain: dict[str, Any] = to_plain(status, defaults=True)
+    del plain["endpoint"]
+    return {"id": status.id, "handle": status.endpoint.handle, **plain}
+
+
+def state(status: JobStatus) -> str:
+    return f"{status.state} (held)" if status.holding or status.queue_held else str(status.state)
+
+
+def detail(status: JobStatus) -> str:
+    """How the job ended, or what it waits for."""
+    if status.fault:
+        return status.fault.description
+    if status.state is State.DONE:
+        return f"exit code {status.exit_code}"
+    return status.reason or ""
+
+
+def summary(status: JobStatus) -> str:
+    more = detail(status)
+    return f"{state(status)}{', ' if status.state is State.DONE else ': '}{more}" if more else state(status)
+
+
+def title(status: JobStatus) -> str | None:
+    return status.name or status.executable
+
+
+def colour(status: JobStatus) -> str:
+    if status.state.final:
+        return "green" if status.succeeded else "red"
+    return "cyan" if status.state is State.ACTIVE else "yellow"
+
+
+def unsuccessful(sub_jobs: Sequence[JobStatus]) -> list[JobStatus]:
+    """A branch of a workflow that was not taken is no failure."""
+    ended = (job for job in sub_jobs if job.state.final and not job.succeeded)
+    return [job for job in ended if not (job.fault and job.fault.cause is Cause.DEPENDENCY)]
+
+
+def exit_code(status: JobStatus, sub_jobs: Sequence[JobStatus]) -> int:
+    return status.shell_code or next((job.shell_code for job in unsuccessful(sub_jobs)), 0)
+
+
+def local_time(moment: datetime, precision: str = "seconds") -> str:
+    try:
+        return moment.astimezone().replace(tzinfo=None).isoformat(" ", precision)
+    except OverflowError:
+        return moment.isoformat(" ", precision)
+
+
+def span(seconds: float) -> str:
+    minutes, rest = divmod(max(0, round(seconds)), 60)
+    return f"{minutes // 60}:{minutes % 60:02}:{rest:02}"
+
+
+def run_time(status: JobStatus) -> str | None:
+    """From the start of its program to its end, or to now."""
+    start = next((change.time for change in status.timeline if change.state is State.ACTIVE), None)
+    if start is None:
+        return None
+    return span(((status.timeline[-1].time if status.state.final else datetime.now(UTC)) - start).total_seconds())

@@ -1,0 +1,215 @@
+"""The short path to a service: submit jobs, find them, and ask what it offers."""
+
+import contextlib
+import os
+import re
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from datetime import timedelta
+from pathlib import Path
+from typing import TYPE_CHECKING, Literal, Self, TypeVar
+
+from wsgram import contact, personal, submission
+from wsgram.channels.channel import Channel, Trace
+from wsgram.channels.connections import Connections, Security
+from wsgram.contact import AddressError, Contact, sibling
+from wsgram.delegation import DEFAULT_LIFETIME, DelegatedCredential, Delegator
+from wsgram.gsi.locations import find_credential, recorded_url
+from wsgram.job import Job, listed, unknown_job
+from wsgram.model.description import Description
+from wsgram.model.endpoint import DELEGATION_KEY, Endpoint
+from wsgram.model.errors import UnavailableFault, UnreachableError, WsgramError
+from wsgram.model.states import State
+from wsgram.model.status import JobStatus, ManagerInfo
+from wsgram.ports import FactoryPort, Port
+from wsgram.ports.resource import When
+from wsgram.state_folder import running, state_folder
+from wsgram.wire import reading
+from wsgram.wire.control import ListJobs
+from wsgram.wire.glue import read_glue
+from wsgram.wire.names import ANY_JOB, DELEGATION, FORK
+
+if TYPE_CHECKING:
+    from wsgram.subscriber import Subscriber
+
+P = TypeVar("P", bound=Port)
+AnyPath = str | os.PathLike[str]
+_FULL_ID = re.compile(r"[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}")
+# A wait leaves a stopped service to whoever stopped it for this long, since a restart may be under way.
+_REVIVAL_SECONDS = 30.0
+
+
+class Client:
+    """A connection to one factory, which threads can share.
+
+    `url` is `[scheme://]host[:port][/path]` or a named factory. None is the factory that a site wrote into the
+    credential, or else the personal service, which is started if need be.
+    `expect` is who the service must be: "host", "self" or a subject. `timeout` bounds each answer. A request is
+    repeated through an outage of `retry_seconds`: by default 120, or 3 if the service has never answered.
+    """
+
+    def __init__(
+        self,
+        url: str | None = None,
+        *,
+        credential: AnyPath | None = None,
+        trust: AnyPath | None = None,
+        expect: str = "host",
+        transport: Literal["zeep", "direct"] = "zeep",
+        timeout: float = 120.0,
+        retry_seconds: float | None = None,
+        trace: Trace | None = None,
+    ) -> None:
+        if transport == "zeep":
+            from wsgram.channels.through_zeep import ZeepChannel
+
+            kind: type[Channel] = ZeepChannel
+        elif transport == "direct":
+            kind = Channel
+        else:
+            raise ValueError(f'transport must be "zeep" or "direct", not {transport!r}')
+        self._folder = state_folder()
+        if url is None:
+            url = recorded_url(Path(credential).expanduser() if credential else find_credential())
+        found = Contact(personal.ensure_running(self._folder)) if url is None else contact.resolve(url)
+        self.url = found.url
+        self._manager = found.manager
+        self.security = Security(
+            Path(credential).expanduser() if credential else found.credential,
+            Path(trust).expanduser() if trust else found.trust,
+            found.expect or expect if expect == "host" else expect,
+        )
+        self._channel = kind(Connections(self.security, timeout), retry_seconds, trace)
+        self._delegator = Delegator(self._channel, self.url)
+        if url is None:
+            self._channel.revive = self._revive
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def __repr__(self) -> str:
+        return f"<Client {self.url}>"
+
+    @property
+    def reached(self) -> bool:
+        """Whether a service has ever taken a connection. If not, no request can have had an effect."""
+        return bool(self._channel.connections.reached)
+
+    def close(self) -> None:
+        """Close the connections and end the waits of other threads. Jobs go on."""
+        self._channel.connections.close()
+
+    def submit(
+        self,
+        description: Description,
+        manager: str | None = None,
+        *,
+        job_id: str | None = None,
+        termination_time: When | None = None,
+        subscriber: "Subscriber | None" = None,
+        inputs: Sequence[AnyPath] = (),
+        outputs: Sequence[str] = (),
+        progress: Callable[[int, int | None], None] | None = None,
+    ) -> Job:
+        """Create a job. It is on the service's disk when this returns.
+
+        A second call with the same `job_id` returns the same job. With `inputs` or `outputs` the job runs in a
+        workspace: `inputs` are sent there first, with calls to `progress`, and `outputs` are what `fetch` brings back.
+        """
+        description, manager = submission.routed(description, manager, self._manager, self.url)
+        if inputs or outputs:
+            description = submission.in_workspace(description, inputs, outputs)
+        description = submission.with_credentials(description, self.url, self._delegator.shared)
+        subscribe = subscriber.request() if subscriber else None
+        created = self.factory(manager).create_managed_job(description, job_id, termination_time, subscribe)
+        job = Job(self._channel, created.job, created.subscription)
+        if inputs:
+            try:
+                submission.send_inputs(self._channel, job, inputs, progress)
+            except (UnreachableError, UnavailableFault):
+                raise  # the same `job_id` takes it up again
+            except BaseException:
+                with contextlib.suppress(WsgramError):
+                    job.terminate()  # it would wait for its files for ever
+                raise
+        return job
+
+    def job(self, job: str | Endpoint) -> Job:
+        """A job by its id, the start of its id, its handle or its endpoint. Only the start of an id costs a request."""
+        if isinstance(job, str) and "://" in job:
+            job = Endpoint.from_handle(job)
+        if isinstance(job, Endpoint):
+            contact.split(job.address)
+            if not job.key:
+                raise AddressError(f'"{job.address}" names no job; a handle ends in ?ID')
+            return Job(self._channel, job)
+        text = job.strip().lower().removeprefix("uuid:")
+        if _FULL_ID.fullmatch(text):
+            return Job(self._channel, Endpoint(sibling(self.url, ANY_JOB), text))
+        if not text:
+            raise AddressError("a job's id cannot be empty")
+        found = self.factory().list_jobs(ListJobs(id_prefix=text, limit=4)).jobs
+        found = tuple(status for status in found if status.id == text) or found
+        if not found:
+            raise unknown_job(job)
+        if len(found) > 1:
+            ids = ", ".join(status.id for status in found)
+            raise AddressError(f'several jobs have an id that starts with "{text}", such as {ids}; give more of it')
+        return Job(self._channel, found[0].endpoint)
+
+    def jobs(
+        self,
+        unfinished: bool = False,
+        *,
+        states: Iterable[State | str] = (),
+        manager: str | None = None,
+        name: str | None = None,
+        top_level: bool = False,
+        page_size: int = 100,
+    ) -> Iterator[JobStatus]:
+        """The caller's jobs that pass every filter, newest first. `top_level` leaves out sub-jobs."""
+        wanted = tuple(map(State, [states] if isinstance(states, str) else states))
+        if unfinished:
+            wanted = tuple(state for state in wanted or State if not state.final)
+            if not wanted:
+                return iter(())
+        request = ListJobs(states=wanted, manager=manager, name=name, top_level=top_level, limit=page_size)
+        return listed(self.factory(), request)
+
+    def managers(self) -> list[str]:
+        return [reading.text(node) for node in self.factory().get_resource_property("wg:manager")]
+
+    def info(self, manager: str | None = None) -> ManagerInfo:
+        """A manager's queues and load."""
+        manager = manager or self._manager or FORK
+        found = self.factory(manager).get_multiple_resource_properties("glue:GLUECE", "glue:GLUECESummary")
+        if len(found) != 2:
+            raise UnavailableFault(f"{manager} publishes no load now; its scheduler may be down")
+        return read_glue(*found)
+
+    def delegate(self, lifetime: timedelta = DEFAULT_LIFETIME, *, limited: bool = False) -> DelegatedCredential:
+        """Give the service a proxy of the caller's credential. A limited one can move files, but not start jobs."""
+        return self._delegator.delegate(lifetime, limited)
+
+    def delegated(self, credential: str | Endpoint) -> DelegatedCredential:
+        """An earlier delegation, by its key, its handle or its endpoint."""
+        if isinstance(credential, str):
+            handle = credential if "://" in credential else f"{sibling(self.url, DELEGATION)}?{credential.strip()}"
+            credential = Endpoint.from_handle(handle, DELEGATION_KEY)
+        return DelegatedCredential(self._channel, credential)
+
+    def factory(self, manager: str | None = None) -> FactoryPort:
+        return self.port(FactoryPort, Endpoint(self.url, manager))
+
+    def port(self, kind: type[P], endpoint: Endpoint) -> P:
+        """Any resource, as one of the classes of `wsgram.ports`, over this client's connections."""
+        return kind(self._channel, endpoint)
+
+    def _revive(self, outage_seconds: float, waiting: bool) -> None:
+        if running(self._folder) or not waiting or outage_seconds > _REVIVAL_SECONDS:
+            now = contact.split(personal.ensure_running(self._folder))[0]
+            connections = self._channel.connections
+            for origin in (contact.split(self.url)[0], *connections.moved.values()):
+                connections.moved[origin] = now

@@ -1,0 +1,195 @@
+"""A job as its owner handles it."""
+
+import contextlib
+import os
+import time
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from datetime import datetime
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from wsgram.channels.channel import Channel
+from wsgram.contact import sibling
+from wsgram.model.description import Description, JobDescription
+from wsgram.model.endpoint import Endpoint
+from wsgram.model.errors import InvalidStateFault, ProtocolError, ResourceUnknownFault, WaitTimeoutError
+from wsgram.model.states import Control
+from wsgram.model.status import JobStatus
+from wsgram.ports import FactoryPort, JobPort, SubscriptionPort
+from wsgram.ports.factory import POLL_SECONDS
+from wsgram.ports.resource import When
+from wsgram.wire.control import MAX_PAGE, ListJobs, ReadOutput, Stream, WaitForChange
+from wsgram.wire.names import FACTORY, STATE_TOPIC
+from wsgram.wire.reading import Element
+from wsgram.wire.status import read_status
+
+if TYPE_CHECKING:
+    from wsgram.subscriber import Subscriber
+
+
+class Job:
+    """Made by `Client.submit` and `Client.job`. It holds no state: each method asks the service."""
+
+    def __init__(self, channel: Channel, endpoint: Endpoint, subscription: Endpoint | None = None) -> None:
+        self.id = str(endpoint.key)
+        self.endpoint = endpoint
+        self.port = JobPort(channel, endpoint)
+        self.factory = FactoryPort(channel, Endpoint(sibling(endpoint.address, FACTORY)))
+        #: The subscription that was made with the job.
+        self.subscription = SubscriptionPort(channel, subscription) if subscription else None
+        self._channel = channel
+
+    def __repr__(self) -> str:
+        return f"<Job {self.id}>"
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Job) and other.id == self.id
+
+    def __hash__(self) -> int:
+        return hash(self.id)
+
+    def status(self) -> JobStatus:
+        return read_status(self._property("wg:status"))
+
+    def description(self) -> Description:
+        """As the service understood it, with the variables resolved."""
+        from wsgram.formats.gram import read_element
+
+        agreement = self._property("desc:serviceLevelAgreement")
+        if not len(agreement):
+            raise ProtocolError(f"job {self.id} publishes no description")
+        return read_element(agreement[0])
+
+    def wait(self, timeout: float | None = None) -> JobStatus:
+        """The job's status once it is Done or Failed. `check()` on the result raises a Failed job's fault."""
+        return self._next(0, _deadline(timeout), until_ended=True)
+
+    def changes(self, timeout: float | None = None) -> Iterator[JobStatus]:
+        """The status now, and after each change until the end. Quick changes come as one: `timeline` has them all."""
+        deadline, version = _deadline(timeout), 0
+        while True:
+            status = self._next(version, deadline)
+            yield status
+            if status.state.final:
+                return
+            version = status.version
+
+    def output(self, stream: str = "stdout") -> bytes:
+        """All that the job has written so far to "stdout" or "stderr"."""
+        return b"".join(self.stream(stream, follow=False))
+
+    def stream(self, stream: str = "stdout", offset: int = 0, *, follow: bool = True) -> Iterator[bytes]:
+        """The output from `offset` on, in pieces. With `follow`, as it is written, until the program ends."""
+        while True:
+            chunk = self.port.read_output(ReadOutput(Stream(stream), offset, timeout_seconds=follow * POLL_SECONDS))
+            if chunk.data:
+                yield chunk.data
+            if chunk.ended or not (chunk.data or follow):
+                return
+            offset = chunk.next_offset
+
+    def sub_jobs(self) -> list["Job"]:
+        """The sub-jobs of a multi-job, or the tasks of a bulk job, in their order."""
+        return list(map(self.relative, self.sub_job_statuses()))
+
+    def sub_job_statuses(self) -> list[JobStatus]:
+        return list(listed(self.factory, ListJobs(parent=self.id, limit=MAX_PAGE)))
+
+    def relative(self, status: JobStatus) -> "Job":
+        """The job that `status` is of, over this one's connections."""
+        return Job(self._channel, status.endpoint)
+
+    def release(self) -> None:
+        """Lift the description's `hold_state`, even before the job reaches it, and a hold in the queue."""
+        self.port.release()
+        status = self.status()
+        if status.queue_held or status.multi:
+            with contextlib.suppress(InvalidStateFault) if status.multi else contextlib.nullcontext():
+                self.port.steer(Control.UNHOLD)
+
+    def hold(self) -> None:
+        """Keep a Pending job in its queue until `release`."""
+        self.port.steer(Control.HOLD)
+
+    def suspend(self) -> None:
+        self.port.steer(Control.SUSPEND)
+
+    def resume(self) -> None:
+        self.port.steer(Control.RESUME)
+
+    def terminate(self) -> None:
+        """Cancel the job and keep its record. It is Failed, which `wait` tells, once its processes are gone."""
+        self.port.terminate()
+
+    def destroy(self) -> None:
+        """Cancel the job if it has not ended, and remove its record, its captured output and its workspace."""
+        self.port.destroy()
+
+    def set_termination_time(self, when: When | None) -> datetime | None:
+        """When the job is destroyed, ended or not. None means never."""
+        return self.port.set_termination_time(when)
+
+    def subscribe(self, subscriber: "Subscriber", topic: str = STATE_TOPIC) -> SubscriptionPort:
+        return self.port.subscribe(subscriber.request(topic))
+
+    def fetch(
+        self,
+        paths: Sequence[str] | None = None,
+        into: str | os.PathLike[str] = ".",
+        progress: Callable[[int, int | None], None] | None = None,
+    ) -> list[Path]:
+        """Copy `paths` of the job's workspace to the folder `into`, and return the files that were written.
+
+        By default these are the job's `outputs`, or the whole workspace if it named none.
+        """
+        from wsgram.files import download
+
+        if isinstance(paths, str):
+            raise TypeError(f"paths takes a list; write [{paths!r}]")
+        if paths is None:
+            description = self.description()
+            paths = (description if isinstance(description, JobDescription) else description.defaults or _NONE).outputs
+
+        def attempt() -> list[Path]:
+            with self._channel.connections.borrow(self.endpoint.address) as connection:
+                return download(connection, self.id, paths, Path(into), progress)
+
+        return self._channel.retrying(self.endpoint.address, attempt)
+
+    def _property(self, name: str) -> Element:
+        for node in self.port.get_resource_property(name):
+            return node
+        raise ProtocolError(f"job {self.id} publishes no {name}")
+
+    def _next(self, version: int, deadline: float | None, *, until_ended: bool = False) -> JobStatus:
+        request = WaitForChange({self.id: version}, POLL_SECONDS, until_ended)
+        while True:
+            changes = self.factory.wait_for_change(request, deadline)
+            if changes.jobs:
+                return changes.jobs[0]
+            if changes.unknown:
+                raise unknown_job(self.id)
+            if deadline is not None and time.monotonic() >= deadline:
+                raise WaitTimeoutError(f"the time for waiting is up, and job {self.id} goes on")
+
+
+_NONE = JobDescription()
+
+
+def unknown_job(job_id: str) -> ResourceUnknownFault:
+    return ResourceUnknownFault(f'there is no job "{job_id}" of yours here; it may have been destroyed or have expired')
+
+
+def listed(factory: FactoryPort, request: ListJobs) -> Iterator[JobStatus]:
+    """Every page of a list, each asked for when it is needed."""
+    while True:
+        page = factory.list_jobs(request)
+        yield from page.jobs
+        if page.next_page is None:
+            return
+        request = replace(request, page=page.next_page)
+
+
+def _deadline(timeout: float | None) -> float | None:
+    return None if timeout is None else time.monotonic() + timeout

@@ -1,0 +1,67 @@
+"""What the port types share: WS-ResourceProperties and WS-ResourceLifetime."""
+
+from collections.abc import Mapping
+from datetime import UTC, datetime, timedelta
+from typing import Any, ClassVar
+
+from wsgram.channels.channel import Channel
+from wsgram.model.endpoint import Endpoint
+from wsgram.model.errors import ResourceUnknownFault
+from wsgram.wire import reading
+from wsgram.wire.markup import Content, Markup, element, nillable, qname
+from wsgram.wire.names import NAMESPACES, XPATH_DIALECT
+from wsgram.wire.reading import Element
+
+#: A time, or a span from now. A time with no zone is local.
+When = datetime | timedelta
+
+
+def moment(when: When | None) -> datetime | None:
+    return datetime.now(UTC) + when if isinstance(when, timedelta) else when
+
+
+class Port:
+    """One resource. A property is named `{namespace}local`, or with a prefix from `wsgram.wire.names.NAMESPACES`."""
+
+    SERVICE: ClassVar[str]
+
+    def __init__(self, channel: Channel, endpoint: Endpoint) -> None:
+        self.endpoint = endpoint
+        self._channel = channel
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__} {self.endpoint.handle}>"
+
+    @property
+    def service(self) -> Any:
+        """zeep's own proxy for this resource. It takes and gives zeep's objects, and does not retry."""
+        return self._channel.proxy(self.SERVICE, self.endpoint)
+
+    def get_resource_property(self, name: str) -> list[Element]:
+        return list(self._call(qname("wsrp:GetResourceProperty", name)))
+
+    def get_multiple_resource_properties(self, *names: str) -> list[Element]:
+        wanted = (qname("wsrp:ResourceProperty", name) for name in names)
+        return list(self._call(element("wsrp:GetMultipleResourceProperties", *wanted)))
+
+    def query_resource_properties(self, xpath: str, namespaces: Mapping[str, str] | None = None) -> Element:
+        """The response: its children are the elements that match, or each other result in a `wg:value`."""
+        declared = {prefix: uri for prefix, uri in NAMESPACES.items() if f"{prefix}:" in xpath} | dict(namespaces or {})
+        attributes: dict[str, Content] = {f"xmlns:{prefix}": uri for prefix, uri in declared.items()}
+        query = element("wsrp:QueryExpression", xpath, attributes={"Dialect": XPATH_DIALECT, **attributes})
+        return self._call(element("wsrp:QueryResourceProperties", query))
+
+    def _call(self, body: Markup) -> Element:
+        return self._channel.call(self.SERVICE, self.endpoint, body)
+
+
+class MortalPort(Port):
+    """A resource with a lifetime."""
+
+    def set_termination_time(self, when: When | None) -> datetime | None:
+        """None asks for no expiry. Returns the time that the service set."""
+        request = element("wsrl:SetTerminationTime", nillable("wsrl:RequestedTerminationTime", moment(when)))
+        return reading.moment(reading.child(self._call(request), "NewTerminationTime"))
+
+    def destroy(self) -> None:
+        self._channel.call(self.SERVICE, self.endpoint, element("wsrl:Destroy"), done=ResourceUnknownFault)

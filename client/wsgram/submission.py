@@ -1,0 +1,110 @@
+"""What a description needs before it is sent: its manager, a workspace, and delegated credentials."""
+
+import os
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+from wsgram.channels.channel import Channel
+from wsgram.contact import AddressError, same_service
+from wsgram.job import Job
+from wsgram.model.description import Description, JobDescription, MultiJobDescription
+from wsgram.model.endpoint import Endpoint
+from wsgram.model.errors import DescriptionError, Problem
+from wsgram.wire.names import FORK, MULTI
+
+#: Gives a delegated credential, limited if asked; or None where there is no security.
+Delegate = Callable[[bool], Endpoint | None]
+
+
+def top_level(description: Description) -> JobDescription:
+    """A job's own elements, or those that a multi-job has outside its sub-jobs."""
+    return description if isinstance(description, JobDescription) else description.defaults or JobDescription()
+
+
+def changed(description: Description, **fields: object) -> Description:
+    """`description` with other values for its top-level elements."""
+    top = replace(top_level(description), **fields)  # type: ignore[arg-type]
+    return top if isinstance(description, JobDescription) else replace(description, defaults=top)
+
+
+def routed(description: Description, chosen: str | None, default: str | None, url: str) -> tuple[Description, str]:
+    """The description and the manager to send it to. For a multi-job, a manager is for the sub-jobs that name none."""
+    if not isinstance(description, JobDescription | MultiJobDescription):
+        raise TypeError(f"submit takes a JobDescription or a MultiJobDescription, not {description!r}")
+    named = top_level(description).factory
+    if isinstance(description, JobDescription):
+        manager = chosen or (named and named.key) or default or FORK
+        return replace(description, factory=Endpoint(url, manager)) if named else description, manager
+    manager = chosen or default or MULTI
+    if manager.lower() != MULTI.lower():
+        jobs = [job if job.factory else replace(job, factory=Endpoint(url, manager)) for job in description.jobs]
+        description = replace(description, jobs=jobs)
+    return changed(description, factory=Endpoint(url, MULTI)) if named else description, MULTI
+
+
+def in_workspace(
+    description: Description, inputs: Sequence[str | os.PathLike[str]], outputs: Sequence[str]
+) -> Description:
+    from wsgram.archive import ArchiveError, relative_name
+    from wsgram.files import check_inputs
+
+    if isinstance(outputs, str):
+        raise TypeError(f"outputs takes a list; write [{outputs!r}]")
+    check_inputs(inputs)
+    try:
+        names = [relative_name(os.fspath(path)) or "." for path in outputs]
+    except ArchiveError as error:
+        raise DescriptionError([Problem(f"an output must be a path inside the job's workspace: {error}")]) from None
+    top = top_level(description)
+    awaits_upload = top.awaits_upload or bool(inputs)
+    return changed(description, workspace=True, awaits_upload=awaits_upload, outputs=(*top.outputs, *names))
+
+
+def send_inputs(
+    channel: Channel,
+    job: Job,
+    inputs: Sequence[str | os.PathLike[str]],
+    progress: Callable[[int, int | None], None] | None,
+) -> None:
+    from wsgram.files import TransferError, upload
+
+    def attempt() -> None:
+        with channel.connections.borrow(job.endpoint.address) as connection:
+            upload(connection, job.id, inputs, progress)
+
+    try:
+        channel.retrying(job.endpoint.address, attempt)
+    except TransferError as error:
+        if error.status != 409:  # the job no longer waits: an earlier attempt got through, or it has failed
+            raise
+
+
+def with_credentials(description: Description, url: str, delegate: Delegate) -> Description:
+    """`description` with a credential for its `gsiftp:` URLs and its remote sub-jobs, where it names none."""
+    top = top_level(description)
+    jobs = [top] if isinstance(description, JobDescription) else description.sub_jobs
+    fields = {}
+    if isinstance(description, MultiJobDescription) and not top.job_credential:
+        addresses = {job.factory.address for job in jobs if job.factory}
+        if any(_remote(address, url) for address in addresses) and (credential := delegate(False)):
+            fields["job_credential"] = credential
+    if not fields and any(map(_needs_staging_credential, jobs)) and (credential := delegate(True)):
+        fields["staging_credential"] = credential
+    return changed(description, **fields) if fields else description
+
+
+def _remote(address: str, url: str) -> bool:
+    try:
+        return bool(address) and not same_service(address, url)
+    except AddressError:
+        return False  # the service fails that sub-job, and says why
+
+
+def _needs_staging_credential(job: JobDescription) -> bool:
+    if job.staging_credential or job.job_credential:
+        return False
+    requests = [request for request in (job.stage_in, job.stage_out) if request and not request.credential]
+    urls = [url for request in requests for item in request.transfers for url in (item.source, item.destination)]
+    if job.clean_up and not job.clean_up.credential:
+        urls += [item.url for item in job.clean_up.deletions]
+    return any(url.lstrip().lower().startswith("gsiftp:") for url in urls)

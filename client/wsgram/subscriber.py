@@ -1,0 +1,170 @@
+"""Receiving WS-BaseNotification messages. Only a sender who knows a subscription's secret is believed."""
+
+import logging
+import queue
+import secrets
+import threading
+from collections import OrderedDict
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from http import HTTPStatus
+from typing import Self
+
+from wsgram.listener import Listener
+from wsgram.model.endpoint import Endpoint
+from wsgram.model.errors import ProtocolError, ServiceFault, WaitTimeoutError
+from wsgram.model.faults import JobFault
+from wsgram.model.states import State
+from wsgram.wire import reading
+from wsgram.wire.endpoints import read_endpoint
+from wsgram.wire.envelope import read_envelope
+from wsgram.wire.markup import document, element
+from wsgram.wire.names import NOTIFICATION_CONSUMER, RENDEZVOUS_TOPIC, SERVICES_PATH, STATE_TOPIC, clark
+from wsgram.wire.notification import SEQUENCE_HEADER, StateMessage, Subscribe, read_topic
+from wsgram.wire.reading import Element
+
+_SECRET = "wg:secret"
+_FINGERPRINT = "wg:certificateSha256"
+_REMEMBERED = 10_000  # ended subscriptions whose repeats are still acknowledged
+
+
+@dataclass(frozen=True, slots=True)
+class Notification:
+    """A job's new state, or for the rendezvous topic, its `data`."""
+
+    job: Endpoint
+    topic: str
+    state: State | None = None
+    holding: bool = False
+    exit_code: int | None = None  # only when Done
+    fault: JobFault | None = None
+    data: bytes | None = None
+
+    @property
+    def job_id(self) -> str:
+        return str(self.job.key)
+
+    @property
+    def last(self) -> bool:
+        """Whether its subscription has no more to send."""
+        return self.state is None or self.state.final
+
+
+class Subscriber:
+    """Listens on `host` and `port` for the jobs that name it, and gives each notification once, in order.
+
+    Iterate over it, or pass a `callback`, which a thread calls for one notification at a time. `public_host` is the
+    name under which the service reaches this machine. TLS is always used beyond loopback. With `backlog` notifications
+    unread, the service is told to send the next one again later.
+    """
+
+    def __init__(
+        self,
+        callback: Callable[[Notification], None] | None = None,
+        *,
+        host: str = "127.0.0.1",
+        port: int = 0,
+        public_host: str | None = None,
+        tls: bool = False,
+        backlog: int = 10_000,
+    ) -> None:
+        self._backlog = backlog
+        self._inbox: queue.SimpleQueue[Notification | None] = queue.SimpleQueue()
+        self._live: dict[str, int] = {}  # for each secret, the last sequence number
+        self._ended: OrderedDict[str, None] = OrderedDict()
+        self._lock = threading.Lock()
+        self._listener = Listener(host, port, public_host, tls, self._receive)
+        self.address = self._listener.origin + SERVICES_PATH + NOTIFICATION_CONSUMER
+        self._caller = None
+        if callback:
+            self._caller = threading.Thread(target=self._call, args=[callback], name="wsgram-subscriber", daemon=True)
+            self._caller.start()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def __iter__(self) -> Iterator[Notification]:
+        """Ends when the subscriber is closed."""
+        return iter(self.get, None)
+
+    def get(self, timeout: float | None = None) -> Notification | None:
+        """The next notification, or None once the subscriber is closed and all have been read."""
+        try:
+            notification = self._inbox.get(timeout=timeout)
+        except queue.Empty:
+            raise WaitTimeoutError(f"no notification came in {timeout} s") from None
+        if notification is None:
+            self._inbox.put(None)  # for other readers
+        return notification
+
+    def request(self, topic: str = STATE_TOPIC) -> Subscribe:
+        """The request for one new subscription. `Client.submit` and `Job.subscribe` call this."""
+        secret = secrets.token_hex(16)
+        with self._lock:
+            self._live[secret] = -1
+        references = [document(element(_SECRET, secret))]
+        if self._listener.fingerprint:
+            references.append(document(element(_FINGERPRINT, self._listener.fingerprint)))
+        return Subscribe(Endpoint(self.address, references=tuple(references)), topic)
+
+    def close(self) -> None:
+        """Stop listening. The callback still gets what has already been acknowledged."""
+        self._listener.close()
+        with self._lock:
+            self._live.clear()
+            self._inbox.put(None)
+        if self._caller and self._caller is not threading.current_thread():
+            self._caller.join()
+
+    def _call(self, callback: Callable[[Notification], None]) -> None:
+        for notification in self:
+            try:
+                callback(notification)
+            except Exception:
+                logging.getLogger("wsgram").exception("a subscriber's callback failed for job %s", notification.job_id)
+
+    def _receive(self, data: bytes) -> HTTPStatus:
+        try:
+            headers, body = read_envelope(reading.parse(data))
+            found = {header.tag: header for header in headers}
+            secret = reading.text(found[clark(_SECRET)]) if clark(_SECRET) in found else ""
+            with self._lock:
+                if secret not in self._live:
+                    return HTTPStatus.OK if secret in self._ended else HTTPStatus.FORBIDDEN
+                last = self._live[secret]
+                numbered = found.get(clark(SEQUENCE_HEADER))
+                sequence = last + 1 if numbered is None else reading.integer(numbered)
+                if sequence <= last:
+                    return HTTPStatus.OK
+                if self._inbox.qsize() >= self._backlog:
+                    return HTTPStatus.SERVICE_UNAVAILABLE
+                self._accept(secret, sequence, [_read(item) for item in reading.children(body, "NotificationMessage")])
+        except (ProtocolError, ServiceFault):
+            return HTTPStatus.BAD_REQUEST
+        return HTTPStatus.OK
+
+    def _accept(self, secret: str, sequence: int, notifications: list[Notification]) -> None:
+        if not notifications:
+            raise ProtocolError("a <Notify> needs a <NotificationMessage>")
+        self._live[secret] = sequence
+        for notification in notifications:
+            self._inbox.put(notification)
+        if notifications[-1].last:
+            del self._live[secret]
+            self._ended[secret] = None
+            if len(self._ended) > _REMEMBERED:
+                self._ended.popitem(last=False)
+
+
+def _read(node: Element) -> Notification:
+    topic = read_topic(reading.required(node, "Topic"))
+    job = read_endpoint(reading.required(node, "ProducerReference"))
+    content = reading.required(reading.required(node, "Message"), "stateChangeNotificationMessage")
+    if topic == RENDEZVOUS_TOPIC:
+        return Notification(job, topic, data=reading.binary(reading.required(content, "RegistrantData")))
+    message = StateMessage.read(content)
+    exit_code = message.exit_code if message.state is State.DONE else None
+    return Notification(job, topic, message.state, message.holding, exit_code, message.fault)
