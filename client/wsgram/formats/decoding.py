@@ -1,6 +1,7 @@
 """A file's bytes as text, however it was saved."""
 
 import codecs
+import contextlib
 import re
 
 from wsgram.formats.report import Report, quoted
@@ -48,16 +49,16 @@ def _declared(data: bytes, report: Report) -> str | None:
     if not match:
         return None
     name = match[1].decode("latin-1").strip()
-    try:
+    readable = False
+    with contextlib.suppress(LookupError, ValueError):
         encoding = codecs.lookup(name).name
         if encoding in {"ascii", "utf-8", "utf-8-sig"} or encoding.startswith(("utf-16", "utf-32")):
             return None
         # Python also has codecs that are no character sets.
-        if not encoding.endswith(("escape", "idna", "punycode", "utf-7")) and b"<?xml".decode(encoding) == "<?xml":
-            return encoding
-    except (LookupError, ValueError):
-        pass
-    report.stop(1, f"the file declares the encoding {quoted(name)}, which cannot be read; {_SAVE}")
+        readable = not encoding.endswith(("escape", "idna", "punycode", "utf-7")) and b"<?".decode(encoding) == "<?"
+    if not readable:
+        report.stop(1, f"the file declares the encoding {quoted(name)}, which cannot be read; {_SAVE}")
+    return encoding
 
 
 def _undeclared(data: bytes, report: Report) -> str:

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 from wsgram.formats import checks, gt4_extensions, workflow
 from wsgram.formats.decoding import decoded
+from wsgram.formats.draft import located
 from wsgram.formats.gram.reader import OUR_NAMES, read_tree
 from wsgram.formats.report import Report, quoted, suggestion
 from wsgram.formats.vocabulary import ELEMENTS, WRAPPER
@@ -47,11 +48,11 @@ def _read(text: str, report: Report) -> tuple[Description, str]:
         from wsgram.formats.sss import reader as sss
 
         return sss.read_tree(root, report), "sss"
-    if name == "JobDefinition":
-        from wsgram.formats.jsdl import reader as jsdl
+    if name != "JobDefinition":
+        report.stop(root, f"<{name}> does not start a job description{suggestion(name, _ROOTS)}")
+    from wsgram.formats.jsdl import reader as jsdl
 
-        return jsdl.read_tree(root, report), "jsdl"
-    report.stop(root, f"<{name}> does not start a job description{suggestion(name, _ROOTS)}")
+    return jsdl.read_tree(root, report), "jsdl"
 
 
 def _review(description: Description, report: Report) -> None:
@@ -65,8 +66,8 @@ def _review(description: Description, report: Report) -> None:
         if whole and job.extensions:
             gt4_extensions.apply(job, report, report.origin(job, "extensions"))
         if whole:
-            for field, message in _doubts(job):
-                report.warn(report.origin(job, field), message)
+            for place, message in located(job, _doubts, report):
+                report.warn(place, message)
     if not whole:
         return
     for job in multi.jobs:

@@ -4,8 +4,22 @@ import re
 
 from lxml import etree
 
+from wsgram.formats.report import Report
 from wsgram.wire import reading
 from wsgram.wire.reading import Element
+
+
+#: Each kept element starts as a copy of every declaration around it.
+_MAX_PREFIXES = 200
+
+
+def can_keep(holder: Element, report: Report) -> bool:
+    """Whether the children of `holder` can be kept at a cost in proportion to their size."""
+    declared = holder.nsmap
+    if len(declared) > _MAX_PREFIXES or sum(map(len, declared.values())) > _MAX_PREFIXES * 100:
+        report.error(holder, f"<{reading.local_name(holder)}> lies within too many namespace declarations")
+        return False
+    return True
 
 
 def kept(node: Element) -> bytes:

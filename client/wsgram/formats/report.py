@@ -1,7 +1,7 @@
 """Collecting all that is wrong with one description, each problem with its line."""
 
 from collections.abc import Callable, Collection, Iterable, Iterator
-from typing import NoReturn, TypeVar
+from typing import NamedTuple, NoReturn, TypeVar
 
 from wsgram.model.errors import DescriptionError, Problem, ProtocolError
 from wsgram.wire.reading import Element, local_name
@@ -30,18 +30,27 @@ def suggestion(word: str, valid: Iterable[str]) -> str:
     return f"; expected {', '.join(spellings.values())}" if 0 < len(spellings) <= 12 else ""
 
 
+class Origin(NamedTuple):
+    """Where a job's fields, and the items of those that are lists, came from. The field "" is the job itself."""
+
+    job: object  # held so that its id() stays its own
+    places: dict[str, Place]
+    item_places: dict[str, list[Place]]
+
+
 class Report:
     def __init__(self, source: str | None = None) -> None:
         self.source = source
         # Dictionaries, because a slip in a default is met once for each job that inherits it.
         self.problems: dict[Problem, None] = {}
         self.warnings: dict[Problem, None] = {}
-        #: Where each job's fields came from, by its id(), which holding the job keeps unique. "" is the job itself.
-        self.origins: dict[int, tuple[object, dict[str, Place]]] = {}
+        self.origins: dict[int, Origin] = {}
+        self._errors = 0
 
     def error(self, place: Place, message: str) -> None:
         self.problems[self._problem(place, message)] = None
-        if len(self.problems) == MAX_PROBLEMS:
+        self._errors += 1
+        if self._errors == MAX_PROBLEMS:
             raise DescriptionError([*self._sorted(), self._problem(None, f"stopped after {MAX_PROBLEMS} problems")])
 
     def warn(self, place: Place, message: str) -> None:
@@ -58,7 +67,7 @@ class Report:
             raise DescriptionError(self._sorted())
 
     def origin(self, job: object, field: str = "") -> Place:
-        places = self.origins.get(id(job), (job, {}))[1]
+        places = self.origins[id(job)].places
         return places.get(field, places.get(""))
 
     def children(

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from wsgram.formats.foreign import kept
+from wsgram.formats.foreign import can_keep, kept
 from wsgram.formats.report import Report, suggestion
 from wsgram.model.endpoint import Endpoint
 from wsgram.model.errors import ProtocolError
@@ -15,6 +15,8 @@ _PARTS = ("Address", *_HOLDERS, "PortType", "ServiceName", "Metadata")
 
 def read_endpoint(node: Element, report: Report) -> Endpoint | None:
     parts = dict(report.children(node, _PARTS))
+    if not all(can_keep(parts[holder], report) for holder in _HOLDERS if holder in parts):
+        return None
     try:
         endpoint = endpoints.read_endpoint(node)
     except ProtocolError as error:

@@ -7,7 +7,7 @@ from typing import Any
 
 from wsgram.formats import checks
 from wsgram.formats.draft import Draft
-from wsgram.formats.foreign import kept
+from wsgram.formats.foreign import can_keep, kept
 from wsgram.formats.gram.encoded import Decoder
 from wsgram.formats.gram.endpoints import read_endpoint
 from wsgram.formats.gram.staging import read_clean_up, read_staging
@@ -100,6 +100,8 @@ class _Job:
 
     def _sort_extensions(self, holder: Element) -> list[tuple[str, Element]]:
         """Keep other people's extensions, note the encoded texts, and return the rest of ours."""
+        if not can_keep(holder, self.report):
+            return []
         nodes: list[Element] = []
         for node in self.report.elements(holder):
             if checks.is_wrapper(node):
@@ -124,7 +126,7 @@ class _Job:
 
     def _term(self, term: Term, node: Element) -> None:
         self.report.attributes(node, _ATTRIBUTES.get(term.kind, ()))
-        value = self._positive(node) if term.field in _POSITIVE else _READERS[term.kind](node, self.texts)
+        value: Any = self._positive(node) if term.field in _POSITIVE else _READERS[term.kind](node, self.texts)
         if term.kind is Kind.ENVIRONMENT:
             for pair in value:
                 self.draft.add(term.field, pair, node)

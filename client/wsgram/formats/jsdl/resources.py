@@ -1,0 +1,125 @@
+"""JSDL's `Resources`."""
+
+from wsgram.formats.draft import Draft
+from wsgram.formats.jsdl.names import FILE_SYSTEMS
+from wsgram.formats.quantities import MEGABYTE, Bounds, amount
+from wsgram.formats.report import Report, quoted
+from wsgram.model.description import JobType
+from wsgram.wire import reading
+from wsgram.wire.reading import Element, local_name
+
+_COUNTS = ("TotalResourceCount", "IndividualCPUCount", "TotalCPUCount")
+_MEMORY = ("IndividualPhysicalMemory", "TotalPhysicalMemory")
+_CPU_TIME = ("IndividualCPUTime", "TotalCPUTime")
+_UNSUPPORTED = (
+    "CPUArchitecture",
+    "IndividualCPUSpeed",
+    "IndividualNetworkBandwidth",
+    "IndividualVirtualMemory",
+    "IndividualDiskSpace",
+    "TotalVirtualMemory",
+    "TotalDiskSpace",
+)
+_OTHERS = ("CandidateHosts", "FileSystem", "ExclusiveExecution", "OperatingSystem")
+_RANGES = ("Exact", "LowerBoundedRange", "UpperBoundedRange", "Range")
+
+
+def refuse(node: Element, report: Report, what: str = "") -> None:
+    what = what or f"<{local_name(node)}>"
+    report.error(node, f"{what} is not supported; take it out, or convert the file and use a native option")
+
+
+def read_resources(node: Element, draft: Draft) -> dict[str, str]:
+    """Put the requests in `draft`, and return the mount point of each file system."""
+    report = draft.report
+    parts = list(report.children(node, (*_OTHERS, *_COUNTS, *_MEMORY, *_CPU_TIME, *_UNSUPPORTED), ("FileSystem",)))
+    mounts: dict[str, str] = {}
+    for name, part in parts:
+        if name in _UNSUPPORTED or (name == "ExclusiveExecution" and report.value(part, reading.boolean)):
+            refuse(part, report)
+        elif name == "FileSystem":
+            mounts |= _file_system(part, report)
+        elif name == "OperatingSystem" and "".join(part.itertext()).strip().lower() != "linux":
+            refuse(part, report, "an <OperatingSystem> other than plain LINUX")
+        elif name in _CPU_TIME:
+            tighten(draft, "max_cpu_seconds", _bounds(part, report).limit(), part)
+        elif name in _MEMORY:
+            bounds = _bounds(part, report, MEGABYTE)
+            if bounds.low is not None:
+                draft.set("min_memory_mb", max(bounds.low, draft.values.get("min_memory_mb", 0)), part)
+            if bounds.high != bounds.low:
+                tighten(draft, "max_memory_mb", bounds.high, part)
+    _size(dict(parts), draft)
+    return mounts
+
+
+def tighten(draft: Draft, field: str, limit: int | None, place: Element) -> None:
+    """Of the limits that JSDL can set in two places, the lower counts."""
+    if limit is not None:
+        draft.set(field, min(limit, draft.values.get(field, limit)), place)
+
+
+def _size(parts: dict[str, Element], draft: Draft) -> None:
+    report = draft.report
+    hosts, each, total = (_count(parts[name], report) if name in parts else None for name in _COUNTS)
+    if each and total and not hosts:
+        hosts = -(-total // each)
+    total = total or (each and each * (hosts or 1))
+    draft.set("host_count", hosts, parts.get("TotalResourceCount"))
+    draft.set("count", total, parts.get("TotalCPUCount"))
+    if total and total > 1:
+        # JSDL starts the application once, however many CPUs it has.
+        draft.set("job_type", JobType.SINGLE, parts.get("TotalCPUCount"))
+    if "CandidateHosts" in parts:
+        # Any of the candidates will do, whereas a job's host names are all used.
+        candidates = [host for _, host in report.children(parts["CandidateHosts"], ("HostName",), ("HostName",))]
+        if len(candidates) < (hosts or 1):
+            report.error(parts["CandidateHosts"], f"<CandidateHosts> needs at least {hosts or 1} <HostName>")
+        for host in candidates[: hosts or 1]:
+            draft.add("host_names", report.text(host).strip(), host)
+
+
+def _count(node: Element, report: Report) -> int | None:
+    before = len(report.problems)
+    count = _bounds(node, report, whole=True).smallest()
+    if count is None and len(report.problems) == before:
+        report.error(node, f"<{local_name(node)}> allows no positive whole number")
+    return count
+
+
+def _bounds(node: Element, report: Report, unit: int = 1, *, whole: bool = False) -> Bounds:
+    """The first of a range value's alternatives. An open range on each side is taken for one closed range."""
+    bounds = Bounds()
+    if not len(node) and (node.text or "").strip():  # a bare number, as people write it
+        ends = [("Exact", node)]
+    else:
+        ends = list(report.children(node, _RANGES, ("Exact", "Range")))
+        if not len(node):
+            report.error(node, f"<{local_name(node)}> needs a value, such as <Exact>1</Exact>")
+        elif ends and ends[0][0] == "Range":
+            ends = list(report.children(ends[0][1], ("LowerBound", "UpperBound")))
+        elif ends:
+            ends = ends[:1] if ends[0][0] == "Exact" else [end for end in ends if end[0].endswith("BoundedRange")]
+    for name, end in ends:
+        report.attributes(end, ("epsilon", "exclusiveBound"))
+        value = amount(end, report, whole=whole and name == "Exact")
+        strictly = unit == 1 and end.get("exclusiveBound", "").strip().lower() in {"true", "1"}
+        if value is not None and not name.startswith("Upper"):
+            bounds.at_least(value / unit, strictly=strictly)
+        if value is not None and not name.startswith("Lower"):
+            bounds.at_most(value / unit, strictly=strictly)
+    if bounds.smallest(0) is None:
+        report.error(node, f"<{local_name(node)}> has a lower bound above its upper bound")
+    return bounds
+
+
+def _file_system(node: Element, report: Report) -> dict[str, str]:
+    name = node.get("name", "").strip()
+    parts = dict(report.children(node, ("FileSystemType", "Description", "MountPoint", "MountSource", "DiskSpace")))
+    for unsupported in ("MountSource", "DiskSpace"):
+        if unsupported in parts:
+            refuse(parts[unsupported], report)
+    mount = (report.text(parts["MountPoint"]).strip() if "MountPoint" in parts else "") or FILE_SYSTEMS.get(name)
+    if not mount:
+        report.error(node, f"the file system {quoted(name)} needs a <MountPoint>")
+    return {name: mount or "/"}

@@ -1,0 +1,1 @@
+"""Classic RSL, the job language of GT2 and GRAM5."""

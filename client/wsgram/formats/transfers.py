@@ -1,0 +1,96 @@
+"""Staging for the formats that name the job's side by a path, where GRAM XML has a URL."""
+
+import re
+from urllib.parse import quote, unquote
+
+from wsgram.formats.draft import Draft
+from wsgram.formats.report import Place
+from wsgram.model.staging import CleanUp, Deletion, Staging, Transfer
+
+HOME = "${GLOBUS_USER_HOME}"
+_ROOTS = ("/", HOME, "${GLOBUS_SCRATCH_DIR}", "${GLOBUS_LOCATION}")
+
+
+def is_url(text: str) -> bool:
+    return bool(re.match(r"[A-Za-z][A-Za-z0-9+.-]*://", text))
+
+
+def absolute(path: str, directory: str | None) -> str:
+    """`path` as the job sees it: under its directory, which in turn is under its home."""
+    if path.startswith(_ROOTS):
+        return path
+    return f"{absolute(directory, None).rstrip('/') if directory else HOME}/{path}"
+
+
+def local_url(path: str, directory: str | None) -> str:
+    return "file:///" + quote(absolute(path, directory).lstrip("/"), safe="/${}", errors="surrogateescape")
+
+
+def local_path(url: str, directory: str | None = None) -> str | None:
+    """The path in a `file:` URL, relative if it is under the job's directory. None for any other URL."""
+    match = re.fullmatch(r"file:(?:///+|/(?!/)|//(?=\$\{))(.*)", url, re.DOTALL)
+    if not match:
+        return None
+    path = re.sub("/+", "/", unquote(match[1], errors="surrogateescape"))
+    path = path if path.startswith(_ROOTS) else "/" + path
+    inside = path.removeprefix(absolute("", directory))
+    return inside if inside and not inside.startswith(_ROOTS) else path
+
+
+class Transfers:
+    """Collects one job's transfers. Paths are resolved at the end, when its directory is known."""
+
+    def __init__(self, draft: Draft) -> None:
+        self.draft = draft
+        self.incoming: list[tuple[str, str]] = []
+        self.outgoing: list[tuple[str, str]] = []
+        self.deleted: list[str] = []
+
+    def bring(self, url: str, path: str, place: Place) -> None:
+        self.incoming.append((url, path))
+        self.draft.places.setdefault("stage_in", place)
+
+    def send(self, path: str, url: str, place: Place) -> None:
+        self.outgoing.append((path, url))
+        self.draft.places.setdefault("stage_out", place)
+
+    def delete(self, path: str, place: Place) -> None:
+        self.deleted.append(path)
+        self.draft.places.setdefault("clean_up", place)
+
+    def localise(self, *fields: str) -> None:
+        """Where one of these fields is a URL, give the job a file of its own that is copied from or to there."""
+        paths: dict[tuple[str, bool], str] = {}
+        for field in fields:
+            url, place, outward = (
+                self.draft.values.get(field, ""),
+                self.draft.where(field),
+                field in {"stdout", "stderr"},
+            )
+            if not is_url(url):
+                continue
+            if (url, outward) not in paths:
+                path = paths[url, outward] = absolute(f".wsgram-${{GLOBUS_JOB_ID}}.{field}", self._directory)
+                if outward:
+                    self.send(path, url, place)
+                else:
+                    self.bring(url, path, place)
+                self.delete(path, place)
+            self.draft.values[field] = paths[url, outward]
+
+    def finish(self) -> None:
+        values = self.draft.values
+        if self.incoming:
+            values["stage_in"] = Staging(tuple(Transfer(url, self._url(path)) for url, path in self.incoming))
+        if self.outgoing:
+            values["stage_out"] = Staging(tuple(Transfer(self._url(path), url) for path, url in self.outgoing))
+        if self.deleted:
+            values["clean_up"] = CleanUp(tuple(map(Deletion, dict.fromkeys(map(self._url, self.deleted)))))
+
+    @property
+    def _directory(self) -> str | None:
+        directory: str | None = self.draft.values.get("directory")
+        return directory
+
+    def _url(self, path: str) -> str:
+        return local_url(path, self._directory)
