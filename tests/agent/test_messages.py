@@ -6,7 +6,8 @@ from pathlib import Path
 
 import pytest
 
-from tests.support.agent import gated, shell
+from tests.support import needs
+from tests.support.agent import COMMAND, gated, shell
 from tests.support.service import eventually
 from wsgram.model.description import JobDescription
 from wsgram.model.faults import Cause, FaultKind
@@ -161,7 +162,9 @@ def test_kept_output_outlives_clean_up(agent, tmp_path):
     assert agent.output(end) == b"mine\n"
 
 
-def test_remove_deletes_the_jobs_folders_and_nothing_else(agent, tmp_path):
+def test_remove_deletes_the_jobs_folders_and_nothing_else(start_agent, tmp_path):
+    powerless = [] if os.geteuid() else [needs.command("setpriv"), "--bounding-set=-dac_override,-dac_read_search"]
+    agent = start_agent(command=[*powerless, *COMMAND])
     (tmp_path / "precious").touch()
     script = 'mkdir -p a/b && ln -s "$1" a/b/link && chmod 0 a/b && chmod 500 a'
     end = agent.run(shell(script, tmp_path, workspace=True, directory=agent.spool / "old" / "work"), "old")

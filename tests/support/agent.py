@@ -194,8 +194,11 @@ class Agent:
         return self.reply(self.request(kind, *fields, **named))
 
     def settle(self):
-        """Return once the agent has dealt with what was sent so far."""
-        self.ask(protocol.Remove, ())
+        """Return once the agent has dealt with what was sent so far. A Reply can overtake Reports, so ask again."""
+        before = None
+        while before != len(self.reports):
+            before = len(self.reports)
+            self.ask(protocol.Remove, ())
 
     def output(self, report, stream="stdout"):
         """All that the job has written to the stream so far."""

@@ -55,10 +55,8 @@ async def _serve(folder: Folder) -> None:
         listener.listen()
         listener.setblocking(False)
         # A full disk must not keep the agent from saying what its journal knows.
-        with contextlib.suppress(OSError):
-            with open(folder.short("pid.new"), "w") as file:
-                file.write(f"{os.getpid()}\n")
-            os.replace(folder.short("pid.new"), folder.short("pid"))
+        with contextlib.suppress(OSError), open(folder.short("pid"), "w") as file:
+            file.write(f"{os.getpid()}\n")
         _log.info("started as process %d", os.getpid())
         with open(os.devnull, "wb") as null:
             os.dup2(null.fileno(), 2)

@@ -258,8 +258,7 @@ class Dispatcher:
 
     def _fail(self, entry: Entry, fault: JobFault) -> None:
         if entry.task:
-            last = entry.report or Report(entry.job, entry.step, Phase.QUEUED)
-            self.report(replace(last, phase=Phase.ENDED, fault=fault, reason=None, held=False, credential_path=None))
+            self.report(endings.cut_short(entry.report or entry.queued(), fault))
 
     def _store(self, entry: Entry, report: Report) -> None:
         encoded = encode(report)
@@ -281,8 +280,7 @@ class Dispatcher:
     def _report_stalled(self, entry: Entry) -> None:
         assert self.ledger.error
         why = f"the agent cannot write its journal in {self.ledger.folder.path}: {self.ledger.error.strerror}"
-        held = bool(entry.task and entry.step is Step.RUN and entry.task.description.queue_hold)
-        self.report(Report(entry.job, entry.step, Phase.QUEUED, held=held, reason=why))
+        self.report(entry.queued(why))
 
 
 def _manager(task: Task) -> str | None:

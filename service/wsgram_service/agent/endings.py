@@ -13,6 +13,11 @@ def failed(job: str, step: Step, fault: JobFault) -> Report:
     return Report(job, step, Phase.ENDED, fault=fault)
 
 
+def cut_short(last: Report, fault: JobFault) -> Report:
+    """An end that keeps what was known, such as where the output is."""
+    return replace(last, phase=Phase.ENDED, fault=fault, reason=None, held=False, credential_path=None)
+
+
 def lost_fault(why: str) -> JobFault:
     return JobFault(
         FaultKind.INTERNAL, f"the job's result was lost: {why}; it may have run, so it is not run again", Cause.LOST

@@ -44,7 +44,12 @@ class Entry:
     @property
     def line(self) -> bytes:
         """Its Report, as a message."""
-        return self.encoded or encode(Report(self.job, self.step, Phase.QUEUED, credential_path=self.credential_path))
+        return self.encoded or encode(self.queued())
+
+    def queued(self, reason: str | None = None) -> Report:
+        """What is known before its runner has said anything."""
+        held = bool(self.task and self.step is Step.RUN and self.task.description.queue_hold)
+        return Report(self.job, self.step, Phase.QUEUED, held=held, reason=reason, credential_path=self.credential_path)
 
     def record(self, kind: bytes, payload: bytes = b"") -> Record:
         return Record(kind, self.step.encode(), self.job.encode(), payload)

@@ -1,7 +1,7 @@
 """The `wsgram-agent` command. Each subcommand imports only what it needs."""
 
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from wsgram_service.agent.folder import StartError, expand
 
@@ -19,11 +19,11 @@ def main(argv: Sequence[str] | None = None) -> int:
             case ["connect", folder] if folder and not folder.startswith("-"):
                 from wsgram_service.agent.connect import connect
 
-                connect(expand(folder))
+                _in_folder(connect, folder)
             case ["run", folder] if folder and not folder.startswith("-"):
                 from wsgram_service.agent.daemon import run
 
-                run(expand(folder))
+                _in_folder(run, folder)
             case ["files", *words]:
                 from wsgram_service.staging import files
 
@@ -33,7 +33,14 @@ def main(argv: Sequence[str] | None = None) -> int:
             case _:
                 print(_USAGE, file=sys.stderr)
                 return 2
-    except (StartError, OSError) as error:
+    except StartError as error:
         print(f"wsgram-agent: {error}", file=sys.stderr)
         return 1
     return 0
+
+
+def _in_folder(command: Callable[[str], None], folder: str) -> None:
+    try:
+        command(expand(folder))
+    except OSError as error:
+        raise StartError(f"the agent cannot start in {folder}: {error}") from None

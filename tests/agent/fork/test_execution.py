@@ -1,4 +1,6 @@
+import fcntl
 import os
+import resource
 import signal
 import sys
 import time
@@ -201,3 +203,31 @@ def test_a_cancel_that_races_the_start_tells_the_truth(agent, tmp_path, pause):
         assert end.exit_code == 0 or end.fault.cause is Cause.CANCELLED
         ran = (tmp_path / str(number)).exists()
         assert (end.exit_code == 0) <= ran <= end.started
+
+
+def test_an_account_that_cannot_bear_the_mark_can_still_cancel(start_agent, tmp_path):
+    agent = start_agent(popen={"preexec_fn": lambda: resource.setrlimit(10, (1000, 1000))})
+    script = 'setsid sleep 60 & echo $! >> "$1"; (sleep 60 & echo $! >> "$1"); wait'
+    job = agent.start(shell(script, tmp_path / "pids"))
+    pids = pids_in(tmp_path / "pids", 2)
+    assert agent.cancel(job).fault.cause is Cause.CANCELLED
+    assert not any(map(alive, pids))
+
+
+def test_cancel_outruns_a_process_that_keeps_changing_its_pid(agent, tmp_path):
+    hopper = """
+import fcntl, os, time
+fcntl.flock(1, fcntl.LOCK_EX)
+print(0, flush=True)
+until = time.monotonic() + 20
+while time.monotonic() < until and not os.fork():
+    pass
+if time.monotonic() >= until:
+    print("escaped", flush=True)
+os._exit(0)"""
+    job = agent.start(shell('"$1" -c "$2" > "$3"; sleep 60', sys.executable, hopper, tmp_path / "lock"))
+    pids_in(tmp_path / "lock", 1)
+    agent.cancel(job)
+    with (tmp_path / "lock").open() as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+    assert (tmp_path / "lock").read_text() == "0\n"

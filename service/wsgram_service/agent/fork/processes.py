@@ -8,7 +8,6 @@ process. A descendant that changes it is still known by its parent or its sessio
 import contextlib
 import os
 import resource
-import signal
 from collections.abc import Iterable, Iterator, Mapping
 from functools import cache
 from typing import NamedTuple
@@ -108,26 +107,27 @@ def census(marks: Iterable[int], known: Mapping[tuple[int, int], int]) -> dict[i
     return jobs
 
 
-def send(process: Process, *signals: int) -> bool:
-    """Signal that very process, never a later one with its pid. False if the account may not."""
+def send(members: Iterable[Process], *signals: int) -> None:
+    """Signal their process groups, which no fork can outrun, and which hold no stranger: each job has its own sessions.
+
+    A group is signalled only just after one of its members has been seen to be the same process still.
+    """
+    done = {0, 1, os.getpgrp()}
+    for member in members:
+        now = look_up(member.pid)
+        if now and now.start == member.start and now.group not in done:
+            done.add(now.group)
+            with contextlib.suppress(ProcessLookupError, PermissionError):
+                for number in signals:
+                    os.killpg(now.group, number)
+
+
+def within_reach(process: Process) -> bool:
+    """False for one that has become another account's, as through sudo."""
     try:
-        handle = os.pidfd_open(process.pid)
-    except (OSError, AttributeError):
-        handle = None  # it is gone, or Linux is older than 5.3
-    try:
-        now = look_up(process.pid)
-        for number in signals if now and now.start == process.start else ():
-            if handle is None:
-                os.kill(process.pid, number)
-            else:
-                signal.pidfd_send_signal(handle, number)
-    except ProcessLookupError:
-        pass
-    except PermissionError:
-        return False
-    finally:
-        if handle is not None:
-            os.close(handle)
+        os.kill(process.pid, 0)
+    except OSError as error:
+        return not isinstance(error, PermissionError)
     return True
 
 

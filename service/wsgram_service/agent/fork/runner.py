@@ -4,7 +4,7 @@ import asyncio
 import time
 from collections import OrderedDict
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import datetime
 from functools import partial
 from typing import Any, Protocol
@@ -222,5 +222,4 @@ class ForkRunner:
                 await Tree(self._scanner, facts["mark"], map(tuple, facts.get("processes", ()))).end()
         finally:
             last = last or Report(task.job, Step.RUN, Phase.QUEUED)
-            fault = endings.lost_fault(why)
-            self._host.report(replace(last, phase=Phase.ENDED, fault=fault, reason=None, credential_path=None))
+            self._host.report(endings.cut_short(last, endings.lost_fault(why)))

@@ -67,19 +67,17 @@ class Tree:
         return found
 
     async def send(self, number: int) -> None:
-        for process in await self.members():
-            processes.send(process, number)
+        processes.send(await self.members(), number)
 
     async def stop(self) -> None:
-        """A process can fork between being seen and being stopped, so look until there is no new one."""
+        """A process can start a new group before it is stopped, so look until there is no new one."""
         stopped: set[int] = set()
         for _ in range(_STOP_ROUNDS):
             fresh = [process for process in await self.members() if process.pid not in stopped]
             if not fresh:
                 return
-            for process in fresh:
-                processes.send(process, signal.SIGSTOP)
-                stopped.add(process.pid)
+            processes.send(fresh, signal.SIGSTOP)
+            stopped.update(process.pid for process in fresh)
 
     async def end(
         self,
@@ -94,18 +92,17 @@ class Tree:
         empty = 0
         # A pass misses the child of a process that forks and exits while it runs, so one empty pass is not proof.
         while empty < 2:
-            left = [process for process in await self.members() if among(process)]
+            left = [process for process in await self.members() if among(process) and processes.within_reach(process)]
+            empty = 0 if left else empty + 1
+            if not left:
+                continue
             waited = time.monotonic() - began
-            signals: tuple[int, ...] = (0,)
             if waited >= kill_after:
-                signals = (signal.SIGKILL,)
+                processes.send(left, signal.SIGKILL)
             elif waited >= term_after and not warned:
-                signals, warned, pause = (signal.SIGTERM, signal.SIGCONT), True, _FIRST_LOOK_SECONDS
-            # Parents first: one that saw its child die could otherwise go on to its next command.
-            left.sort(key=lambda process: (process.start, process.pid))
-            if sum(processes.send(process, *signals) for process in left):
-                empty = 0
-                await asyncio.sleep(pause)
-                pause = min(pause * 2, _MAX_LOOK_SECONDS)
-            else:
-                empty += 1
+                # Parents first: one that saw its child die could otherwise go on to its next command.
+                left.sort(key=lambda process: (process.start, process.pid))
+                processes.send(left, signal.SIGTERM, signal.SIGCONT)
+                warned, pause = True, _FIRST_LOOK_SECONDS
+            await asyncio.sleep(pause)
+            pause = min(pause * 2, _MAX_LOOK_SECONDS)
