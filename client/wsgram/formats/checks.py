@@ -170,7 +170,7 @@ def _condor_submit(lines: tuple[tuple[str, str], ...]) -> Complaints:
 
 
 def _no_blanks(items: tuple[str, ...]) -> Complaints:
-    if not all(items):
+    if not all(map(str.strip, items)):
         yield "is empty"
 
 

@@ -8,7 +8,6 @@ from wsgram.formats.report import Report
 from wsgram.wire import reading
 from wsgram.wire.reading import Element
 
-
 #: Each kept element starts as a copy of every declaration around it.
 _MAX_PREFIXES = 200
 
