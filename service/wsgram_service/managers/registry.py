@@ -2,33 +2,64 @@
 
 import logging
 import shutil
-from importlib.metadata import entry_points
+from importlib.metadata import EntryPoint, entry_points
+
+from wsgram_service.managers.base import Manager
 
 GROUP = "wsgram.managers"
-_COMMANDS = {
-    "Slurm": ("sbatch", "squeue", "scancel", "scontrol"),
-    "SGE": ("qsub", "qstat", "qdel", "qmod"),
-    "Condor": ("condor_submit", "condor_q", "condor_rm"),
-    "PBS": ("qsub", "qstat", "qdel", "pbsnodes"),
-    "LSF": ("bsub", "bjobs", "bkill"),
-}
+_BUILT_IN = tuple(
+    EntryPoint(name, f"{__package__}.{name.lower()}:{name}", GROUP) for name in ("Slurm", "SGE", "Condor", "PBS", "LSF")
+)
+_NOT_BATCH = ("Fork", "Multi")
 log = logging.getLogger(__name__)
 
 
-def _known() -> dict[str, tuple[str, ...]]:
-    known: dict[str, tuple[str, ...]] = dict(_COMMANDS)
-    for point in entry_points(group=GROUP):
-        try:
-            known.setdefault(point.name, tuple(point.load().commands))
-        except Exception:
-            log.exception("the manager %s (%s) cannot be loaded", point.name, point.value)
-    return known
+def load(name: str) -> type[Manager]:
+    """Raises LookupError, which says why."""
+    point = _points().get(name)
+    if not point:
+        raise LookupError(f"there is no manager named {name}")
+    try:
+        kind = point.load()
+    except Exception as error:
+        raise LookupError(f"the manager {name} ({point.value}) cannot be loaded: {error!r}") from error
+    if not (isinstance(kind, type) and issubclass(kind, Manager)):
+        raise LookupError(f"the manager {name} ({point.value}) is not a subclass of {Manager.__module__}.Manager")
+    absent = [*kind.__abstractmethods__, *(each for each in ("commands", "id_in_shell") if not hasattr(kind, each))]
+    if absent:
+        raise LookupError(f"the manager {name} ({point.value}) lacks {', '.join(sorted(absent))}")
+    return kind
 
 
 def names() -> list[str]:
-    return list(_known())
+    """Every manager that can be loaded."""
+    return list(_loaded())
 
 
 def available(search_path: str | None = None) -> list[str]:
     """The managers whose commands are all found. No scheduler is contacted."""
-    return [name for name, commands in _known().items() if all(shutil.which(c, path=search_path) for c in commands)]
+    return [
+        name
+        for name, kind in _loaded().items()
+        if all(shutil.which(command, path=search_path) for command in kind.commands)
+    ]
+
+
+def _points() -> dict[str, EntryPoint]:
+    points = {point.name: point for point in _BUILT_IN}
+    for point in entry_points(group=GROUP):
+        if point.name in points or point.name in _NOT_BATCH:
+            log.warning("the plug-in %s is left out: the manager name %s is taken", point.value, point.name)
+        else:
+            points[point.name] = point
+    return points
+
+
+def _loaded() -> dict[str, type[Manager]]:
+    kinds = {}
+    for name in _points():
+        try:
+            kinds[name] = load(name)
+        except LookupError as error:
+            log.warning("%s", error)
+    return kinds

@@ -1,0 +1,145 @@
+"""IBM Spectrum LSF, 10.1.0.2 and later. Written from its manuals; it has not met the real thing."""
+
+import json
+import re
+from collections import Counter
+from collections.abc import Sequence
+from datetime import UTC
+
+from wsgram.model.description import JobDescription
+from wsgram.model.faults import Cause
+from wsgram.model.states import Control
+from wsgram.model.status import ManagerInfo, QueueInfo
+from wsgram_service.managers.base import (
+    CommandError,
+    GarbledError,
+    Manager,
+    Row,
+    Stage,
+    Submission,
+    kilobytes,
+    options,
+    plain_names,
+    share,
+)
+
+_STAGES = {
+    **dict.fromkeys(("PEND", "WAIT", "PROV"), Stage.WAITING),
+    **dict.fromkeys(("USUSP", "SSUSP"), Stage.SUSPENDED),
+    **dict.fromkeys(("DONE", "EXIT", "ZOMBI"), Stage.ENDED),
+    "PSUSP": Stage.HELD,
+    "RUN": Stage.RUNNING,
+}
+#: By the exit reason, which is a keyword or a sentence, depending on the version.
+_CAUSES = (
+    (r"TERM_(RUNLIMIT|CPULIMIT|DEADLINE)|run time limit|CPU usage limit|deadline", Cause.TIME_LIMIT),
+    (r"TERM_(MEMLIMIT|SWAP)|(memory|swap) usage limit", Cause.MEMORY_LIMIT),
+    (r"TERM_(PREEMPT|REQUEUE_)|preemption|requeued", Cause.REQUEUED),
+    (r"TERM_(FORCE_)?(OWNER|ADMIN)|killed by (owner|root)", Cause.OPERATOR),
+    (r"TERM_(ZOMBIE|HOST|REMOVE_HUNG)|LSF is not available", Cause.NODE_FAILURE),
+)
+_FIELDS = "jobid jobindex stat job_description exit_reason pend_reason max_mem"
+
+
+class LSF(Manager):
+    commands = ("bsub", "bjobs", "bkill")
+    id_in_shell = '$LSB_JOBID$([ "${LSB_JOBINDEX:-0}" = 0 ] || echo "[$LSB_JOBINDEX]")'
+    index_variable = "LSB_JOBINDEX"
+    outage = r"LSF is down|not responding|cannot connect|timed out|timeout|failed in an LSF library call"
+    reserved_options = ("-I", "-Ip", "-Is", "-K", "-Jd", "-pack")
+    ignored_variables = ("LSB_BJOBS_", "BSUB_QUIET")
+
+    async def submit(self, request: Submission) -> str:
+        job, hosts = request.job, request.hosts
+        # One process cannot use the slots of two hosts.
+        per_host = (job.processes_per_host or share(request.tasks, hosts or request.tasks)) * (
+            job.cpus_per_process or 1
+        )
+        span = "hosts=1" if hosts == 1 or (job.processes == 1 and not hosts) else f"ptile={per_host}"
+        types = plain_names("hostType", filter(None, [job.host_type]))
+        array = f"[1-{len(request.scripts)}]" if len(request.scripts) > 1 else ""
+        words = options(
+            ("-J", (request.name or request.tag) + array),
+            ("-Jd", request.tag),
+            ("-r" if job.rerun else "-rn", True),
+            ("-q", job.queue),
+            ("-P", job.project),
+            ("-n", max(request.slots, hosts or 1)),
+            ("-R", (hosts or job.cpus_per_process or job.processes < request.tasks) and f"span[{span}]"),
+            ("-R", types and f"select[{types[0]}]"),
+            ("-R", job.min_memory_mb and f"rusage[mem={job.min_memory_mb}MB]"),
+            ("-m", " ".join(plain_names("hostName", job.host_names))),
+            ("-gpu", job.gpus and f"num={job.gpus}"),
+            ("-W", job.wall_seconds and share(job.wall_seconds, 60)),
+            ("-c", job.max_cpu_seconds and share(job.max_cpu_seconds * job.processes, 60)),
+            ("-M", job.max_memory_mb and f"{request.memory_mb}MB"),
+            # To the minute; the script waits for the rest.
+            ("-b", job.start_time and f"{job.start_time.astimezone(UTC):%Y:%m:%d:%H:%M}"),
+            ("-H", job.queue_hold),
+        )
+        fixed = ("-env", "none", "-cwd", "/", "-o", "/dev/null")
+        printed = await self.run("bsub", *fixed, *words, *request.native, stdin=request.starter)
+        if found := re.search(r"Job <(\d+)> is submitted", printed):
+            return found[1]
+        raise GarbledError("bsub", printed)
+
+    async def find(self, request: Submission) -> str | None:
+        return next((row.id.partition("[")[0] for row in await self.status(()) if request.tag in row.label), None)
+
+    async def status(self, ids: Sequence[str]) -> list[Row]:
+        return [_row(record) for record in await self._records("bjobs", _FIELDS, "-a")]
+
+    async def cancel(self, ids: Sequence[str]) -> None:
+        await self.run("bkill", *ids)
+
+    async def control(self, action: Control, native_id: str, job: JobDescription) -> None:
+        await self.run("bstop" if action in (Control.HOLD, Control.SUSPEND) else "bresume", native_id)
+
+    async def array_limit(self, job: JobDescription) -> int:
+        found = re.search(r"MAX_JOB_ARRAY_SIZE\s*=\s*(\d+)", await self.run("bparams", "-a"))
+        return int(found[1]) if found else 1000
+
+    def spread(self, job: JobDescription) -> str:
+        return 'wsg_across "$(cat "${LSB_DJOB_HOSTFILE:-/dev/null}")" blaunch'
+
+    async def describe(self) -> ManagerInfo:
+        running, waiting = Counter[str](), Counter[str]()
+        for job in await self._records("bjobs", "queue stat", "-u", "all"):
+            (waiting if job["STAT"] in ("PEND", "PSUSP", "WAIT") else running)[job["QUEUE"]] += 1
+        queues = []
+        for queue in await self._records("bqueues", "queue_name status max run"):
+            name, most = queue["QUEUE_NAME"], int(queue["MAX"]) if queue["MAX"].isdecimal() else None
+            free = most and max(0, most - int(queue["RUN"]))
+            queues.append(
+                QueueInfo(name, most, free, running[name], waiting[name], open=queue["STATUS"] == "Open:Active")
+            )
+        hosts = [host for host in await self._records("bhosts", "status max njobs") if host["MAX"].isdecimal()]
+        slots = sum(int(host["MAX"]) for host in hosts)
+        free = sum(max(0, int(host["MAX"]) - int(host["NJOBS"])) for host in hosts if host["STATUS"] == "ok")
+        return ManagerInfo(QueueInfo("LSF", slots, free, running.total(), waiting.total()), tuple(queues))
+
+    async def _records(self, command: str, fields: str, *words: str) -> list[dict[str, str]]:
+        try:
+            printed = await self.run(command, *words, "-o", fields, "-json")
+        except CommandError as error:
+            # With no job to list, the exit code depends on the site's settings.
+            if re.search(r"No (unfinished )?job found", str(error)):
+                return []
+            raise
+        try:
+            return [record for record in json.loads(printed)["RECORDS"] if "ERROR" not in record]
+        except (ValueError, KeyError, TypeError):
+            raise GarbledError(command, printed) from None
+
+
+def _row(record: dict[str, str]) -> Row:
+    word, index = record["STAT"], record.get("JOBINDEX") or "0"
+    stage, cause = _STAGES.get(word, Stage.UNKNOWN), None
+    reason = record.get("EXIT_REASON" if stage is Stage.ENDED else "PEND_REASON") or None
+    if word == "ZOMBI":
+        cause = Cause.NODE_FAILURE
+    elif word == "EXIT":
+        cause = next((cause for pattern, cause in _CAUSES if re.search(pattern, reason or "")), None)
+    native_id = record["JOBID"] + ("" if index == "0" else f"[{index}]")
+    memory = kilobytes(record.get("MAX_MEM", ""))
+    return Row(native_id, stage, word, record.get("JOB_DESCRIPTION", ""), reason, cause, max_memory_kb=memory)

@@ -1,0 +1,173 @@
+"""Writes the script that runs a job on a compute node. All of a user's text enters it through `quote`."""
+
+import math
+import os
+import re
+from dataclasses import dataclass
+from functools import cache
+from importlib.resources import files
+from pathlib import Path
+from shlex import join, quote
+
+from wsgram.model.description import JobDescription, JobType
+from wsgram.model.faults import FaultKind, JobFault
+from wsgram_service.agent.fork.faults import LaunchError, bad_value
+from wsgram_service.managers.base import Manager, UnsupportedError
+from wsgram_service.managers.records import RECORDS, SCRIPT, news_file
+
+#: The option of `ulimit` for each limit, and how many of setrlimit's units are one of its.
+_ULIMITS = {
+    "as": ("-v", 1024),
+    "core": ("-c", 512),
+    "cpu": ("-t", 1),
+    "data": ("-d", 1024),
+    "fsize": ("-f", 512),
+    "memlock": ("-l", 1024),
+    "nofile": ("-n", 1),
+    "nproc": ("-u", 1),
+    "rss": ("-m", 1024),
+    "stack": ("-s", 1024),
+}
+_VARIABLE = re.compile(r"(?!wsg_)[A-Za-z_][A-Za-z0-9_]*")
+#: The surrogates left out here stand for bytes that are not UTF-8.
+_UNFIT = re.compile("[\0\ud800-\udc7f\udd00-\udfff]")
+#: For a program that catches SIGXCPU.
+_CPU_GRACE_SECONDS = 5
+
+
+@dataclass(frozen=True, slots=True)
+class Paths:
+    """Where a script looks for commands."""
+
+    job: str  # unless the job sets PATH
+    tools: str  # for the script's own, and the scheduler's
+    shell: str = "/bin/sh"
+
+
+def check(job: JobDescription, manager: Manager) -> None:
+    """Raises LaunchError or UnsupportedError for what no script can do, or this manager does not take."""
+    if not job.executable:
+        raise LaunchError(JobFault(FaultKind.PLAIN, "the job has no <executable>", gt2_error_code=55))
+    texts = {
+        **{name: [getattr(job, name) or ""] for name in ("executable", "directory", "stdin", "stdout", "stderr")},
+        "argument": job.arguments,
+        "environment": list(job.variables.values()),
+        "libraryPath": job.library_path,
+        "setup": job.setup,
+    }
+    for element, values in texts.items():
+        if any(map(_UNFIT.search, values)):
+            raise bad_value(element, f"<{element}> has a NUL or half a surrogate pair; no program can take that")
+    for limit in job.resource_limits:
+        if limit.name not in _ULIMITS:
+            raise UnsupportedError("resourceLimit", limit.name, f"the limits are {', '.join(_ULIMITS)}")
+    for name in job.variables:
+        if not _VARIABLE.fullmatch(name):
+            raise UnsupportedError("environment", name, "a shell cannot set a variable of this name")
+    for word in job.native:
+        if any(_is_option(word, option) for option in manager.reserved_options):
+            raise UnsupportedError("native", word, "with this option, wsgram could not follow the job")
+    if not manager.takes_condor_lines:
+        if job.job_type is JobType.CONDOR:
+            raise UnsupportedError("jobType", job.job_type, "only the Condor manager runs that type")
+        if job.condor_submit:
+            raise UnsupportedError("condorsubmit", job.condor_submit[0][0], "only the Condor manager takes such lines")
+
+
+def _is_option(word: str, option: str) -> bool:
+    return word == option or word.startswith(f"{option}=")
+
+
+def streams(job: JobDescription, folder: Path) -> tuple[str, str]:
+    """The files that stdout and stderr go to."""
+    stdout = under_directory(job, job.stdout) if job.stdout else str(folder / "stdout")
+    if job.join_output:
+        return stdout, stdout
+    return stdout, under_directory(job, job.stderr) if job.stderr else str(folder / "stderr")
+
+
+def watched(job: JobDescription) -> int:
+    """How many processes the script starts itself."""
+    return 1 if job.job_type is JobType.MPI else job.processes
+
+
+def render(job: JobDescription, folder: Path, manager: Manager, paths: Paths) -> str:
+    stdout, stderr = streams(job, folder)
+    launcher = manager.settings.mpi_launcher
+    values = {
+        "shell": paths.shell,
+        "tools": paths.tools,
+        "script": folder / RECORDS / SCRIPT,
+        "records": folder / RECORDS,
+        "news": news_file(folder),
+        "directory": job.directory,
+        "executable": job.executable,
+        "stdin": under_directory(job, job.stdin or os.devnull),
+        "stdout": stdout,
+        "stderr": stderr,
+        "libraries": ":".join(job.library_path),
+        "count": job.processes,
+        "watched": watched(job),
+        "mpi": job.job_type is JobType.MPI and _launcher(launcher or ("mpirun", "-np", "{count}"), job),
+        "mpi_fallback": not launcher and _launcher(manager.mpi_fallback, job),
+        "wall": job.wall_seconds,
+        "soft_wall": job.soft_wall_seconds,
+        "start": job.start_time and math.ceil(job.start_time.timestamp()),
+        "deadline": job.deadline and math.ceil(job.deadline.timestamp()),
+        "rerun": job.rerun,
+        "forward": manager.signals_only_script,
+    }
+    variables = {"PATH": paths.job, **job.variables}
+    functions = {
+        "environment": ["wsg_profile"] * bool(job.setup) + [f"export {k}={quote(v)}" for k, v in variables.items()],
+        "identify": [f'wsg_id="{manager.id_in_shell}"'],
+        "setup": [f"wsg_line {number} {quote(line)}" for number, line in enumerate(job.setup, 1)],
+        "limits": _limits(job),
+        "program": [f'wsg_exec "$wsg_executable" {join(job.arguments)}'],
+        "launch": [manager.spread(job) if watched(job) > 1 else "wsg_here"],
+    }
+    lines = [f"wsg_{name}={quote(str(value or ''))}" for name, value in values.items()]
+    lines += [f"wsg_{name}() {{\n" + "\n".join(body or [":"]) + "\n}" for name, body in functions.items()]
+    return "\n".join([*lines, _wrapper()])
+
+
+def write(folder: Path, text: str) -> None:
+    """The script holds the job's environment, so only its owner may read it."""
+    (folder / RECORDS).mkdir(mode=0o700, exist_ok=True)
+    fresh = folder / RECORDS / f"{SCRIPT}.new"
+    with open(fresh, "wb", opener=lambda path, flags: os.open(path, flags, 0o600)) as file:
+        file.write(os.fsencode(text))
+    fresh.replace(folder / RECORDS / SCRIPT)
+
+
+def starter(scripts: list[str], index_variable: str) -> str:
+    """What the scheduler is given. None of the job's text is in it, so none can be taken for a directive."""
+    if len(scripts) == 1:
+        return f"#!/bin/sh\nexec /bin/sh {quote(scripts[0])}\n"
+    cases = "".join(f"{index}) exec /bin/sh {quote(script)} ;;\n" for index, script in enumerate(scripts, 1))
+    return f"#!/bin/sh\ncase ${index_variable} in\n{cases}esac\n"
+
+
+@cache
+def _wrapper() -> str:
+    return files(__package__).joinpath("wrapper.sh").read_text()
+
+
+def under_directory(job: JobDescription, path: str) -> str:
+    return os.path.join(job.directory or "/", path)
+
+
+def _launcher(words: tuple[str, ...], job: JobDescription) -> str:
+    return join(word.replace("{count}", str(job.processes)) for word in words)
+
+
+def _limits(job: JobDescription) -> list[str]:
+    lines = []
+    for limit in job.resource_limits:
+        flag, unit = _ULIMITS[limit.name]
+        sides = ("" if side is None else "unlimited" if side < 0 else side // unit for side in (limit.soft, limit.hard))
+        lines.append(join(["wsg_ulimit", limit.name, flag, *map(str, sides)]))
+    if cpu := job.max_cpu_seconds:
+        # These fail only where a lower limit is in force.
+        lines += [f"ulimit -S -t {cpu} 2>/dev/null", f"ulimit -H -t {cpu + _CPU_GRACE_SECONDS} 2>/dev/null"]
+    return lines

@@ -1,0 +1,161 @@
+"""How a job ended, from its own records and the scheduler's last word. Doubt is never turned into success."""
+
+import errno
+import os
+import signal
+from dataclasses import dataclass, replace
+
+from wsgram.model.description import JobDescription
+from wsgram.model.faults import Cause, FaultKind, JobFault
+from wsgram.model.status import Usage
+from wsgram_service.agent.endings import lost_fault
+from wsgram_service.agent.fork.faults import bad_path, killed, past_limit
+from wsgram_service.managers.base import Row
+from wsgram_service.managers.records import Process, Records
+from wsgram_service.managers.script import under_directory, watched
+
+#: A shell gives the system's words for an error. Some have their own for a missing file.
+_ERRORS = {os.strerror(number): number for number in errno.errorcode}
+_ENDED_BY_SCHEDULER = {
+    Cause.OPERATOR: "the job was cancelled in {}, not through wsgram",
+    Cause.TIME_LIMIT: "{} ended the job at its time limit",
+    Cause.MEMORY_LIMIT: "{} ended the job at its memory limit",
+    Cause.NODE_FAILURE: "{} reports a node failure",
+    Cause.REQUEUED: "{} pre-empted or requeued the job",
+}
+
+
+@dataclass(frozen=True, slots=True)
+class Verdict:
+    exit_code: int | None = None
+    fault: JobFault | None = None
+    sure: bool = True  # False: it stands only if no more records appear
+
+
+def launch_fault(text: str, element: str | None = None) -> JobFault:
+    return JobFault(FaultKind.EXECUTION_FAILED, text, gt2_error_code=17, attribute=element)
+
+
+def past_deadline(job: JobDescription) -> JobFault:
+    return past_limit(Cause.TIME_LIMIT, "deadline", f"deadline of {job.deadline and job.deadline.isoformat()}")
+
+
+def requeued(manager: str) -> JobFault:
+    text = f"{manager} requeued the job after it had started, and the job does not allow a rerun"
+    return JobFault(FaultKind.EXECUTION_FAILED, text, Cause.REQUEUED)
+
+
+def scheduler_fault(row: Row, manager: str) -> JobFault:
+    said = f"{row.word}: {row.reason}" if row.reason else row.word
+    if row.cause in _ENDED_BY_SCHEDULER:
+        return JobFault(
+            FaultKind.EXECUTION_FAILED, f"{_ENDED_BY_SCHEDULER[row.cause].format(manager)} ({said})", row.cause
+        )
+    return launch_fault(f"{manager} could not run the job ({said})")
+
+
+def judge(job: JobDescription, records: Records, row: Row | None, manager: str) -> Verdict:
+    """For a job that the scheduler has finished with. `row` is None if the scheduler has forgotten it."""
+    if fault := _certain_fault(job, records, row, manager):
+        return Verdict(fault=fault)
+    culprit = None if records.first_failed is None else records.processes.get(records.first_failed)
+    # A script that is told to end may have been told so by its own program, as with `kill 0`.
+    if records.stopped_by and not (row and not row.cause and culprit and culprit.status):
+        return Verdict(fault=_killed(job, records, f"the job was ended from outside with SIG{records.stopped_by}"))
+    if records.sizes_after:
+        if culprit:
+            sure = f"ready.{records.first_failed}" in records.names or bool(job.setup or not culprit.status)
+            return Verdict(fault=_failure(job, records, culprit), sure=sure)
+        statuses = [process.status for process in sorted(records.processes.values(), key=lambda each: each.ended)]
+        codes = [status >> 8 for status in statuses if status is not None and not status & 0x7F]
+        if len(codes) == records.ready == watched(job) and "failed" not in records.names:
+            return Verdict(next((code for code in reversed(codes) if code), 0))
+        if not records.ready:
+            return Verdict(fault=launch_fault(f"the job's processes could not be started: {records.log}"), sure=False)
+    elif row and row.cause is Cause.SIGNAL:
+        text = f"the job was killed from outside, by a cancel or a signal, so its result was lost ({row.word})"
+        return Verdict(fault=_killed(job, records, text))
+    return Verdict(fault=_unexplained(job, records, row, manager), sure=False)
+
+
+def usage(records: Records, row: Row | None) -> Usage | None:
+    processes = [process for _, process in sorted(records.processes.items())]
+    if not processes:
+        return None
+    return Usage(
+        records.wall_seconds,
+        round(sum(process.user_seconds for process in processes), 3),
+        round(sum(process.system_seconds for process in processes), 3),
+        row.max_memory_kb if row else None,
+        tuple(dict.fromkeys(process.host for process in processes)),
+    )
+
+
+def _certain_fault(job: JobDescription, records: Records, row: Row | None, manager: str) -> JobFault | None:
+    if records.faults:
+        return _failed_check(job, *records.faults[min(records.faults)])
+    if "wall-limit" in records.names:
+        return _out_of_time(job)
+    if "deadline" in records.names:
+        return past_deadline(job)
+    if row and row.cause and row.cause is not Cause.SIGNAL:
+        return scheduler_fault(row, manager)
+    return requeued(manager) if "again" in records.names else None
+
+
+def _failed_check(job: JobDescription, check: str, detail: str) -> JobFault:
+    if check == "limit":
+        return launch_fault(f"the resource limit {detail} cannot be set on the execution host", "resourceLimit")
+    if check == "launcher":
+        return launch_fault(f"the MPI launcher {detail} was not found on the execution host", "jobType")
+    if check == "exec":
+        why = f'cannot start <executable> "{job.executable}"; check its #! line. Its standard error says more'
+        return launch_fault(why, "executable")
+    path = under_directory(job, getattr(job, check) or "") if check != "directory" else job.directory
+    return bad_path(check, path or "", _ERRORS.get(detail, errno.ENOENT), " (on the execution host)").fault
+
+
+def _out_of_time(job: JobDescription) -> JobFault:
+    element = "maxWallTime" if job.max_wall_seconds else "maxTime"
+    return past_limit(Cause.TIME_LIMIT, element, f"wall time limit of {job.wall_seconds} s")
+
+
+def _killed(job: JobDescription, records: Records, text: str) -> JobFault:
+    return (
+        _out_of_time(job)
+        if "near-limit" in records.names
+        else JobFault(FaultKind.EXECUTION_FAILED, text, Cause.OPERATOR)
+    )
+
+
+def _failure(job: JobDescription, records: Records, process: Process) -> JobFault:
+    status = process.status
+    if status is None:
+        return lost_fault("the process that waited for the program was killed")
+    if os.WIFEXITED(status):
+        if not (line := records.setup_line):
+            return launch_fault(f"the program could not be started: {records.log}")
+        why = f'the <setup> line {line}, "{job.setup[line - 1]}", ended with status {os.WEXITSTATUS(status)}'
+        return launch_fault(f"{why}, so the program was not run", "setup")
+    number, limit = os.WTERMSIG(status), job.max_cpu_seconds
+    if number not in (signal.SIGXCPU, signal.SIGKILL):
+        return killed(status, False)
+    # The kernel's count and the shell's can differ a little.
+    spent = (process.user_seconds + process.system_seconds) * 1.1
+    if limit and spent >= limit:
+        return replace(past_limit(Cause.TIME_LIMIT, "maxCpuTime", f"CPU time limit of {limit} s"), signal=number)
+    sides = [side for each in job.resource_limits if each.name == "cpu" for side in (each.soft, each.hard) if side]
+    return killed(status, any(0 < side <= spent for side in sides))
+
+
+def _unexplained(job: JobDescription, records: Records, row: Row | None, manager: str) -> JobFault:
+    if "near-limit" in records.names:
+        return _out_of_time(job)
+    said = f"{manager} says {row.word}" if row else f"{manager} no longer lists the job"
+    if records.native_id is not None:
+        return lost_fault(f"{said}, and it left no exit record" + (f" ({records.log})" if records.log else ""))
+    advice = "check that the compute nodes can write to the spool folder"
+    if row:
+        return lost_fault(f"{said}, but the job left no record; {advice}")
+    text = f"the job left {manager}'s queue without running. If nobody cancelled it there, {advice}"
+    return JobFault(FaultKind.EXECUTION_FAILED, text, Cause.OPERATOR)
