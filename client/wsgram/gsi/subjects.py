@@ -35,7 +35,8 @@ _SPELLINGS = {label.lower(): label for label in _LABELS.values()} | {
     "userid": "UID",
 }
 # A slash is plain text in CN=host/name, and is escaped only where it would seem to begin another attribute.
-_UNSAFE = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\\]|/(?=[A-Za-z0-9.]+=)")
+# A blank at the end is escaped because a typed subject is trimmed.
+_UNSAFE = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\\]|/(?=[A-Za-z0-9.]+=)|\s\Z")
 _ATTRIBUTE = re.compile(r"/([A-Za-z0-9.]+)=((?:\\.|(?!/[A-Za-z0-9.]+=)[^\\])*)", re.DOTALL)
 _ESCAPE = re.compile(rb"\\x([0-9A-Fa-f]{2})|\\(.)", re.DOTALL)
 

@@ -9,6 +9,7 @@ from datetime import datetime, timedelta
 from cryptography import x509
 from cryptography.hazmat.primitives import hashes
 from cryptography.hazmat.primitives.asymmetric import rsa
+from cryptography.x509.oid import ExtendedKeyUsageOID
 
 from wsgram.gsi.credentials import Credential, PrivateKey
 from wsgram.model.errors import CredentialError
@@ -52,7 +53,7 @@ def issue(
     hosts: Sequence[x509.GeneralName] = (),
 ) -> Credential:
     """For both ends of TLS: a host calls notification consumers, and a user runs one."""
-    purposes = [x509.ExtendedKeyUsageOID.SERVER_AUTH, x509.ExtendedKeyUsageOID.CLIENT_AUTH]
+    purposes = [ExtendedKeyUsageOID.SERVER_AUTH, ExtendedKeyUsageOID.CLIENT_AUTH]
     end = now + min(lifetime, authority.certificate.not_valid_after_utc - now)
     if end <= now:
         raise CredentialError("the CA has expired, so it cannot issue a certificate")

@@ -6,6 +6,7 @@ from datetime import datetime, timedelta
 from weakref import WeakKeyDictionary
 
 from cryptography import x509
+from cryptography.x509.oid import ExtendedKeyUsageOID
 from OpenSSL import SSL, crypto
 
 from wsgram.gsi import proxies
@@ -73,6 +74,7 @@ class Verifier:
             raise CredentialError(f"{subject_text(user.subject)} is a CA, not a user")
         for certificate in chain:
             _check_purpose(certificate)
+        check_dates(chain, now)
         check_strength(chain)
         limited = proxies.check_policies(chain)
         if self._further:
@@ -81,7 +83,6 @@ class Verifier:
 
     def _verify(self, shown: Chain, now: datetime) -> Chain:
         leaf, *rest = map(crypto.X509.from_cryptography, shown)
-        self._store.set_time(now)
         try:
             verified = crypto.X509StoreContext(self._store, leaf, rest).get_verified_chain()
         except crypto.X509StoreContextError as error:
@@ -111,5 +112,5 @@ def _check_purpose(certificate: x509.Certificate) -> None:
         purposes = certificate.extensions.get_extension_for_class(x509.ExtendedKeyUsage).value
     except x509.ExtensionNotFound:
         return
-    if not {x509.ExtendedKeyUsageOID.CLIENT_AUTH, x509.ExtendedKeyUsageOID.ANY_EXTENDED_KEY_USAGE} & set(purposes):
+    if not {ExtendedKeyUsageOID.CLIENT_AUTH, ExtendedKeyUsageOID.ANY_EXTENDED_KEY_USAGE} & set(purposes):
         raise CredentialError(f"the certificate {subject_text(certificate.subject)} is not meant for a TLS client")

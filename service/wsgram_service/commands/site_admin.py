@@ -1,0 +1,97 @@
+"""`wsgram admin init`, `add-user` and `remove-user`: their arguments."""
+
+import argparse
+from collections.abc import Callable
+from pathlib import Path
+
+DEFAULT_CONFIG = Path("/etc/wsgram/site.toml")
+
+
+def add_commands(subparsers: "argparse._SubParsersAction[argparse.ArgumentParser]") -> None:
+    def command(
+        name: str, summary: str, more: str, run: Callable[[argparse.Namespace], int]
+    ) -> argparse.ArgumentParser:
+        parser = subparsers.add_parser(name, help=summary, description=f"{summary[0].upper()}{summary[1:]}. {more}")
+        parser.add_argument(
+            "--config", type=Path, default=DEFAULT_CONFIG, metavar="FILE", help="the site's (default: %(default)s)"
+        )
+        parser.set_defaults(run=run)
+        return parser
+
+    init = command(
+        "init",
+        "set up a site on this machine",
+        "It makes the service's account, a CA, a host certificate, the configuration, a sudo rule and a systemd unit. "
+        "Run again, it keeps what exists, and renews the host certificate if that is due or --host is new.",
+        _init,
+    )
+    init.add_argument("--fork", action="store_true", help="let users run jobs on this machine itself")
+    init.add_argument(
+        "--host",
+        action="append",
+        default=[],
+        metavar="NAME",
+        help="a name by which users reach this machine; repeat it for more (default: its full name)",
+    )
+    init.add_argument("--listen", metavar="ADDRESS", help="default: every address")
+    init.add_argument("--port", type=_number(65535), metavar="N", help="default: 8443")
+    init.add_argument(
+        "--grid-security",
+        type=Path,
+        metavar="DIR",
+        help="make no CA: use hostcert.pem, hostkey.pem, certificates/ and grid-mapfile in DIR",
+    )
+    init.add_argument("--run-as", metavar="ACCOUNT", help="the service's own account (default: wsgram)")
+    init.add_argument("--state-dir", type=Path, metavar="DIR", help="default: /var/lib/wsgram")
+    for flag, default in (("--sudoers", "/etc/sudoers.d/wsgram"), ("--unit", "/etc/systemd/system/wsgram.service")):
+        init.add_argument(flag, type=Path, default=Path(default), metavar="FILE", help="default: %(default)s")
+
+    add = command(
+        "add-user",
+        "let someone run jobs as an account",
+        "It writes one file, which that person names in WSGRAM_CREDENTIAL. Run again, it issues a fresh one.",
+        _add_user,
+    )
+    add.add_argument("account", help="an account of this machine")
+    add.add_argument("--name", help="the person's name in the certificate (default: the account's)")
+    add.add_argument("--out", type=Path, metavar="FILE", help="default: NAME.pem")
+    add.add_argument("--days", type=_number(36500), metavar="N", help="how long it is valid (default: 730)")
+    add.add_argument("--subject", help="issue nothing: admit a certificate from a trusted CA, as /O=Grid/CN=Name")
+
+    remove = command(
+        "remove-user",
+        "shut someone out at once",
+        "It revokes their certificates and takes them off the grid-mapfile. Their jobs go on.",
+        _remove_user,
+    )
+    remove.add_argument("name", help="as given to add-user, or a subject")
+
+
+def _number(highest: int) -> Callable[[str], int]:
+    def parse(text: str) -> int:
+        if not text.strip().isdecimal() or not 1 <= int(text) <= highest:
+            raise argparse.ArgumentTypeError(f"must be a whole number from 1 to {highest}, not {text!r}")
+        return int(text)
+
+    return parse
+
+
+# Imported late, so that the other admin commands do not wait for the cryptography.
+
+
+def _init(arguments: argparse.Namespace) -> int:
+    from wsgram_service.commands.site_init import init
+
+    return init(arguments)
+
+
+def _add_user(arguments: argparse.Namespace) -> int:
+    from wsgram_service.commands.site_users import add_user
+
+    return add_user(arguments)
+
+
+def _remove_user(arguments: argparse.Namespace) -> int:
+    from wsgram_service.commands.site_users import remove_user
+
+    return remove_user(arguments)

@@ -1,0 +1,177 @@
+"""`wsgram admin init`. Each step keeps what exists, so a run that failed halfway can be repeated."""
+
+import argparse
+import json
+import pwd
+import re
+import shlex
+import shutil
+import socket
+import sys
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+
+from cryptography import x509
+
+from wsgram.gsi.credentials import certificates_pem, expiry, key_pem, read_credential
+from wsgram.model.errors import CredentialError, WsgramError
+from wsgram_service.commands import site_system
+from wsgram_service.commands.site_admin import DEFAULT_CONFIG
+from wsgram_service.commands.site_users import factory_url, read_site
+from wsgram_service.config.settings import SiteSettings
+from wsgram_service.managers.registry import available
+from wsgram_service.security.authority import host_entries, hosts_of
+from wsgram_service.security.files import write_whole
+from wsgram_service.security.mapfile import uid_of
+from wsgram_service.security.site import agent_path, problems
+from wsgram_service.security.site_authority import SiteAuthority
+
+_STATE_DIR = Path("/var/lib/wsgram")
+_RENEW_WITHIN = timedelta(days=365)
+_KEYS_OF_FLAGS = {
+    "fork": "managers",
+    "listen": "listen",
+    "port": "port",
+    "state_dir": "state_dir",
+    "run_as": "run_as",
+    "grid_security": "host_certificate",
+}
+
+
+def init(arguments: argparse.Namespace) -> int:
+    path = arguments.config.absolute()
+    with site_system.changing_site(path, "init"):
+        site_system.find_program("visudo")
+        host_entries(arguments.host)  # a bad name is refused before anything is made
+        agent = agent_path(read_site(path)[1] if path.exists() else SiteSettings())
+        warnings = site_system.check_installation(agent)
+        if path.exists():
+            _refuse_ignored_flags(arguments, path)
+            print(f"Kept {path}")
+        else:
+            _write(path, _config_text(arguments, path.parent))
+        config, site = read_site(path)
+        state = config.service.state_dir or _STATE_DIR
+        account = site_system.make_accounts(_checked_account(site.run_as), state)
+        _make_state_folder(state, account)
+        if site.authority:
+            _make_certificates(site, site.authority, arguments.host, account)
+        elif arguments.host:
+            raise WsgramError("this site has no CA of its own, so --host cannot change its host certificate")
+        if not site.grid_mapfile.exists():
+            _write(site.grid_mapfile, '# "SUBJECT" ACCOUNT,ACCOUNT: the first account is the default.\n')
+        site_system.write_sudoers(arguments.sudoers, site.run_as, agent)
+        print(f"Wrote {arguments.sudoers}")
+        if not arguments.unit.exists():
+            _write(arguments.unit, site_system.unit_text(agent.with_name("wsgram"), path))
+        if config.service.managers is None and not available():
+            warnings.append(f'no scheduler was found, and Fork is off: to offer it, set managers = ["Fork"] in {path}')
+        for warning in warnings + problems(site):
+            print(f"warning: {warning}", file=sys.stderr)
+        option = "" if path == DEFAULT_CONFIG else f" --config {shlex.quote(str(path))}"
+        print(f"\nThe site will be at {factory_url(config, site)}. Next:")
+        print(f"  systemctl enable --now {arguments.unit.stem}    (without systemd: wsgram serve --config {path})")
+        print(f"  wsgram admin add-user{option} ACCOUNT")
+    return 0
+
+
+def _checked_account(name: str) -> str:
+    if not re.fullmatch(r"[a-z_][a-z0-9_-]{0,25}", name):
+        raise WsgramError(f"{name!r} cannot name the service's account: use up to 26 of a-z, 0-9, _ and -")
+    if uid_of(name) == 0:
+        raise WsgramError(f"the service must not run as {name}, which has uid 0")
+    return name
+
+
+def _refuse_ignored_flags(arguments: argparse.Namespace, path: Path) -> None:
+    config, site = read_site(path)
+    present = {
+        "fork": "fork" in map(str.lower, config.service.managers or ()),
+        "listen": config.service.listen,
+        "port": config.service.port or 8443,
+        "state_dir": config.service.state_dir,
+        "run_as": site.run_as,
+        "grid_security": site.host_certificate.parent,
+    }
+    for flag, key in _KEYS_OF_FLAGS.items():
+        asked = getattr(arguments, flag)
+        if asked and (asked.absolute() if isinstance(asked, Path) else asked) != present[flag]:
+            option = "--" + flag.replace("_", "-")
+            raise WsgramError(f"{path} exists and is never overwritten; in place of {option}, set `{key}` there")
+
+
+def _config_text(arguments: argparse.Namespace, folder: Path) -> str:
+    def line(key: str, value: object) -> str:
+        return "" if value is None else f"{key} = {json.dumps(value, default=str, ensure_ascii=False)}\n"
+
+    security = arguments.grid_security.absolute() if arguments.grid_security else folder
+    if arguments.grid_security:
+        read_credential(security / "hostcert.pem", security / "hostkey.pem")
+    managers = line("managers", [*available(), "Fork"])
+    return (
+        "# Written by `wsgram admin init`. After a change, run `wsgram admin check-config` and restart the service.\n"
+        "\n[service]\n"
+        + line("state_dir", (arguments.state_dir or _STATE_DIR).absolute())
+        + line("listen", arguments.listen)
+        + line("port", arguments.port or 8443)
+        + "# Without this key a site offers the schedulers that it finds, but not Fork, which runs jobs here.\n"
+        + (managers if arguments.fork else f"# {managers}")
+        + "\n[site]\n"
+        + line("host_certificate", security / "hostcert.pem")
+        + line("host_key", security / "hostkey.pem")
+        + line("trusted_cas", security / "certificates")
+        + line("grid_mapfile", security / "grid-mapfile")
+        + line("authority", None if arguments.grid_security else folder / "authority")
+        + line("run_as", _checked_account(arguments.run_as or SiteSettings().run_as))
+    )
+
+
+def _make_state_folder(state: Path, account: pwd.struct_passwd) -> None:
+    if state.exists() and state.stat().st_uid != account.pw_uid and any(state.iterdir()):
+        raise WsgramError(f"{state} is not empty and does not belong to {account.pw_name}; choose another state_dir")
+    state.mkdir(mode=0o700, parents=True, exist_ok=True)
+    shutil.chown(state, account.pw_uid, account.pw_gid)
+    state.chmod(0o700)
+
+
+def _make_certificates(site: SiteSettings, folder: Path, names: list[str], account: pwd.struct_passwd) -> None:
+    if not (folder / "authority.pem").exists() and site.host_key.exists():
+        raise WsgramError(
+            f"there is a host key, {site.host_key}, but no CA in {folder}; "
+            "restore the CA, or remove the key to start afresh with a new one"
+        )
+    print(f"{'Made a' if SiteAuthority.create(folder) else 'Kept the'} CA in {folder}")
+    authority = SiteAuthority(folder)
+    site.trusted_cas.mkdir(parents=True, exist_ok=True)
+    authority.publish(site.trusted_cas)
+    had: list[x509.GeneralName] = []
+    due = True
+    try:
+        chain = read_credential(site.host_certificate, site.host_key).chain
+    except CredentialError:
+        names = names or [_own_name()]
+    else:
+        if not authority.signed(chain[-1]):
+            if names:
+                raise WsgramError(f"{site.host_certificate} is from another CA, so --host cannot change it")
+            return
+        had, due = hosts_of(chain[-1]), expiry(chain) - datetime.now(UTC) < _RENEW_WITHIN
+    # Old names stay, because the files of earlier users hold them.
+    wanted = list(dict.fromkeys([*(host_entries(names) if names else ()), *had]))
+    if due or wanted != had:
+        host = authority.issue_host(wanted)
+        # The service's account owns the key, so that it can read a renewed one without a restart.
+        write_whole(site.host_key, key_pem(host.key), 0o600, (account.pw_uid, account.pw_gid))
+        write_whole(site.host_certificate, certificates_pem([host.certificate]), 0o644)
+        print(f"Wrote {site.host_certificate}, for {', '.join(str(entry.value) for entry in wanted)}")
+
+
+def _own_name() -> str:
+    full = socket.getfqdn()
+    return socket.gethostname() if full.startswith("localhost") or full.endswith(".arpa") else full
+
+
+def _write(path: Path, text: str) -> None:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    write_whole(path, text.encode(errors="surrogateescape"), 0o644)
+    print(f"Wrote {path}")
