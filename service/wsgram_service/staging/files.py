@@ -63,10 +63,12 @@ def _get(folder: str, paths: Sequence[str]) -> Iterator[bytes]:
 
 
 def _cat(start: int, paths: Sequence[str]) -> Iterator[bytes]:
+    """The paths after the first are copies that the agent kept of the job's part, so they are read from 0."""
     for path in paths:
         try:
             descriptor = os.open(path, os.O_RDONLY | os.O_NONBLOCK)  # or a pipe would wait for a writer
         except (FileNotFoundError, NotADirectoryError):
+            start = 0
             continue
         facts = os.fstat(descriptor)
         if not stat.S_ISREG(facts.st_mode):
