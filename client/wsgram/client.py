@@ -127,7 +127,7 @@ class Client:
         job = Job(self._channel, created.job, created.subscription)
         if inputs:
             try:
-                submission.send_inputs(self._channel, job, inputs, progress)
+                submission.send_inputs(self._channel, job.endpoint, inputs, progress)
             except (UnreachableError, UnavailableFault):
                 raise  # the same `job_id` takes it up again
             except BaseException:

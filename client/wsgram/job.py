@@ -1,6 +1,5 @@
 """A job as its owner handles it."""
 
-import contextlib
 import os
 import time
 from collections.abc import Callable, Iterator, Sequence
@@ -11,14 +10,15 @@ from typing import TYPE_CHECKING
 
 from wsgram.channels.channel import Channel
 from wsgram.contact import sibling
-from wsgram.model.description import Description, JobDescription
+from wsgram.model.description import Description
 from wsgram.model.endpoint import Endpoint
-from wsgram.model.errors import InvalidStateFault, ProtocolError, ResourceUnknownFault, WaitTimeoutError
+from wsgram.model.errors import ProtocolError, ResourceUnknownFault, WaitTimeoutError
 from wsgram.model.states import Control
 from wsgram.model.status import JobStatus
 from wsgram.ports import FactoryPort, JobPort, SubscriptionPort
 from wsgram.ports.factory import POLL_SECONDS
 from wsgram.ports.resource import When
+from wsgram.submission import top_level
 from wsgram.wire.control import MAX_PAGE, ListJobs, ReadOutput, Stream, WaitForChange
 from wsgram.wire.names import FACTORY, STATE_TOPIC
 from wsgram.wire.reading import Element
@@ -103,10 +103,6 @@ class Job:
     def release(self) -> None:
         """Lift the description's `hold_state`, even before the job reaches it, and a hold in the queue."""
         self.port.release()
-        status = self.status()
-        if status.queue_held or status.multi:
-            with contextlib.suppress(InvalidStateFault) if status.multi else contextlib.nullcontext():
-                self.port.steer(Control.UNHOLD)
 
     def hold(self) -> None:
         """Keep a Pending job in its queue until `release`."""
@@ -148,8 +144,7 @@ class Job:
         if isinstance(paths, str):
             raise TypeError(f"paths takes a list; write [{paths!r}]")
         if paths is None:
-            description = self.description()
-            paths = (description if isinstance(description, JobDescription) else description.defaults or _NONE).outputs
+            paths = top_level(self.description()).outputs
 
         def attempt() -> list[Path]:
             with self._channel.connections.borrow(self.endpoint.address) as connection:
@@ -172,9 +167,6 @@ class Job:
                 raise unknown_job(self.id)
             if deadline is not None and time.monotonic() >= deadline:
                 raise WaitTimeoutError(f"the time for waiting is up, and job {self.id} goes on")
-
-
-_NONE = JobDescription()
 
 
 def unknown_job(job_id: str) -> ResourceUnknownFault:

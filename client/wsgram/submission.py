@@ -6,7 +6,6 @@ from dataclasses import replace
 
 from wsgram.channels.channel import Channel
 from wsgram.contact import AddressError, same_service
-from wsgram.job import Job
 from wsgram.model.description import Description, JobDescription, MultiJobDescription
 from wsgram.model.endpoint import Endpoint
 from wsgram.model.errors import DescriptionError, Problem
@@ -19,6 +18,12 @@ Delegate = Callable[[bool], Endpoint | None]
 def top_level(description: Description) -> JobDescription:
     """A job's own elements, or those that a multi-job has outside its sub-jobs."""
     return description if isinstance(description, JobDescription) else description.defaults or JobDescription()
+
+
+def members(description: Description) -> list[JobDescription]:
+    """What each sub-job runs, in their order, with an entry for each index of an array. A plain job is its own."""
+    jobs = [description] if isinstance(description, JobDescription) else description.sub_jobs
+    return [job for job in jobs for _ in (job.array.indices if job.array else [0])]
 
 
 def changed(description: Description, **fields: object) -> Description:
@@ -62,18 +67,18 @@ def in_workspace(
 
 def send_inputs(
     channel: Channel,
-    job: Job,
+    job: Endpoint,
     inputs: Sequence[str | os.PathLike[str]],
     progress: Callable[[int, int | None], None] | None,
 ) -> None:
     from wsgram.files import TransferError, upload
 
     def attempt() -> None:
-        with channel.connections.borrow(job.endpoint.address) as connection:
-            upload(connection, job.id, inputs, progress)
+        with channel.connections.borrow(job.address) as connection:
+            upload(connection, str(job.key), inputs, progress)
 
     try:
-        channel.retrying(job.endpoint.address, attempt)
+        channel.retrying(job.address, attempt)
     except TransferError as error:
         if error.status != 409:  # the job no longer waits: an earlier attempt got through, or it has failed
             raise

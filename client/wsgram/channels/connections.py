@@ -7,6 +7,7 @@ import select
 import socket
 import ssl
 import threading
+import weakref
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -70,6 +71,7 @@ class Connections:
         self._busy: set[socket.socket] = set()
         self._contexts: dict[tuple[Path | None, Path | None], tuple[list[int], ssl.SSLContext]] = {}
         self._pid = os.getpid()
+        weakref.finalize(self, _close_all, self._idle)
 
     def post(self, url: str, data: bytes, headers: Mapping[str, str], wait: float = 0.0) -> tuple[int, bytes]:
         """The status and the body of the answer, which may take `wait` seconds longer than usual."""
@@ -107,9 +109,7 @@ class Connections:
         """Close every connection. A request that is waiting for its answer raises ClientClosedError."""
         with self._lock:
             self.closed.set()
-            for connections in self._idle.values():
-                while connections:
-                    connections.pop().close()
+            _close_all(self._idle)
             for sock in self._busy if self._pid == os.getpid() else ():
                 with contextlib.suppress(OSError):
                     socket.socket.shutdown(sock, socket.SHUT_RDWR)  # below TLS, which belongs to the reading thread
@@ -137,7 +137,8 @@ class Connections:
         with self._lock:
             self._check_open()
             if self._pid != os.getpid():  # a forked child must not speak on its parent's connections
-                self._pid, self._idle, self._busy = os.getpid(), {}, set()
+                self._pid, self._busy = os.getpid(), set()
+                _close_all(self._idle)
             idle = self._idle.get(origin)
             while idle:
                 connection = idle.pop()
@@ -200,3 +201,9 @@ class Connections:
         if reason in ("WRONG_VERSION_NUMBER", "RECORD_LAYER_FAILURE") and kind is NotSentError:
             return CredentialError(f"{origin} does not speak TLS; if it runs with --no-security, write http://")
         return kind(f"no answer from {origin}: {getattr(error, 'strerror', None) or error}")
+
+
+def _close_all(idle: dict[str, list[http.client.HTTPConnection]]) -> None:
+    for connections in idle.values():
+        while connections:
+            connections.pop().close()

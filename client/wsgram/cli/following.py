@@ -14,6 +14,7 @@ from wsgram.model.errors import UnreachableError, WaitTimeoutError, WsgramError
 from wsgram.model.states import State
 from wsgram.model.status import FAILURE_CODE, JobStatus
 from wsgram.ports.factory import POLL_SECONDS
+from wsgram.submission import members
 from wsgram.wire.control import ReadOutput, Stream
 
 # A job that ends this soon is read afterwards on the one connection, which saves two more TLS handshakes.
@@ -68,7 +69,8 @@ class Follower:
     def __init__(self, job: Job, description: Description, reference: str, *, quiet: bool, stdout: bool) -> None:
         self.reference = reference
         self._job = job
-        self._parts = (description,) if isinstance(description, JobDescription) else description.sub_jobs
+        self._parts = members(description)
+        self._has_holds = any(part.hold_state or part.queue_hold for part in self._parts)
         self._quiet = quiet
         self._copiers = [Copier(Stream.STDOUT, sys.stdout)] * stdout + [Copier(Stream.STDERR, sys.stderr)]
         self._shown = 0  # entries of the timeline
@@ -89,8 +91,8 @@ class Follower:
         after_run = (State.STAGE_OUT, State.CLEAN_UP, State.DONE, State.FAILED)
         self._show_timeline(status, sum(change.state not in after_run for change in status.timeline))
         sub_jobs = self._job.sub_job_statuses() if status.multi else []
-        started = [item for item in (sub_jobs if status.multi else [status]) if item.ran or item.state is State.DONE]
-        whole = [copier.finish(self._sources(copier.stream, started)) for copier in self._copiers]
+        sources = sub_jobs if status.multi else [status]
+        whole = [copier.finish(self._sources(copier.stream, sources)) for copier in self._copiers]
         self._show_timeline(status, len(status.timeline))
         failed = wording.unsuccessful(sub_jobs)
         for item in failed[:_FAILURES_SHOWN]:
@@ -136,19 +138,22 @@ class Follower:
     def _sources(self, stream: Stream, statuses: Sequence[JobStatus]) -> list[Job]:
         """Those of the jobs whose `stream` the service captures."""
 
-        def captured(status: JobStatus) -> bool:
-            part = self._parts[status.index or 0] if len(self._parts) > 1 else self._parts[0]
+        def captured(part: JobDescription) -> bool:
             return not part.stdout if stream is Stream.STDOUT else not (part.stderr or part.join_output)
 
-        return [self._job.relative(status) for status in statuses if captured(status)]
+        # With `--job-id` the job can be an earlier one, which has other parts.
+        parts = self._parts if len(self._parts) == len(statuses) else [JobDescription()] * len(statuses)
+        return [self._job.relative(status) for status, part in zip(statuses, parts, strict=True) if captured(part)]
 
     def _show(self, status: JobStatus) -> None:
         self._show_timeline(status, len(status.timeline))
         if status.reason and status.reason != self._reason:
             self._progress(wording.summary(status), "yellow")
-        held = status.holding or status.queue_held
+        held, what = status.holding or status.queue_held, f"the job is held in {status.state}"
+        if status.multi and not held:  # a multi-job shows a hold only once all its sub-jobs are in one
+            held, what = self._has_holds, "the job has sub-jobs that hold"
         if held and not self._held:
-            terminal.say(f"the job is held in {status.state}; to let it go on: wsgram release {self.reference}")
+            terminal.say(f"{what}; to let it go on: wsgram release {self.reference}")
         self._reason, self._held = status.reason, held
 
     def _show_timeline(self, status: JobStatus, end: int) -> None:

@@ -12,6 +12,7 @@ from wsgram.job import Job
 from wsgram.model.description import Condition, Dependency, Description, JobDescription
 from wsgram.model.errors import ResourceUnknownFault
 from wsgram.model.status import JobStatus
+from wsgram.submission import members, top_level
 
 _DRAWERS = {"text": drawing.text, "dot": drawing.dot, "svg": drawing.svg}
 
@@ -52,7 +53,7 @@ def _gathered(client: Client, jobs: list[Job]) -> dict[str, Node]:
         except ResourceUnknownFault:
             nodes[key] = Node(key[: wording.SHORT_ID], "gone")
             continue
-        top = description if isinstance(description, JobDescription) else description.defaults or JobDescription()
+        top = top_level(description)
         after = () if status.parent else top.after  # a sub-job's are labels, which mean nothing out here
         nodes[key] = _node(top, status, [Edge(item.job, _condition(item)) for item in after])
         waiting += [item.job for item in after]
@@ -61,8 +62,11 @@ def _gathered(client: Client, jobs: list[Job]) -> dict[str, Node]:
 
 def _members(key: str, description: Description, statuses: Sequence[JobStatus]) -> dict[str, Node]:
     """A job by itself, the tasks of a bulk job, or the sub-jobs of a multi-job."""
-    parts = [description] * max(1, len(statuses)) if isinstance(description, JobDescription) else description.sub_jobs
-    known = [*statuses, *[None] * (len(parts) - len(statuses))]
+    if statuses:
+        parts = members(description)
+    else:  # in a file, an array is one box
+        parts = [description] if isinstance(description, JobDescription) else list(description.sub_jobs)
+    known: Sequence[JobStatus | None] = statuses or [None] * len(parts)
     keys = [status.id if status else f"{key}.{number}" for number, status in enumerate(known)]
     labelled: dict[str | None, list[str]] = {}
     for own, part in zip(keys, parts, strict=False):
@@ -78,7 +82,7 @@ def _node(part: JobDescription, status: JobStatus | None, edges: list[Edge]) -> 
     name = part.label or part.name or part.executable or "job"
     if status is None:
         return Node(name, after=edges)
-    if not part.label:
+    if not part.label or part.array:
         name += f" ({status.id[: wording.SHORT_ID]})"
     state = f"{status.state} ({status.fault.cause})" if status.fault else wording.state(status)
     if status.exit_code and not status.fault:

@@ -8,11 +8,11 @@ from typing import Any
 
 from wsgram.cli import connecting, terminal, values, wording
 from wsgram.client import Client
-from wsgram.model.description import JobDescription
 from wsgram.model.errors import ServiceFault, UnknownManagerFault
 from wsgram.model.plain import to_plain
 from wsgram.model.states import State
 from wsgram.model.status import FAILURE_CODE, JobStatus, ManagerInfo
+from wsgram.submission import members
 from wsgram.wire.names import MULTI
 
 _LISTED = 50
@@ -36,7 +36,7 @@ def status_command(args: argparse.Namespace) -> int:
             from wsgram.formats.sss import write_status
 
             description = job.description()
-            parts = itertools.repeat(description) if isinstance(description, JobDescription) else description.sub_jobs
+            parts = members(description)
             terminal.write_document(write_status(status, description, list(zip(sub_jobs, parts, strict=False))))
         elif args.format == "json":
             terminal.print_json({**wording.plain_status(status), "sub_jobs": list(map(wording.plain_status, sub_jobs))})

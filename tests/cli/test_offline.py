@@ -1,0 +1,155 @@
+"""Options, and the commands that need no service."""
+
+import json
+from argparse import ArgumentTypeError
+from pathlib import Path
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from lxml import etree
+
+from wsgram import Dependency, IndexRange, JobDescription, ResourceLimit
+from wsgram.cli import describing, drawing, launch, terminal, values
+from wsgram.cli.main import COMMANDS, main
+
+JOBS = Path(__file__).parents[1] / "jobs"
+
+
+@pytest.fixture
+def wsgram(capfd, tmp_path, monkeypatch):
+    monkeypatch.setenv("WSGRAM_STATE_DIR", str(tmp_path / "state"))
+
+    def run(*words):
+        try:
+            code = main([str(word) for word in words])
+        except SystemExit as leaving:
+            code = leaving.code
+        assert not (tmp_path / "state").exists()
+        return code, *capfd.readouterr()
+
+    return run
+
+
+@pytest.mark.parametrize("name", COMMANDS)
+def test_help(wsgram, name):
+    code, out, _ = wsgram(name, "--help")
+    assert code == 0 and out.startswith(f"usage: wsgram {name}")
+
+
+def test_the_first_help_has_the_service_s_commands(wsgram):
+    assert all(f"\n    {name}" in wsgram("--help")[1] for name in ["run", "serve", "admin"])
+
+
+@pytest.mark.parametrize(
+    ("words", "said"),
+    [
+        ("stauts", 'did you mean "status"'),
+        ("cancel", 'did you mean "terminate"'),
+        ("run", "either a job file"),
+        ("run -f a -- b", "either a job file"),
+        ("run --count two true", 'positive whole number, not "two"'),
+        ("run --time 5 true", "with its unit"),
+        ("run --name -- true", "expected one argument"),
+        ("run --colour true", "--colour"),
+        ("run -f absent.xml", "absent.xml: cannot read"),
+        ("run -F h:x true", "HOST"),
+        ("list --state gone", "one of Unsubmitted"),
+        ("graph", "either the id"),
+    ],
+)
+def test_bad_usage(wsgram, words, said):
+    code, out, err = wsgram(*words.split())
+    assert (code, out) == (2, "")
+    assert said in err
+
+
+def test_options_become_fields():
+    parser = terminal.Parser("run")
+    launch.run_options(parser)
+    words = "-n 2 -t 1h30m -m 1.5G --native --gpus=1 --native=-x -e A=b=c --array 1-9:2 --limit core=0:unlimited"
+    args = parser.read([*words.split(), "--after", "ab:exit=3", "--hold", "-Ft", "PBS", "git", "-n", "--", "x"])
+    assert args.manager == "PBS"
+    assert describing.described(args) == JobDescription(
+        "git",
+        ["-n", "--", "x"],
+        count=2,
+        max_wall_seconds=5400,
+        max_memory_mb=1536,
+        native=["--gpus=1", "-x"],
+        environment={"A": "b=c"},
+        array=IndexRange(1, 9, 2),
+        resource_limits=[ResourceLimit("core", 0, -1)],
+        after=[Dependency("ab", "OnExit", 3)],
+        queue_hold=True,
+    )
+
+
+@pytest.mark.parametrize(
+    ("text", "seconds"), [("90s", 90), ("1.1h", 3960), ("2 Days 1 min", 172860), ("1-01:00:05", 90005), (".2s", 1)]
+)
+def test_durations(text, seconds):
+    assert values.duration(text) == seconds
+
+
+@pytest.mark.parametrize("text", ["", "10", "1:30", "-5m", "0s", "5ms", "nan", "999999999999d"])
+def test_doubtful_durations_are_refused(text):
+    with pytest.raises(ArgumentTypeError):
+        values.duration(text)
+
+
+@given(st.text() | st.text("0123456789.:-+=hmsGT "))
+def test_any_value_is_read_or_refused(text):
+    readers = ("whole", "seconds", "duration", "megabytes", "moment", "index_range", "dependency", "resource_limit")
+    for name in readers:
+        try:
+            assert getattr(values, name)(text) is not None
+        except ArgumentTypeError as error:
+            assert text in str(error)
+
+
+@given(st.text(st.characters()))
+def test_safe_text_is_printable(text):
+    assert terminal.safe(text).isprintable()
+
+
+def test_check(wsgram):
+    code, out, err = wsgram("check", JOBS / "17-bad-variable.xml")
+    assert code == 0 and "executable: /bin/echo" in out and ".xml:4: warning: " in err
+    code, out, _ = wsgram("check", "--json", JOBS / "08-multi.xml")
+    assert [job["count"] for job in json.loads(out)["description"]["jobs"]] == [2, 1]
+    code, out, err = wsgram("check", JOBS / "16-bad-ampersand.xml", "--json")
+    assert code == 2 and ".xml:4: " in err
+    assert json.loads(out)["problems"][0]["line"] == 4
+
+
+def test_convert_names_what_is_lost(wsgram, tmp_path):
+    source = tmp_path / "held.xml"
+    source.write_text(text := "<job><executable>a</executable><holdState>Pending</holdState></job>")
+    code, out, err = wsgram("convert", source, "--to", "RSL")
+    assert code == 0 and "executable" in out and "holdState" in err
+    assert wsgram("convert", source, "--to", "rsl", "--strict")[:2] == (1, "")
+    assert wsgram("convert", source, "--to", "rsl", "-o", source)[0] == 2
+    assert source.read_text() == text
+    code, _, err = wsgram("convert", source, "--to", "gram", "-o", tmp_path / "no/folder")
+    assert code == 125 and "no/folder: No such file" in err
+
+
+def test_graph_of_a_file(wsgram):
+    assert wsgram("graph", "-f", JOBS / "08-multi.xml")[:2] == (0, "1  /bin/echo\n1  /bin/echo\n")
+
+
+@given(st.text(st.characters(), min_size=1, max_size=30))
+def test_names_stay_text_in_drawings(name):
+    nodes = {"a": drawing.Node(name, "Done", "green"), "b": drawing.Node("b", after=[drawing.Edge("a", "failure")])}
+    titles = etree.fromstring(drawing.svg(nodes)).findall(".//{*}title")
+    assert [title.text for title in titles] == [terminal.safe(name), "b"]
+    statements = drawing.dot(nodes).replace("\\\\", "").replace('\\"', "").splitlines()
+    assert [line.count('"') for line in statements] == [0, 2, 4, 4, 2, 0]
+    assert len(drawing.text(nodes).splitlines()) == 2
+
+
+def test_a_long_chain_is_drawn():
+    chain = {str(n): drawing.Node(str(n), after=[drawing.Edge(str(n - 1))] * (n > 0)) for n in range(3000)}
+    assert drawing.text(chain).endswith("3000  2999  <- 2998\n")
+    assert drawing.svg(chain).count("marker-end") == 2999
