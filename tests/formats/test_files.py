@@ -125,6 +125,12 @@ def test_swapped_stage_out_gets_a_warning():
     assert "swapped" in warnings(text)[0]
 
 
+def test_a_pasted_no_break_space_is_kept_with_a_warning():
+    text = "<job><executable>a</executable><argument>b</argument>\n<argument>-n\u00a01</argument></job>"
+    assert read(text).arguments == ("b", "-n\u00a01")
+    assert warnings(text)[0].startswith("line 2: <argument> holds U+00A0 (no-break space)")
+
+
 def test_a_message_cannot_steer_the_terminal():
     assert refusal('&(executable=a)(count="\x1b[2J\n")').isprintable()
 

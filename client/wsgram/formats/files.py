@@ -1,6 +1,7 @@
 """Reading a job file: which format it is, and what is asked of a file beyond what is asked of a message."""
 
 import re
+import unicodedata
 from collections.abc import Iterator
 
 from wsgram.formats import checks, gt4_extensions, workflow
@@ -16,6 +17,8 @@ from wsgram.wire import reading
 
 _ROOTS = ("job", "multiJob", "Job", "JobGroup", "JobDefinition")
 _FIELDS = {name: field for field, name in ELEMENTS.items()}
+# Web pages and word processors leave these behind, and a program does not take them for a blank or for nothing.
+_INVISIBLE = re.compile("[\u00a0\u00ad\u200b\u202f\u2060\ufeff]")
 _UUID = r"(?i)(uuid:)?[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}"
 
 
@@ -79,7 +82,15 @@ def _review(description: Description, report: Report) -> None:
 
 def _doubts(job: JobDescription) -> Iterator[tuple[str, str]]:
     """What is allowed, but is probably not what the author meant."""
-    if any("${" in checks.all_text(value) for _, value in checks.given(job)):
+    texts = {field: checks.all_text(value) for field, value in checks.given(job)}
+    for field, text in texts.items():
+        if field not in {"name", "records"} and (pasted := _INVISIBLE.search(text)):
+            character = f"U+{ord(pasted[0]):04X} ({unicodedata.name(pasted[0]).lower()})"
+            yield (
+                field,
+                f"<{ELEMENTS[field]}> holds {character}, which is passed on as it is; retype it if it was pasted",
+            )
+    if any("${" in text for text in texts.values()):
         for element, name in variables.used(job):
             if name not in variables.STANDARD:
                 unknown = f"<{element}> uses ${{{name}}}, which fails the job unless the site defines it"
