@@ -18,7 +18,7 @@ _SCALARS = frozenset({str, int, float, bool, type(None)})
 
 def to_plain(value: Any, *, defaults: bool = False) -> Any:
     """`value` as lists, dictionaries and scalars. Fields that hold their default are left out unless asked for."""
-    kind = type(value)
+    kind: Any = type(value)
     if kind in _SCALARS:
         return value
     if kind is tuple or kind is list:

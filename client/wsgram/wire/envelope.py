@@ -45,7 +45,7 @@ def write_request(endpoint: Endpoint, operation: str, body: Markup, header: Mark
 
 def read_envelope(root: Element) -> Envelope:
     if root.tag != _ENVELOPE:
-        raise ProtocolError(f"expected a SOAP 1.1 envelope, not <{root.tag}>")
+        raise ProtocolError(f"expected a SOAP 1.1 envelope, not <{root.tag!s}>")
     headers: list[Element] = []
     for part in root:
         if part.tag == _HEADER:

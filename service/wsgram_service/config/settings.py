@@ -1,9 +1,10 @@
 """Every key of the configuration, with its default. `config/site.toml` explains each."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 
+from wsgram.model.description import JobDescription
 from wsgram_service.agent.protocol import ManagerSettings, NetworkRule
 
 _DAY = 86400.0
@@ -99,6 +100,11 @@ class Category:
     max_memory_mb: int | None = None
     cpus_per_process: int | None = None
     gpus: int | None = None
+
+    def applied(self, job: JobDescription) -> JobDescription:
+        """The job's own values win, and its native options and set-up lines come after the category's."""
+        defaults = JobDescription(**{each.name: getattr(self, each.name) for each in fields(self)})
+        return replace(job.inheriting(defaults), native=(*self.native, *job.native), setup=(*self.setup, *job.setup))
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,0 +1,34 @@
+PYTHON ?= python3
+VENV := .venv
+BIN := $(VENV)/bin
+
+.PHONY: run test test-all lint bench
+
+# The extras come in a second step, so that `make run` installs no more than a user needs.
+$(VENV)/installed: pyproject.toml constraints.txt
+	test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV)
+	$(BIN)/pip install --quiet --disable-pip-version-check --constraint constraints.txt --editable .
+	touch $@
+
+$(VENV)/installed-dev: $(VENV)/installed
+	$(BIN)/pip install --quiet --disable-pip-version-check --constraint constraints.txt --editable '.[dev]'
+	touch $@
+
+run: $(VENV)/installed
+	$(BIN)/wsgram run -- /bin/sh -c 'echo "Hello from job $$WSGRAM_JOB_ID on $$(uname -n)"'
+	@echo "The personal service is still running. Try '$(BIN)/wsgram list', and '$(BIN)/wsgram stop' to end it."
+
+test: $(VENV)/installed-dev
+	$(BIN)/pytest --quiet --numprocesses 4 --dist loadfile
+
+test-all: $(VENV)/installed-dev
+	WSGRAM_LONG_TESTS=1 $(BIN)/pytest --quiet --numprocesses 2 --dist loadfile
+
+lint: $(VENV)/installed-dev
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench: $(VENV)/installed-dev
+	$(BIN)/python -m tests.benchmarks $(BENCH)

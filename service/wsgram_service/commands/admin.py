@@ -1,0 +1,142 @@
+"""`wsgram admin`."""
+
+import argparse
+import json
+import os
+import shutil
+import sys
+import time
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from wsgram.model.errors import Problem, WsgramError
+from wsgram.model.states import State
+from wsgram.wire import names
+from wsgram.wire.control import MAX_PAGE
+from wsgram_service.commands import locating, site_admin
+from wsgram_service.config.reader import examine
+from wsgram_service.config.settings import Config
+from wsgram_service.managers import registry
+from wsgram_service.security import site
+
+_COLUMNS = ("id", "state", "manager", "account", "owner", "name")
+
+
+def main(argv: list[str]) -> int:
+    parser = argparse.ArgumentParser(
+        "wsgram admin",
+        description=f"Set up and operate a service. Without --config or --state-dir, it is that of "
+        f"{site_admin.DEFAULT_CONFIG} if you can read that file, and otherwise the personal one.",
+    )
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+    site_admin.add_commands(commands)
+
+    def add(name: str, run: Any, summary: str) -> argparse.ArgumentParser:
+        command = commands.add_parser(name, help=summary, description=summary.capitalize() + ".")
+        locating.add_options(command)
+        command.set_defaults(run=lambda options: run(_with_site(options)))
+        return command
+
+    listing = add("list", _list, "list every user's unfinished jobs")
+    listing.add_argument("--all", action="store_true", help="finished ones too")
+    listing.add_argument("--user", metavar="USER", help="only those of this account or subject")
+    listing.add_argument("--json", action="store_true")
+    cancel = add("cancel", _cancel, "cancel any user's jobs")
+    cancel.add_argument("jobs", nargs="*", metavar="ID", help="a job's id, or a unique start of it")
+    cancel.add_argument("--user", metavar="USER", help="all unfinished jobs of this account or subject")
+    drain = add("drain", _drain, "refuse new jobs until a restart or --undo; the others go on")
+    drain.add_argument("--undo", action="store_true", help="take new jobs again")
+    drain.add_argument("--wait", action="store_true", help="return once no job is unfinished")
+    check = add("check-config", _check_config, "report all that is wrong with a configuration")
+    check.add_argument("file", nargs="?", type=Path, metavar="FILE", help="the same as --config")
+    options = parser.parse_args(argv)
+    return int(options.run(options))
+
+
+def _with_site(options: argparse.Namespace) -> argparse.Namespace:
+    named = options.config or options.state_dir or os.environ.get("WSGRAM_STATE_DIR")
+    if not named and os.access(site_admin.DEFAULT_CONFIG, os.R_OK):
+        options.config = site_admin.DEFAULT_CONFIG
+    return options
+
+
+def _jobs(state: Path, user: str | None, **query: Any) -> Iterator[dict[str, Any]]:
+    page = None
+    while True:
+        answer = locating.ask(state, "list", owner=None, query={**query, "page": page, "limit": MAX_PAGE})
+        yield from (job for job in answer["jobs"] if user in (None, job["owner"], job["account"]))
+        if (page := answer["next_page"]) is None:
+            return
+
+
+def _unfinished() -> list[str]:
+    return [state for state in State if not state.final]
+
+
+def _list(options: argparse.Namespace) -> int:
+    jobs = list(_jobs(locating.locate(options)[1], options.user, states=[] if options.all else _unfinished()))
+    if options.json:
+        print(json.dumps(jobs, indent=2))
+        return 0
+    rows = [[column.upper() for column in _COLUMNS]]
+    for job in jobs:
+        values = {**job, "name": job["name"] or job["executable"] or ""}
+        rows.append([text if (text := values[column]).isprintable() else ascii(text) for column in _COLUMNS])
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    for row in rows:
+        print("  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip())
+    return 0
+
+
+def _cancel(options: argparse.Namespace) -> int:
+    state = locating.locate(options)[1]
+    if bool(options.jobs) == bool(options.user):
+        raise WsgramError("name the jobs to cancel, or else give --user")
+    ids = [job["id"] for job in _jobs(state, options.user, states=_unfinished())] if options.user else []
+    for word in options.jobs:
+        found = locating.ask(state, "list", owner=None, query={"id_prefix": word, "limit": 2})["jobs"] if word else []
+        if len(found) != 1:
+            raise WsgramError(
+                f'"{word}" is the start of {"several jobs" if found else "no job"}; nothing was cancelled'
+            )
+        ids.append(found[0]["id"])
+    for job in ids:
+        print(job, "is cancelled" if locating.ask(state, "cancel", job=job) else "had ended")
+    return 0
+
+
+def _drain(options: argparse.Namespace) -> int:
+    state = locating.locate(options)[1]
+    left = locating.ask(state, "drain", draining=not options.undo)
+    print(f"New jobs are {'taken' if options.undo else 'refused'}. Unfinished jobs: {left}.", flush=True)
+    while options.wait and left:
+        time.sleep(0.5)
+        left = locating.ask(state, "unfinished")
+    return 0
+
+
+def _check_config(options: argparse.Namespace) -> int:
+    file = options.file or locating.config_file(options)
+    if file is None:
+        raise WsgramError("there is no configuration to check; name its file")
+    config, problems = examine(file)
+    problems += [Problem(message, None, str(file)) for message in _missing(config)]
+    for problem in problems:
+        print(problem, file=sys.stderr)
+    if not problems:
+        print(f"{file} is in order.")
+    return 2 if problems else 0
+
+
+def _missing(config: Config) -> Iterator[str]:
+    """What the configuration names and this machine lacks."""
+    found = {names.FORK, names.MULTI, *registry.available()}
+    for manager in config.service.managers or ():
+        own_path = manager in config.managers and config.managers[manager].environment.get("PATH")
+        if manager in registry.names() and manager not in (registry.available(own_path) if own_path else found):
+            yield f"service.managers offers {manager}, whose commands are not on the PATH"
+    if config.site:
+        yield from site.problems(config.site)
+        if config.site.become and not shutil.which(config.site.become[0]):
+            yield f"site.become runs {config.site.become[0]}, which is not installed"

@@ -1,0 +1,71 @@
+"""`wsgram backup`."""
+
+import argparse
+import os
+import shutil
+import sqlite3
+import tempfile
+from contextlib import closing
+from pathlib import Path
+
+from wsgram import state_folder
+from wsgram.model.errors import WsgramError
+from wsgram_service import folder
+from wsgram_service.commands import locating
+from wsgram_service.store import backup, schema
+
+CREDENTIALS = "credentials"
+
+
+def main(argv: list[str]) -> int:
+    parser = argparse.ArgumentParser(
+        "wsgram backup",
+        description="Copy the service's store and credentials into a new folder. The service may be running.",
+    )
+    parser.add_argument("target", type=Path, metavar="FOLDER", help="must not exist yet")
+    locating.add_options(parser)
+    options = parser.parse_args(argv)
+    state, target = locating.locate(options)[1], options.target.absolute()
+    try:
+        if target.exists() and (not target.is_dir() or any(target.iterdir())):
+            raise WsgramError(f"{target} exists; a backup needs a new folder")
+        if not (state / schema.FILE).exists():
+            raise WsgramError(f"there is no store in {state}")
+        target.parent.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(dir=target.parent, prefix=f".{target.name}.") as scratch:
+            _back_up(state, Path(scratch) / "backup")
+            (Path(scratch) / "backup").rename(target)
+        sync(target.parent)
+    except (OSError, sqlite3.Error) as error:
+        raise WsgramError(f"cannot back up {state} to {target}: {error}") from error
+    print(target)
+    return 0
+
+
+def _back_up(state: Path, target: Path) -> None:
+    target.mkdir(mode=0o700)
+    if state_folder.locked(state):
+        copy = state / os.path.basename(locating.ask(state, "backup"))
+        try:
+            shutil.move(copy, target / schema.FILE)
+        finally:
+            copy.unlink(missing_ok=True)
+    else:
+        lock = folder.take(state)
+        try:
+            with closing(schema.open_store(state / schema.FILE)) as db:
+                backup.copy(db, target / schema.FILE)
+        finally:
+            os.close(lock)
+    if (state / CREDENTIALS).exists():
+        shutil.copytree(state / CREDENTIALS, target / CREDENTIALS, symlinks=True)
+    for path in (*target.rglob("*"), target):
+        sync(path)
+
+
+def sync(path: Path) -> None:
+    file = os.open(path, os.O_RDONLY)
+    try:
+        os.fsync(file)
+    finally:
+        os.close(file)

@@ -1,0 +1,181 @@
+"""`wsgram serve`."""
+
+import argparse
+import gc
+import logging
+import os
+import pwd
+import resource
+import signal
+import sys
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+from urllib.parse import urlsplit
+
+from twisted.internet.error import CannotListenError
+from twisted.logger import STDLibLogObserver, globalLogBeginner
+
+from wsgram.model.errors import WsgramError
+from wsgram.wire import names
+from wsgram_service import folder
+from wsgram_service.commands import locating
+from wsgram_service.config.settings import Config, Limits, SiteSettings
+from wsgram_service.core import Core
+from wsgram_service.front.operator import Operator
+from wsgram_service.front.routes import Router, is_loopback
+from wsgram_service.front.server import SPARE_CONNECTIONS, Server
+from wsgram_service.loop import reactor
+from wsgram_service.security.gate import Gate
+from wsgram_service.security.open import OpenGate
+from wsgram_service.security.personal import PersonalGate
+from wsgram_service.security.site import SiteGate
+from wsgram_service.store import schema
+
+log = logging.getLogger("wsgram_service")
+_OTHER_FILES = 512  # descriptors beside clients' connections
+
+
+def main(argv: list[str]) -> int:
+    parser = argparse.ArgumentParser(
+        "wsgram serve",
+        description="Run the service in the foreground. It prints the factory's URL once it accepts requests. "
+        "SIGTERM stops it and leaves jobs running; SIGHUP rereads the credentials and reopens the audit log.",
+    )
+    locating.add_options(parser)
+    parser.add_argument(
+        "--port", type=_port, metavar="N", help="default: the last one used, or a free one; a site's, 8443"
+    )
+    parser.add_argument(
+        "--no-security", action="store_true", help="plain HTTP on loopback, open to every local account"
+    )
+    options = parser.parse_args(argv)
+    config, state = locating.locate(options)
+    _start_logging()
+    try:
+        _serve(config, state, options.port, options.no_security)
+    except OSError as error:
+        raise WsgramError(f"cannot serve from {state}: {error}") from error
+    return 0
+
+
+def _serve(config: Config, state: Path, port: int | None, no_security: bool) -> None:
+    host = config.service.listen or ("0.0.0.0" if config.site else "127.0.0.1")
+    if no_security and (config.site or not is_loopback(host)):
+        raise WsgramError(
+            "--no-security is for a personal service on loopback alone; drop it, or [site] and service.listen"
+        )
+    gate: Gate | None = None
+    if config.site:
+        gate = SiteGate(config.site)
+        _leave_root(config.site, state)
+    folder.take(state)
+    schema.check_version(state / schema.FILE)
+    earlier = folder.recorded_url(state)
+    folder.record_address(state, earlier, None)
+    gate = gate or (OpenGate() if no_security else PersonalGate(state / "credentials", _host_names(config, host)))
+    gc.disable()  # loading jobs makes no garbage, and collecting would double its time
+    core = Core(config, state, gate)
+    try:
+        server = Server(_within_file_limit(config), gate, Router(core))
+        core.port = _listen(server, config, host, port, earlier)
+        origin = f"{'http' if no_security else 'https'}://{_shown_host(config, host)}:{core.port}"
+        url = origin + names.SERVICES_PATH + names.FACTORY
+        Operator(core, origin).listen()
+        if no_security:
+            log.warning(
+                "no security: every account and program on this machine can run commands as %s, and read their output",
+                pwd.getpwuid(os.geteuid()).pw_name,
+            )
+        gc.freeze()
+        gc.set_threshold(20_000, 20, 100)
+        gc.enable()
+
+        def announce() -> None:
+            folder.record_address(state, url, os.getpid())
+            with suppress(OSError):
+                print(f"wsgram is serving {', '.join(core.managers.offered)} at {url}", flush=True)
+            core.start()
+
+        signal.signal(signal.SIGHUP, lambda *_: reactor.callFromThread(core.refresh))
+        reactor.callWhenRunning(announce)
+        reactor.run()
+        folder.record_address(state, url, None)
+    finally:
+        core.stop()
+
+
+def _listen(server: Server, config: Config, host: str, port: int | None, earlier: str | None) -> int:
+    """A personal service goes back to its last port if it can, so that its jobs' endpoints stay good."""
+    port = config.service.port if port is None else port
+    host = "127.0.0.1" if host == "localhost" else host
+    if port is None and config.site:
+        port = 8443
+    if port is None and earlier:
+        with suppress(CannotListenError):
+            return server.listen(host, urlsplit(earlier).port or 0)
+    try:
+        return server.listen(host, port or 0)
+    except CannotListenError as error:
+        raise WsgramError(f"cannot listen on {host}, port {port}: {error.socketError}; choose another --port") from None
+
+
+def _shown_host(config: Config, host: str) -> str:
+    if host in ("0.0.0.0", "::"):
+        return os.uname().nodename if config.site else "localhost"
+    return "localhost" if config.site and is_loopback(host) else f"[{host}]" if ":" in host else host
+
+
+def _host_names(config: Config, host: str) -> list[str]:
+    public = urlsplit(config.service.public_url or "").hostname
+    own = host not in ("0.0.0.0", "::", "127.0.0.1", "localhost")
+    return [*config.service.host_names, *([public] if public else []), *([host] if own else [])]
+
+
+def _leave_root(site: SiteSettings, state: Path) -> None:
+    if os.geteuid() != 0:
+        return
+    try:
+        account = pwd.getpwnam(site.run_as)
+    except KeyError:
+        raise WsgramError(
+            f'site.run_as names "{site.run_as}", which is no account; `wsgram admin init` makes it'
+        ) from None
+    if account.pw_uid == 0:
+        raise WsgramError("a site's service does not run as root; give site.run_as another account")
+    if not state.exists():
+        state.mkdir(mode=0o700, parents=True)
+        os.chown(state, account.pw_uid, account.pw_gid)
+    os.initgroups(account.pw_name, account.pw_gid)
+    os.setgid(account.pw_gid)
+    os.setuid(account.pw_uid)
+    os.environ.update(HOME=account.pw_dir, USER=account.pw_name, LOGNAME=account.pw_name)
+    os.chdir("/")
+
+
+def _within_file_limit(config: Config) -> Limits:
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    wanted = config.limits.connections + SPARE_CONNECTIONS + _OTHER_FILES
+    allowed = max(soft, wanted if hard == resource.RLIM_INFINITY else min(wanted, hard))
+    resource.setrlimit(resource.RLIMIT_NOFILE, (allowed, hard))
+    if allowed >= wanted:
+        return config.limits
+    connections = max(16, allowed // 2 - SPARE_CONNECTIONS)
+    log.warning("the limit on open files, %d, lowers limits.connections to %d", allowed, connections)
+    return replace(config.limits, connections=connections)
+
+
+def _start_logging() -> None:
+    logging.basicConfig(stream=sys.stderr, format="%(asctime)s %(levelname)s %(message)s")
+    log.setLevel(logging.INFO)
+    logging.raiseExceptions = False  # a full disk must not stop the service
+    logging.logThreads = logging.logProcesses = logging.logMultiprocessing = False
+    observer: Any = STDLibLogObserver()  # only its warnings pass the root logger
+    globalLogBeginner.beginLoggingTo([observer], redirectStandardIO=False)
+
+
+def _port(word: str) -> int:
+    if not word.isdecimal() or int(word) > 65535:
+        raise argparse.ArgumentTypeError(f'a port is a number from 0 to 65535, not "{word}"')
+    return int(word)

@@ -1,0 +1,35 @@
+"""`wsgram stop`."""
+
+import argparse
+import os
+import signal
+import sys
+import time
+from contextlib import suppress
+
+from wsgram import state_folder
+from wsgram.model.errors import WsgramError
+from wsgram_service.commands import locating
+
+_PATIENCE_SECONDS = 60
+
+
+def main(argv: list[str]) -> int:
+    parser = argparse.ArgumentParser("wsgram stop", description="Stop the personal service. Its jobs go on running.")
+    locating.add_options(parser)
+    options = parser.parse_args(argv)
+    # A broken configuration in the folder must not keep its service from being stopped.
+    state = locating.locate(options)[1] if options.config else options.state_dir or state_folder.state_folder()
+    deadline, asked = time.monotonic() + _PATIENCE_SECONDS, None
+    try:
+        while state_folder.locked(state):
+            if not asked and (asked := state_folder.running(state)):
+                with suppress(ProcessLookupError):
+                    os.kill(locating.ask(state, "pid"), signal.SIGTERM)
+            if time.monotonic() > deadline:
+                raise WsgramError(f"the service in {state} has not stopped after {_PATIENCE_SECONDS} s")
+            time.sleep(0.01)
+    except PermissionError as error:
+        raise WsgramError(f"the service in {state} is not yours to stop") from error
+    print("Stopped the service; its jobs go on." if asked else f"No service is running in {state}.", file=sys.stderr)
+    return 0

@@ -1,0 +1,68 @@
+"""What a configuration's values must mean, beyond their types."""
+
+import difflib
+import ipaddress
+import re
+from collections.abc import Iterator
+from dataclasses import replace
+
+from wsgram.model import variables
+from wsgram.wire import names
+from wsgram_service import network
+from wsgram_service.config.settings import Config
+from wsgram_service.managers import registry
+
+Keys = tuple[str, ...]
+_URL = re.compile(r"https?://([A-Za-z0-9_.-]+|\[[0-9A-Fa-f:.]+\])(:[0-9]{1,5})?(/[A-Za-z0-9_./~-]*)?")
+_DEEPEST_XML = 255  # libxml2 goes no further
+
+
+def checked(config: Config) -> tuple[Config, list[tuple[Keys, str]]]:
+    """The configuration with managers' names in their own spelling, and its problems."""
+    found = list(_problems(config))
+    known = {name.lower(): name for name in (names.FORK, names.MULTI, *registry.names())}
+
+    def spelled(word: str, keys: Keys) -> str:
+        if word.lower() not in known:
+            near = difflib.get_close_matches(word.lower(), known, 1)
+            advice = f"did you mean {known[near[0]]}?" if near else f"there are {', '.join(known.values())}"
+            found.append((keys, f'unknown manager "{word}"; {advice}'))
+        return known.get(word.lower(), word)
+
+    managers = {spelled(name, ("managers", name)): settings for name, settings in config.managers.items()}
+    service = config.service
+    if service.managers is not None:
+        service = replace(service, managers=tuple(spelled(name, ("service", "managers")) for name in service.managers))
+    return replace(config, service=service, managers=managers), found
+
+
+def _problems(config: Config) -> Iterator[tuple[Keys, str]]:
+    service = config.service
+    if service.listen not in (None, "localhost"):
+        try:
+            ipaddress.ip_address(service.listen or "")
+        except ValueError:
+            yield ("service", "listen"), f'service.listen must be an address such as 0.0.0.0, not "{service.listen}"'
+    for keys, port in ((("service", "port"), service.port), (("mail", "smtp_port"), config.mail.smtp_port)):
+        if (port or 0) > 65535:
+            yield keys, f"{'.'.join(keys)} must be at most 65535"
+    if service.public_url is not None and not _URL.fullmatch(service.public_url):
+        yield ("service", "public_url"), "service.public_url must be like https://gram.example.org:8443"
+    folders = [("service", "spool_dir", service.spool_dir), ("service", "scratch_dir", service.scratch_dir)]
+    for table, key, folder in folders + ([("site", "agent_dir", config.site.agent_dir)] if config.site else []):
+        if not folder.startswith(("/", "~/")):
+            yield (table, key), f"{table}.{key} must start with / or, for each user's home, with ~/"
+    if config.site and not any("{account}" in word for word in config.site.become):
+        yield ("site", "become"), "site.become must name the account as {account}"
+    if not 16 <= config.limits.xml_depth <= _DEEPEST_XML:
+        yield ("limits", "xml_depth"), f"limits.xml_depth must be from 16 to {_DEEPEST_XML}"
+    if not (config.mail.sender or "").isprintable():
+        yield ("mail", "sender"), "mail.sender must be one line"
+    for name in config.variables:
+        if name in variables.STANDARD or not re.fullmatch(r"[A-Za-z_][A-Za-z0-9_]*", name):
+            yield ("variables", name), f'"{name}" cannot be a variable: it is the service\'s own, or is not a name'
+    for name, settings in config.managers.items():
+        if settings.min_poll_seconds > settings.max_poll_seconds:
+            yield ("managers", name), f"managers.{name}.min_poll_seconds is more than its max_poll_seconds"
+    for problem in network.problems(config.network) if config.network else ():
+        yield ("network", problem.partition(":")[0]), f"network.{problem}"

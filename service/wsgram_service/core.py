@@ -1,0 +1,150 @@
+"""The parts of a running service, joined."""
+
+import logging
+import os
+import time
+from collections import Counter
+from pathlib import Path
+from urllib.parse import urlsplit
+
+from wsgram_service import network
+from wsgram_service.agent.protocol import NetworkRule
+from wsgram_service.config.settings import Config
+from wsgram_service.jobs import publishing
+from wsgram_service.jobs.commands import JobCommands
+from wsgram_service.jobs.creation import Creator
+from wsgram_service.jobs.dependencies import Dependencies
+from wsgram_service.jobs.environment import Tokens
+from wsgram_service.jobs.managers import Managers
+from wsgram_service.jobs.sweeper import Sweeper
+from wsgram_service.jobs.table import Batch, JobTable
+from wsgram_service.jobs.waiting import Waits
+from wsgram_service.links.agents import Agents
+from wsgram_service.links.dispatch import Dispatcher
+from wsgram_service.links.remote import Remotes
+from wsgram_service.loop import sleep, spawn
+from wsgram_service.notify.courier import Courier
+from wsgram_service.security.audit import AuditLog
+from wsgram_service.security.delegation import DelegationKeys
+from wsgram_service.security.gate import Gate
+from wsgram_service.store import backup, schema
+from wsgram_service.store import jobs as rows
+from wsgram_service.store.database import Database
+from wsgram_service.xpath.queries import Queries
+
+log = logging.getLogger(__name__)
+_RETRY_SECONDS = 1.0
+_CHORE_SECONDS = 3600.0
+
+
+class Core:
+    def __init__(self, config: Config, folder: Path, gate: Gate) -> None:
+        self.config = config
+        self.folder = folder
+        self.gate = gate
+        self.started = time.time()
+        self.port = 0  # once it listens
+        self.counts: Counter[str] = Counter()  # of jobs created, and of those that ended in each state
+        self.rule = network.site_rule(config.network) if config.site else config.network or NetworkRule()
+        self.audit = AuditLog(config.site.audit_log or folder / "audit.log") if config.site else None
+        self.delegation_keys = DelegationKeys(folder / "credentials" / "delegation")
+        self.managers = Managers(config)
+        self.queries = Queries(config.limits)
+
+        db = schema.open_store(folder / schema.FILE)
+        if (restored := backup.adopt(db)) is not None:
+            log.warning("the store is a backup; its %d unfinished jobs are checked against the journals", restored)
+        self.tokens = Tokens(schema.fact(db, "secret") or "")
+        live, last_serial = rows.live(db), rows.last_serial(db)
+        self.database = database = Database(db)
+        most_owed = config.notifications.queued_per_subscription
+        self.table = table = JobTable(database, live, last_serial, most_owed=most_owed)
+
+        self.waits = Waits()
+        self.agents = Agents(config, folder, self.rule)
+        self.dispatcher = Dispatcher(table, database, self.agents, self.tokens, gate.trust)
+        self.remotes = Remotes(table, database, self.tokens, self.rule, gate.trust, self.is_here)
+        self.dependencies = Dependencies(table, database)
+        self.courier = Courier(config, database, gate, self.rule)
+        self.creator = Creator(config, self.managers, table, database, self.agents, self.is_here)
+        self.commands = JobCommands(table, self.waits, self.dispatcher, self.remotes)
+        self.sweeper = Sweeper(config.retention, table, database, self.commands, self.agents, self.remotes)
+        table.listeners = [
+            self.dispatcher.on_commit,
+            self.remotes.on_commit,
+            self.dependencies.on_commit,
+            lambda batch: self.courier.wake(batch.owed),
+            self.sweeper.on_commit,
+            self.waits.on_commit,
+            self._log,
+        ]
+        database.on_failure = self._store_failed
+        self._recovering = False
+
+    def start(self) -> None:
+        self._recover()
+        spawn(self.sweeper.run())
+        spawn(self._chores())
+
+    def stop(self) -> None:
+        self.queries.close()
+        self.database.close()
+
+    def is_here(self, origin: str, address: str) -> bool:
+        """Whether `address` is this service's, for a caller who reached it at `origin`."""
+        try:
+            url, own = urlsplit(address), urlsplit(origin)
+            host = os.uname().nodename.lower()
+            names = {"localhost", "127.0.0.1", "::1", host, host.partition(".")[0], *self.config.service.host_names}
+            return url.netloc.lower() == own.netloc.lower() or (url.hostname in names and url.port == self.port)
+        except ValueError:
+            return False
+
+    def _recover(self) -> None:
+        """Take up all that the store says is under way. It is safe to do this at any time."""
+        self.dispatcher.recover()
+        self.remotes.recover()
+        self.dependencies.recover()
+        spawn(self.courier.recover())
+
+    def _store_failed(self) -> None:
+        """A failed commit is treated like a crash: what it held is forgotten, and comes again through recovery."""
+
+        async def retry() -> None:
+            await sleep(_RETRY_SECONDS)
+            self._recovering = False
+            self._recover()
+            # With nothing else to write, this is what finds out that the disk has room again.
+            await self.database.write(schema.touch)
+
+        self.table.forget_uncommitted()
+        if not self._recovering:
+            self._recovering = True
+            spawn(retry())
+
+    async def _chores(self) -> None:
+        while True:
+            await sleep(_CHORE_SECONDS)
+            self.dispatcher.close_idle()
+            self.refresh()
+
+    def refresh(self) -> None:
+        try:
+            self.gate.refresh()
+        except Exception as error:
+            log.error("cannot renew or reload the credentials: %s", error)
+        if self.audit:
+            self.audit.reopen()
+
+    def _log(self, batch: Batch) -> None:
+        for job in batch.jobs.values():
+            before = batch.before.get(job.id)
+            if job.id in batch.new:
+                self.counts["created"] += 1
+                if job.parent is None:
+                    log.info("job %s: created for %r as %s on %s", job.id, job.owner, job.account, job.manager)
+            elif before is None or before.state.final:
+                continue
+            if job.state.final:
+                self.counts[job.state] += 1
+                log.info("job %s: %s: %r", job.id, job.state, publishing.ending(job))

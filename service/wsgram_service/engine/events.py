@@ -1,0 +1,98 @@
+"""What can happen to a job, and what the service has to do about it."""
+
+from typing import NamedTuple
+
+from wsgram.model.faults import JobFault
+from wsgram.model.states import State
+from wsgram.model.status import JobStatus
+from wsgram_service.agent.protocol import Report
+from wsgram_service.engine.job import Job
+
+
+class Moment(NamedTuple):
+    """What the engine is told of the world."""
+
+    now: float
+    journal: str | None = None  # that of the account's agent, if it is known
+
+
+class Created(NamedTuple):
+    fault: JobFault | None = None  # found in its description: it fails without doing anything
+
+
+class Released(NamedTuple):
+    pass
+
+
+class QueueHeld(NamedTuple):
+    """For a job that its manager does not have yet; after that, the agent reports holds."""
+
+    held: bool
+
+
+class Uploaded(NamedTuple):
+    pass
+
+
+class NeedsDecided(NamedTuple):
+    unmet: str | None = None  # why they can no longer be met
+    excused: bool = False
+
+
+class Cancelled(NamedTuple):
+    fault: JobFault
+
+
+class Mirrored(NamedTuple):
+    """What another service says of a remote sub-job."""
+
+    status: JobStatus
+
+
+class SubJobChanged(NamedTuple):
+    before: Job
+    after: Job
+
+
+class Registered(NamedTuple):
+    rank: int
+    datum: bytes
+
+
+class Amended(NamedTuple):
+    """A change that has no bearing on the state: a new lifetime, say."""
+
+    fields: dict[str, object]
+
+
+Event = (
+    Created
+    | Report
+    | Released
+    | QueueHeld
+    | Uploaded
+    | NeedsDecided
+    | Cancelled
+    | Mirrored
+    | SubJobChanged
+    | Registered
+    | Amended
+)
+
+
+class Announce(NamedTuple):
+    """Tell the subscribers of the state topic."""
+
+    state: State
+    holding: bool
+
+
+class AnnounceRendezvous(NamedTuple):
+    pass
+
+
+class Drive(NamedTuple):
+    """Tell the agent, or the other service, what is wanted of the job's step."""
+
+
+Effect = Announce | AnnounceRendezvous | Drive

@@ -1,0 +1,159 @@
+"""The way of an executable job.
+
+    gates > [StageIn] > Pending > Active (<> Suspended) > [StageOut] > CleanUp > Done
+    any failure > clean-up, unannounced > Failed
+
+The gates are its dependencies and its upload. A hold stops it before the work of the held state.
+"""
+
+from dataclasses import replace
+from datetime import UTC, datetime
+
+from wsgram.model.faults import Cause, FaultKind, JobFault
+from wsgram.model.states import State
+from wsgram_service.agent.protocol import Phase, Report, Step
+from wsgram_service.engine.events import Cancelled, Created, Moment, NeedsDecided, QueueHeld, Released, Uploaded
+from wsgram_service.engine.job import Job, Kind, entered
+
+_STATES = {
+    Step.STAGE_IN: State.STAGE_IN,
+    Step.RUN: State.PENDING,
+    Step.STAGE_OUT: State.STAGE_OUT,
+    Step.CLEAN_UP: State.CLEAN_UP,
+}
+_STEPS = {state: step for step, state in _STATES.items()}
+_COMMANDS = {Step.STAGE_IN: "stageIn", Step.RUN: "submit", Step.STAGE_OUT: "stageOut", Step.CLEAN_UP: "cleanUp"}
+_KEPT = " No clean-up was done, so the results are still in place."
+
+
+def created(job: Job, event: Created, at: Moment) -> Job:
+    if event.fault:
+        return entered(bound_to_fail(job, event.fault, at), State.FAILED, at.now)
+    return _through_gates(job, at)
+
+
+def uploaded(job: Job, _event: Uploaded, at: Moment) -> Job:
+    return _through_gates(job._replace(awaits_upload=False), at) if job.awaits_upload else job
+
+
+def needs_decided(job: Job, event: NeedsDecided, at: Moment) -> Job:
+    if not job.needs:
+        return job
+    if event.unmet is None:
+        return _through_gates(job._replace(needs=()), at)
+    fault = JobFault(FaultKind.PLAIN, f"The job did not run: {event.unmet}.", Cause.DEPENDENCY)
+    return entered(bound_to_fail(job._replace(excused=event.excused), fault, at), State.FAILED, at.now)
+
+
+def released(job: Job, _event: Released, at: Moment) -> Job:
+    job = job._replace(hold=None)
+    return _begin(job, _STEPS[job.state], at) if job.holding and not job.fault and job.step is None else job
+
+
+def queue_held(job: Job, event: QueueHeld, _at: Moment) -> Job:
+    return job if job.step is Step.RUN or job.has_run else job._replace(queue_held=event.held)
+
+
+def cancelled(job: Job, event: Cancelled, at: Moment) -> Job:
+    if job.fault:
+        return job
+    untouched = bool(job.needs or job.awaits_upload)
+    job = bound_to_fail(job._replace(cancelled=True), event.fault, at)
+    if job.step:
+        return job
+    return entered(job, State.FAILED, at.now) if untouched else _fail(job, at)
+
+
+def reported(job: Job, report: Report, at: Moment) -> Job:
+    if job.restored and report.step is Step.RUN and job.step is not Step.RUN and not job.has_run:
+        # The backup is older than the journal: the job was released, or its needs were met, in between.
+        hold = job.hold if job.hold in (State.STAGE_OUT, State.CLEAN_UP) else None
+        job = entered(job._replace(step=Step.RUN, hold=hold, needs=(), awaits_upload=False), State.PENDING, at.now)
+    if report.step is not job.step:
+        return job
+    job = _noted(job, report, at) if report.step is Step.RUN else job._replace(seen=True)
+    if report.phase is not Phase.ENDED:
+        return job
+    fault = report.fault
+    if report.step is Step.RUN and not fault and report.exit_code is None:
+        fault = JobFault(FaultKind.INTERNAL, "The job ended, and its exit code was lost.", Cause.LOST)
+    if fault:
+        job = bound_to_fail(job, fault, at)
+    job = job._replace(step=None, seen=False, reason=None)
+    if report.step is Step.CLEAN_UP:
+        return entered(job, State.FAILED if job.fault else State.DONE, at.now)
+    return _fail(job, at) if job.fault else _after(job, report.step, at)
+
+
+def bound_to_fail(job: Job, fault: JobFault, at: Moment) -> Job:
+    """The first fault is the one that is kept."""
+    if job.fault:
+        return job
+    command = "cancel" if job.cancelled else _COMMANDS[job.step or Step.RUN]
+    fault = replace(fault, state=job.state, command=command, timestamp=datetime.fromtimestamp(at.now, UTC))
+    return job._replace(fault=fault, needs=(), awaits_upload=False, reason=None)
+
+
+def _through_gates(job: Job, at: Moment) -> Job:
+    if job.awaits_upload:
+        return job._replace(reason="waiting for its input files")
+    if job.needs:
+        more = f" and {len(job.needs) - 1} more" if len(job.needs) > 1 else ""
+        return job._replace(reason=f"waiting for job {job.needs[0].name}{more}")
+    if job.reason:
+        job = job._replace(reason=None)
+    if job.kind is Kind.REMOTE:
+        return job._replace(step=Step.RUN)
+    return _begin(job, Step.STAGE_IN if Step.STAGE_IN in job.steps else Step.RUN, at)
+
+
+def _after(job: Job, step: Step, at: Moment) -> Job:
+    if step is Step.STAGE_IN:
+        return _begin(job, Step.RUN, at)
+    return _begin(job, Step.STAGE_OUT if step is Step.RUN and Step.STAGE_OUT in job.steps else Step.CLEAN_UP, at)
+
+
+def _begin(job: Job, step: Step, at: Moment) -> Job:
+    state = _STATES[step]
+    if job.hold is state:
+        return entered(job, state, at.now, holding=True)
+    if step is Step.RUN:
+        # As in GT4.0, a job that starts at once never shows Pending.
+        job = job if job.state is State.UNSUBMITTED else entered(job, state, at.now)
+        return job._replace(step=step, journal=at.journal or job.journal)
+    job = entered(job, state, at.now)
+    return job._replace(step=step) if step in job.steps else entered(job, State.DONE, at.now)
+
+
+def _fail(job: Job, at: Moment) -> Job:
+    assert job.fault
+    if Step.CLEAN_UP not in job.steps:
+        return entered(job, State.FAILED, at.now)
+    if job.state is State.STAGE_OUT:
+        # Clean-up could delete the only copy of the results.
+        fault = replace(job.fault, description=job.fault.description + _KEPT)
+        return entered(job._replace(fault=fault), State.FAILED, at.now)
+    return job._replace(step=Step.CLEAN_UP)
+
+
+def _noted(job: Job, report: Report, at: Moment) -> Job:
+    ended = report.phase is Phase.ENDED
+    job = job._replace(
+        seen=True,
+        queue_held=report.held and not ended,
+        native_id=report.native_id or job.native_id,
+        reason=report.reason,
+        exit_code=report.exit_code if ended else None,
+        usage=report.usage or job.usage,
+        stdout=report.stdout or job.stdout,
+        stderr=report.stderr or job.stderr,
+        credential_path=None if ended else report.credential_path,
+    )
+    if report.phase is Phase.QUEUED:
+        return entered(job, State.PENDING, at.now)
+    if report.phase is Phase.SUSPENDED:
+        running = job if job.state is State.SUSPENDED else entered(job, State.ACTIVE, at.now)
+        return entered(running, State.SUSPENDED, at.now)
+    if report.phase is Phase.RUNNING or not report.fault or (report.started and job.state is not State.SUSPENDED):
+        return entered(job, State.ACTIVE, at.now)
+    return job

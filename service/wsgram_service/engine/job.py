@@ -1,0 +1,121 @@
+"""All that the service remembers of a job, but for its description."""
+
+from enum import StrEnum
+from typing import NamedTuple
+
+from wsgram.model.description import Condition
+from wsgram.model.faults import JobFault
+from wsgram.model.states import State
+from wsgram.model.status import Usage
+from wsgram_service.agent.protocol import Output, Step
+
+
+class Kind(StrEnum):
+    EXECUTABLE = "executable"
+    REMOTE = "remote"  # a sub-job at another service, mirrored here
+    MULTI = "multi"  # as in GT4.0: it fails with its first sub-job
+    WORKFLOW = "workflow"  # it ends when all its sub-jobs have; also the parent of a bulk job
+
+
+class Need(NamedTuple):
+    """A dependency, with its label resolved to ids."""
+
+    name: str
+    jobs: tuple[str, ...]
+    condition: Condition
+    exit_code: int | None
+    siblings: bool
+
+
+class Job(NamedTuple):
+    """A tuple and not a dataclass, because 100,000 of them have to load in a second or two."""
+
+    id: str
+    owner: str
+    account: str
+    manager: str
+    origin: str  # scheme://host:port as its creator reached the service
+    created: float
+    kind: Kind = Kind.EXECUTABLE
+    serial: int = 0  # its row in the store
+    version: int = 1
+    job_id: str | None = None  # the client's JobID
+    name: str | None = None
+    executable: str | None = None
+    parent: str | None = None
+    rank: int | None = None
+    array_index: int | None = None
+    capacity: int = 1  # its processes, or its sub-jobs
+
+    # What the description asks for.
+    steps: tuple[Step, ...] = ()  # beside RUN
+    hold: State | None = None  # None again once released
+    needs: tuple[Need, ...] = ()  # empty again once they are met
+    awaits_upload: bool = False
+    credentials: tuple[str, ...] = ()  # the keys of the delegated ones that it uses
+
+    # Where it stands.
+    state: State = State.UNSUBMITTED
+    holding: bool = False
+    timeline: tuple[tuple[float, State, bool], ...] = ()  # since Unsubmitted
+    step: Step | None = None  # given to the agent, and not yet ended
+    seen: bool = False  # the agent has reported on this step
+    journal: str = ""  # the agent's journal when RUN was given to it
+    restored: bool = False  # from a backup: it may have got further than this record says
+    cancelled: bool = False
+    fault: JobFault | None = None  # set as soon as it is bound to fail, and published once it has
+    excused: bool = False  # skipped by its workflow's own logic, which is no failure of the workflow
+    exit_code: int | None = None
+    queue_held: bool = False
+    native_id: str | None = None
+    reason: str | None = None
+    usage: Usage | None = None
+    stdout: Output | None = None
+    stderr: Output | None = None
+    credential_path: str | None = None
+    remote: str | None = None  # the handle of the job that a REMOTE mirrors
+    released: bool = False  # a REMOTE's hold was lifted here, which has to be passed on
+
+    # A parent's count of its sub-jobs: those that have been in each state, and those that hold now.
+    reached: tuple[int, ...] = ()
+    held: int = 0
+
+    registrants: tuple[tuple[int, str], ...] = ()  # rank, and the datum as Latin-1
+    subscribed: bool = False  # it has had a subscription, so its changes are worth looking one up for
+    terminates: float | None = None
+    doomed: bool = False  # destroy it once it has settled
+
+    @property
+    def is_parent(self) -> bool:
+        return self.kind is Kind.MULTI or self.kind is Kind.WORKFLOW
+
+    @property
+    def sub_jobs_ended(self) -> int:
+        return self.reached[DONE] + self.reached[FAILED] if self.reached else 0
+
+    @property
+    def settled(self) -> bool:
+        """Nothing more will happen to it. A Failed multi-job may still have sub-jobs running."""
+        return self.state.final and (not self.is_parent or self.sub_jobs_ended == self.capacity)
+
+    @property
+    def retained_since(self) -> float | None:
+        """When it ended, if it is the retention time that removes it. A sub-job goes with its parent."""
+        return self.timeline[-1][0] if self.terminates is None and self.parent is None and self.settled else None
+
+    @property
+    def has_run(self) -> bool:
+        """Its program has ended, or will never start."""
+        return self.state in _AFTER_RUN or self.step is Step.CLEAN_UP
+
+
+#: Each state's place in `Job.reached`.
+PLACES = {state: place for place, state in enumerate(State)}
+DONE, FAILED = PLACES[State.DONE], PLACES[State.FAILED]
+_AFTER_RUN = frozenset({State.STAGE_OUT, State.CLEAN_UP, State.DONE, State.FAILED})
+
+
+def entered(job: Job, state: State, now: float, holding: bool = False) -> Job:
+    if job.state is state and job.holding == holding:
+        return job
+    return job._replace(state=state, holding=holding, timeline=(*job.timeline, (now, state, holding)))

@@ -1,0 +1,52 @@
+"""The table of what each event does to each kind of job."""
+
+from collections.abc import Callable
+from typing import Any
+
+from wsgram_service.agent.protocol import Report
+from wsgram_service.engine import events, executable, parent, remote, rendezvous
+from wsgram_service.engine.events import Announce, AnnounceRendezvous, Drive, Effect, Event, Moment
+from wsgram_service.engine.job import Job, Kind
+
+_Rules = dict[type, Callable[[Job, Any, Moment], Job]]
+
+#: These alone apply to a job that has settled.
+_ALWAYS: _Rules = {
+    events.Amended: lambda job, event, _at: job._replace(**event.fields),
+    events.Registered: rendezvous.registered,
+}
+_EXECUTABLE: _Rules = {
+    events.Created: executable.created,
+    events.Uploaded: executable.uploaded,
+    events.NeedsDecided: executable.needs_decided,
+    events.Released: executable.released,
+    events.QueueHeld: executable.queue_held,
+    events.Cancelled: executable.cancelled,
+    Report: executable.reported,
+}
+_PARENT: _Rules = {events.Cancelled: parent.cancelled, events.SubJobChanged: parent.sub_job_changed}
+_TABLE: dict[Kind, _Rules] = {
+    Kind.EXECUTABLE: _EXECUTABLE,
+    Kind.REMOTE: {**_EXECUTABLE, events.Released: remote.released, events.Mirrored: remote.mirrored},
+    Kind.MULTI: _PARENT,
+    Kind.WORKFLOW: _PARENT,
+}
+# A job can be suspended and resumed without end, so its timeline keeps only its first and last changes.
+_FIRST_CHANGES, _LAST_CHANGES = 16, 48
+
+
+def advance(job: Job, event: Event, at: Moment) -> tuple[Job, list[Effect]]:
+    """The job after the event, and what to do once that is committed. An event that changes nothing gives `job`."""
+    rule = _ALWAYS.get(type(event)) or (None if job.settled else _TABLE[job.kind].get(type(event)))
+    after = rule(job, event, at) if rule else job
+    if after == job:
+        return job, []
+    effects: list[Effect] = [Announce(state, holding) for _, state, holding in after.timeline[len(job.timeline) :]]
+    if after.step and (after.step, after.cancelled, after.released) != (job.step, job.cancelled, job.released):
+        effects.append(Drive())
+    if after.registrants is not job.registrants and rendezvous.complete(after):
+        effects.append(AnnounceRendezvous())
+    timeline = after.timeline
+    if len(timeline) > _FIRST_CHANGES + _LAST_CHANGES:
+        timeline = timeline[:_FIRST_CHANGES] + timeline[-_LAST_CHANGES:]
+    return after._replace(version=job.version + 1, timeline=timeline), effects

@@ -1,0 +1,35 @@
+"""The way of a sub-job that runs at another service: it passes its gates here, and then shows what it is told."""
+
+from wsgram.model.states import State
+from wsgram_service.engine.events import Mirrored, Moment, Released
+from wsgram_service.engine.job import Job, entered
+
+
+def released(job: Job, _event: Released, _at: Moment) -> Job:
+    return job._replace(hold=None, released=True) if job.hold else job
+
+
+def mirrored(job: Job, event: Mirrored, at: Moment) -> Job:
+    if job.step is None:
+        return job
+    status = event.status
+    # The other service's timeline is taken from where ours left off, so that no state is skipped.
+    known = [(state, holding) for _, state, holding in job.timeline]
+    for change in status.timeline:
+        if change.state is not State.UNSUBMITTED and not change.state.final:
+            if (change.state, change.holding) in known:
+                known.remove((change.state, change.holding))
+            else:
+                job = entered(job, change.state, at.now, change.holding)
+    job = job._replace(
+        seen=True,
+        exit_code=status.exit_code,
+        queue_held=status.queue_held,
+        native_id=status.native_id,
+        reason=status.reason,
+        usage=status.usage,
+    )
+    if not status.state.final:
+        return entered(job, status.state, at.now, status.holding)
+    job = job._replace(step=None, fault=job.fault or status.fault)
+    return entered(job, State.FAILED if job.fault else State.DONE, at.now)

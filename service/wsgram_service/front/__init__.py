@@ -1,0 +1,1 @@
+"""HTTP and TLS: connections, their limits, who is calling, and which handler a request goes to."""

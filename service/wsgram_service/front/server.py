@@ -1,0 +1,91 @@
+"""Listens, and keeps connections within their limits."""
+
+import logging
+import time
+from collections import Counter
+from collections.abc import Callable
+from typing import Any
+
+from OpenSSL import SSL
+from twisted.internet.interfaces import IOpenSSLServerConnectionCreator
+from twisted.internet.protocol import Factory
+from twisted.protocols.tls import TLSMemoryBIOFactory, TLSMemoryBIOProtocol
+from zope.interface import implementer
+
+from wsgram.model.errors import LimitExceededFault
+from wsgram_service.config.settings import Limits
+from wsgram_service.front.exchange import Connection, Exchange, Handler
+from wsgram_service.loop import reactor, sleep, spawn
+from wsgram_service.security.gate import Gate
+
+log = logging.getLogger(__name__)
+#: Connections past the limit that are taken in, to be told why they are refused.
+SPARE_CONNECTIONS = 64
+
+
+@implementer(IOpenSSLServerConnectionCreator)
+class Server(Factory):
+    noisy = False
+
+    def __init__(self, limits: Limits, gate: Gate, route: Callable[[Exchange], Handler | None]) -> None:
+        self.limits = limits
+        self.route = route
+        self.connections: set[Connection] = set()
+        self._gate = gate
+        self._users: Counter[str] = Counter()
+
+    def listen(self, host: str, port: int) -> int:
+        """Raises CannotListenError. Gives the port."""
+        factory: Any = self
+        if self._gate.context() is not None:
+            factory = TLSMemoryBIOFactory(factory, False, factory)
+            factory.protocol = TLSMemoryBIOProtocol  # replies are written whole, so they need no buffering
+            factory.noisy = False
+        listening: Any = reactor.listenTCP(port, factory, backlog=4096, interface=host)
+        spawn(self._watch())
+        return int(listening.getHost().port)
+
+    def serverConnectionForTLS(self, tlsProtocol: Any) -> SSL.Connection:
+        context = self._gate.context()
+        assert context
+        return SSL.Connection(context)
+
+    def buildProtocol(self, addr: Any) -> Connection:
+        if len(self.connections) >= self.limits.connections:
+            self._make_room()
+        return Connection(self)
+
+    def admit(self, connection: Connection, user: str) -> None:
+        """Count the connection as the user's, from its first request on."""
+        if connection.user is not None:
+            return
+        if self._users[user] >= self.limits.connections_per_user:
+            raise LimitExceededFault(f"you are at limits.connections_per_user, {self.limits.connections_per_user}")
+        if self._users.total() >= self.limits.connections:
+            raise LimitExceededFault(f"the service is at limits.connections, {self.limits.connections}")
+        connection.user = user
+        self._users[user] += 1
+
+    def forget(self, connection: Connection) -> None:
+        if connection in self.connections:
+            self.connections.remove(connection)
+            if connection.user is not None:
+                self._users[connection.user] -= 1
+                if not self._users[connection.user]:
+                    del self._users[connection.user]
+
+    def _make_room(self) -> None:
+        """Those who have not shown who they are give way, the oldest first, so they cannot lock users out."""
+        excess = len(self.connections) - self.limits.connections - SPARE_CONNECTIONS
+        if excess >= 0:
+            strangers = sorted((each for each in self.connections if each.user is None), key=lambda each: each.deadline)
+            for connection in strangers[: excess + SPARE_CONNECTIONS // 4]:
+                self.forget(connection)
+                connection.drop()
+
+    async def _watch(self) -> None:
+        while True:
+            await sleep(min(2.0, self.limits.request_seconds / 4, self.limits.idle_seconds / 4))
+            now = time.monotonic()
+            for connection in [each for each in self.connections if each.deadline < now]:
+                connection.expire()

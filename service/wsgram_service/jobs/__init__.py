@@ -1,0 +1,1 @@
+"""Jobs as the running service holds them: admitted, changed through the engine, committed, awaited and removed."""

@@ -1,0 +1,263 @@
+"""Turns a description into the jobs that will run it. It is pure, so that a large one can be done in a thread."""
+
+import sys
+import uuid
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from itertools import chain
+
+from wsgram.formats import gt4_extensions, workflow
+from wsgram.model import variables
+from wsgram.model.description import Description, JobDescription, MultiJobDescription
+from wsgram.model.endpoint import Endpoint
+from wsgram.model.errors import (
+    DescriptionError,
+    InvalidRequestFault,
+    LimitExceededFault,
+)
+from wsgram.model.faults import FaultKind, JobFault
+from wsgram.wire import names
+from wsgram.wire.notification import Subscribe
+from wsgram_service.agent.protocol import Step, Welcome
+from wsgram_service.config.settings import Config
+from wsgram_service.engine.events import Created, Effect, Moment, SubJobChanged
+from wsgram_service.engine.job import Job, Kind, Need
+from wsgram_service.engine.machine import advance
+from wsgram_service.jobs.flaws import flaw, wrong
+from wsgram_service.jobs.managers import Managers
+from wsgram_service.jobs.submission import Submission, credentials_of, new_subscription, size_of
+from wsgram_service.jobs.table import NewJob
+from wsgram_service.links.outgoing import Address
+from wsgram_service.store.records import encode_description
+from wsgram_service.store.subscriptions import MAIL_TOPIC, Subscription
+
+#: Defaults and bulk jobs multiply a description. Written out, it may be this many times limits.body_bytes.
+_MAX_GROWTH = 16
+
+
+@dataclass(slots=True)
+class Admission:
+    """Raises a ServiceFault for a request that makes no job. A job that is merely wrong is made, and is Failed."""
+
+    submission: Submission
+    config: Config
+    managers: Managers
+    agents: Mapping[str, Welcome]  # by account
+    known_jobs: frozenset[str]  # of those that it depends on
+    known_credentials: frozenset[str]
+    is_here: Callable[[str], bool]  # whether an address is this service's
+    now: float
+    _bytes: int = 0
+
+    def jobs(self) -> list[NewJob]:
+        """The job that was asked for, and then its sub-jobs."""
+        description, manager = self.submission.description, self.submission.manager
+        if isinstance(description, MultiJobDescription) != (manager == names.MULTI):
+            wanted = "<job>" if manager == names.MULTI else "<multiJob>"
+            raise InvalidRequestFault(
+                f"the {manager} factory takes no {wanted}; a <multiJob>, and it alone, goes to Multi"
+            )
+        if isinstance(description, MultiJobDescription):
+            return self._family(description, description.defaults or JobDescription())
+        if description.array:
+            return self._family(MultiJobDescription([replace(description, factory=None)], workflow=True), description)
+        self._check_dependencies(description)
+        _, new = self._executable(self._top(description), description, {})
+        return [self._subscribed(new)]
+
+    def _top(self, description: JobDescription) -> Job:
+        submission = self.submission
+        return Job(
+            id=str(uuid.uuid4()),
+            owner=submission.caller.subject,
+            account=submission.account(description),
+            manager=submission.manager,
+            origin=submission.origin,
+            created=self.now,
+            job_id=submission.job_id,
+            name=description.name,
+            terminates=submission.terminates,
+            subscribed=submission.subscribe is not None,
+        )
+
+    def _family(self, multi: MultiJobDescription, shared: JobDescription) -> list[NewJob]:
+        size = size_of(multi)
+        if not size:
+            raise InvalidRequestFault("a <multiJob> needs at least one <job>")
+        if size > self.config.limits.sub_jobs:
+            raise LimitExceededFault(f"{size} sub-jobs are more than limits.sub_jobs, {self.config.limits.sub_jobs}")
+        self._check_dependencies(multi)
+        members = [(str(uuid.uuid4()), description, index) for description, index in _members(multi)]
+        labelled: dict[str, list[str]] = {}
+        for job_id, description, _ in members:
+            if description.label:
+                labelled.setdefault(description.label, []).append(job_id)
+        labels = {label: tuple(ids) for label, ids in labelled.items()}
+        ordered = multi.workflow or any(need.job in labels for _, each, _ in members for need in each.after)
+        parent = self._top(shared)._replace(
+            kind=Kind.WORKFLOW if ordered else Kind.MULTI, capacity=size, executable=shared.executable
+        )
+        bulk = isinstance(self.submission.description, JobDescription)
+        template = Job(
+            parent.id, parent.owner, parent.account, parent.manager, parent.origin, self.now, parent=parent.id
+        )
+        sub_jobs: list[NewJob] = []
+        if bulk and shared.emails:
+            parent = parent._replace(subscribed=True)
+        effects: list[Effect] = []
+        for rank, (job_id, description, index) in enumerate(members):
+            manager, afar = (parent.manager, False) if bulk else self._placement(description.factory)
+            job = template._replace(
+                id=job_id,
+                account=self.submission.account(description),
+                manager=manager,
+                kind=Kind.REMOTE if afar else Kind.EXECUTABLE,
+                name=description.name or description.label,
+                rank=rank,
+                array_index=index,
+            )
+            mismatch = shared.hold_state and description.hold_state is not shared.hold_state
+            fault = wrong("holdState", "A sub-job's holdState must be that of its multi-job.") if mismatch else None
+            before, new = self._executable(job, replace(description, emails=()) if bulk else description, labels, fault)
+            sub_jobs.append(new)
+            parent, more = advance(parent, SubJobChanged(before, new.job), Moment(self.now))
+            effects += more
+        published = self.submission.description
+        letters = self._letters(parent, shared) if bulk else ()
+        return [self._subscribed(NewJob(parent, effects, published, self._encoded(published), letters)), *sub_jobs]
+
+    def _placement(self, factory: Endpoint | None) -> tuple[str, bool]:
+        """A sub-job's manager, and whether it is another service's."""
+        if factory and factory.address and not self.is_here(factory.address):
+            try:
+                Address.of(factory.address)
+            except ValueError as error:
+                raise InvalidRequestFault(f'a sub-job\'s factory cannot be "{factory.address}": {error}') from None
+            return factory.key or names.FORK, True
+        manager = self.managers.named(factory.key if factory else None)
+        if manager == names.MULTI:
+            raise InvalidRequestFault("a sub-job cannot go to Multi; give its <factoryEndpoint> another ResourceID")
+        return manager, False
+
+    def _executable(
+        self,
+        job: Job,
+        description: JobDescription,
+        labels: Mapping[str, tuple[str, ...]],
+        fault: JobFault | None = None,
+    ) -> tuple[Job, NewJob]:
+        """The job before and after its first move."""
+        if (description.count or 0) > self.config.limits.count:
+            raise LimitExceededFault(
+                f"<count> {description.count} is more than limits.count, {self.config.limits.count}"
+            )
+        agent = self.agents[job.account]
+        if job.kind is Kind.REMOTE:
+            # The other service resolves the variables and checks the rest.
+            credentials = self._calling_credential(job, description)
+        else:
+            description, found = self._prepared(job, description, agent)
+            credentials = credentials_of(description)
+            fault = fault or found or flaw(description)
+        if not fault and not self.known_credentials.issuperset(credentials):
+            fault = JobFault(
+                FaultKind.INVALID_CREDENTIALS, "A delegated credential of the job is unknown or has expired."
+            )
+        requests = {
+            Step.STAGE_IN: description.stage_in,
+            Step.STAGE_OUT: description.stage_out,
+            Step.CLEAN_UP: description.clean_up,
+        }
+        before = job._replace(
+            executable=description.executable,
+            capacity=max(description.count or 1, 1),
+            steps=() if job.kind is Kind.REMOTE else tuple(step for step, request in requests.items() if request),
+            hold=description.hold_state,
+            needs=tuple(
+                Need(need.job, labels.get(need.job, (need.job,)), need.condition, need.exit_code, need.job in labels)
+                for need in description.after
+            ),
+            awaits_upload=description.awaits_upload,
+            credentials=credentials,
+            queue_held=description.queue_hold,
+            subscribed=job.subscribed or bool(description.emails),
+        )
+        after, effects = advance(before, Created(fault), Moment(self.now, agent.journal))
+        self._bytes += sum(len(need.jobs) for need in before.needs) * len(job.id)
+        return before, NewJob(after, effects, description, self._encoded(description), self._letters(job, description))
+
+    def _calling_credential(self, job: Job, description: JobDescription) -> tuple[str, ...]:
+        """With which this service calls a remote sub-job's: the multi-job's, or else the sub-job's own."""
+        if job.array_index is not None or description.awaits_upload:
+            raise InvalidRequestFault("a sub-job at another service can be neither a bulk job nor await an upload")
+        whole = self.submission.description
+        shared = whole.defaults.job_credential if isinstance(whole, MultiJobDescription) and whole.defaults else None
+        endpoint = shared or description.job_credential
+        return (endpoint.key or "",) if endpoint else ()
+
+    def _prepared(
+        self, job: Job, description: JobDescription, agent: Welcome
+    ) -> tuple[JobDescription, JobFault | None]:
+        """With its category, its GT4.0 extensions and its variables applied."""
+        if description.category:
+            category = self.config.categories.get(description.category)
+            if category is None:
+                offered = ", ".join(self.config.categories) or "none"
+                return description, wrong(
+                    "category", f'Unknown category "{description.category}"; this site has {offered}.'
+                )
+            description = category.applied(description)
+        scratch = self.config.service.scratch_dir
+        values = {
+            **self.config.variables,
+            "GLOBUS_USER_HOME": agent.home,
+            "GLOBUS_USER_NAME": job.account,
+            "GLOBUS_LOCATION": sys.prefix,
+            "GLOBUS_SCRATCH_DIR": agent.home + scratch[1:] if scratch.startswith("~") else scratch,
+            "GLOBUS_JOB_ID": job.id,
+        }
+        if job.array_index is not None:
+            values["GLOBUS_ARRAY_INDEX"] = str(job.array_index)
+        try:
+            description = variables.resolved(gt4_extensions.applied(description), values)
+        except variables.UnknownVariableError as error:
+            return description, wrong(error.element, f"{error}.")
+        except DescriptionError as error:
+            return description, wrong("extensions", str(error))
+        return description, None
+
+    def _check_dependencies(self, description: Description) -> None:
+        multi = description if isinstance(description, MultiJobDescription) else None
+        if multi is None and isinstance(description, JobDescription) and description.after:
+            multi = MultiJobDescription([replace(description, label=None)])
+        if multi and (problems := workflow.problems(multi, self.known_jobs.__contains__)):
+            raise InvalidRequestFault(str(DescriptionError(problems)))
+
+    def _encoded(self, description: Description) -> str:
+        encoded = encode_description(description)
+        self._bytes += len(encoded)
+        if self._bytes > _MAX_GROWTH * self.config.limits.body_bytes:
+            raise LimitExceededFault(
+                f"written out, the sub-jobs are more than {_MAX_GROWTH} times limits.body_bytes; submit them in parts"
+            )
+        return encoded
+
+    def _letters(self, job: Job, description: JobDescription) -> tuple[Subscription, ...]:
+        if not description.emails:
+            return ()
+        return (new_subscription(job, Subscribe(Endpoint(",".join(description.emails)), MAIL_TOPIC), self.now),)
+
+    def _subscribed(self, new: NewJob) -> NewJob:
+        if not self.submission.subscribe:
+            return new
+        return new._replace(
+            subscriptions=(new_subscription(new.job, self.submission.subscribe, self.now), *new.subscriptions)
+        )
+
+
+def _members(multi: MultiJobDescription) -> Iterator[tuple[JobDescription, int | None]]:
+    def expanded(job: JobDescription) -> list[tuple[JobDescription, int | None]]:
+        task = replace(job, array=None) if job.array else job
+        return [(task, index) for index in job.array.indices] if job.array else [(task, None)]
+
+    return chain.from_iterable(map(expanded, multi.sub_jobs))

@@ -1,0 +1,121 @@
+"""createManagedJob: gathers what admission needs, and makes each JobID's job exactly once."""
+
+import time
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+
+from wsgram.model.description import MultiJobDescription
+from wsgram.model.errors import (
+    JobIdUsedFault,
+    LimitExceededFault,
+    TerminationTimeChangeRejectedFault,
+    UnableToSetTerminationTimeFault,
+    UnavailableFault,
+)
+from wsgram_service.config.settings import Config
+from wsgram_service.engine.job import Job
+from wsgram_service.jobs.admission import Admission
+from wsgram_service.jobs.lifetimes import granted, past
+from wsgram_service.jobs.managers import Managers
+from wsgram_service.jobs.submission import Submission, credentials_of, size_of
+from wsgram_service.jobs.table import JobTable
+from wsgram_service.links.agents import Agents
+from wsgram_service.loop import Occasion, in_thread
+from wsgram_service.store import credentials, subscriptions
+from wsgram_service.store import jobs as rows
+from wsgram_service.store.database import Database
+
+_MANY = 100  # so many sub-jobs are admitted in a thread, to keep other callers going
+
+
+class Made(NamedTuple):
+    job: Job
+    subscription: str | None
+
+
+class Creator:
+    def __init__(
+        self,
+        config: Config,
+        managers: Managers,
+        table: JobTable,
+        database: Database,
+        agents: Agents,
+        is_here: Callable[[str, str], bool],
+    ) -> None:
+        self.draining = False
+        self._config = config
+        self._managers = managers
+        self._table = table
+        self._database = database
+        self._agents = agents
+        self._is_here = is_here
+        self._under_way: dict[tuple[str, str], Occasion] = {}
+
+    async def create(self, submission: Submission) -> Made:
+        if submission.job_id is None:
+            return await self._make(submission)
+        key = (submission.caller.subject, submission.job_id)
+        while key in self._under_way:
+            await self._under_way[key].wait()
+        self._under_way[key] = Occasion()
+        try:
+            earlier = await self._database.read(rows.by_job_id, *key)
+            return await (self._repeat(submission, earlier) if earlier else self._make(submission))
+        finally:
+            self._under_way.pop(key).happen()
+
+    async def _repeat(self, submission: Submission, job_id: str) -> Made:
+        job = (await self._table.find([job_id])).get(job_id)
+        if job is None:
+            raise JobIdUsedFault(
+                f"JobID {submission.job_id} was that of job {job_id}, which is gone; to run it again, use a new JobID"
+            )
+        wanted = submission.subscribe
+        if wanted is None:
+            return Made(job, None)
+        existing = await self._database.read(subscriptions.of_job, job.id)
+        same = (each.id for each in existing if (each.consumer, each.topic) == (wanted.consumer, wanted.topic))
+        return Made(job, next(same, None))
+
+    async def _make(self, submission: Submission) -> Made:
+        if self.draining:
+            raise UnavailableFault("the service is draining and takes no new jobs")
+        if submission.terminates is not None and submission.terminates < time.time():
+            raise UnableToSetTerminationTimeFault(past(submission.terminates))
+        try:
+            submission = replace(submission, terminates=granted(submission.terminates, self._config.retention))
+        except TerminationTimeChangeRejectedFault as fault:
+            raise UnableToSetTerminationTimeFault(str(fault)) from None
+        owner, parts, size = submission.caller.subject, submission.parts, size_of(submission.description)
+        accounts = {submission.account(part) for part in parts}
+        agents = {account: await self._agents.welcome(account) for account in accounts}
+        labels = {part.label for part in parts} if isinstance(submission.description, MultiJobDescription) else set()
+        others = list({need.job for part in parts for need in part.after if need.job not in labels})
+        known_jobs = await self._database.read(rows.outcomes, owner, others) if others else {}
+        keys = list({key for part in parts for key in credentials_of(part)})
+        known_credentials = await self._database.read(credentials.find, owner, keys, time.time()) if keys else {}
+        self._check_quota(owner, min(size, self._config.limits.sub_jobs))
+        admission = Admission(
+            submission,
+            self._config,
+            self._managers,
+            agents,
+            frozenset(known_jobs),
+            frozenset(known_credentials),
+            partial(self._is_here, submission.origin),
+            time.time(),
+        )
+        admitted = await in_thread(admission.jobs) if size > _MANY else admission.jobs()
+        self._check_quota(owner, size)  # again, since others may have come in between
+        self._table.add(admitted)
+        await self._table.committed()
+        first = admitted[0]
+        return Made(first.job, first.subscriptions[0].id if submission.subscribe else None)
+
+    def _check_quota(self, owner: str, more: int) -> None:
+        live, most = self._table.live_count[owner], self._config.limits.live_jobs_per_user
+        if live + more > most:
+            raise LimitExceededFault(f"you have {live} unfinished jobs, and limits.live_jobs_per_user is {most}")

@@ -1,0 +1,78 @@
+"""A job's record as clients and subscribers see it."""
+
+import json
+from datetime import UTC, datetime
+
+from wsgram.model.endpoint import Endpoint
+from wsgram.model.states import State
+from wsgram.model.status import Change, JobStatus, shell_code
+from wsgram.wire import names
+from wsgram.wire.endpoints import service_endpoint
+from wsgram.wire.notification import StateMessage, write_rendezvous_message
+from wsgram_service.engine import rendezvous
+from wsgram_service.engine.events import Announce, Effect
+from wsgram_service.engine.job import Job
+from wsgram_service.store.subscriptions import MAIL_TOPIC
+
+
+def moment(seconds: float) -> datetime:
+    return datetime.fromtimestamp(seconds, UTC)
+
+
+def endpoint(job: Job, origin: str) -> Endpoint:
+    return service_endpoint(origin, names.MULTI_JOB if job.is_parent else names.EXECUTABLE_JOB, job.id)
+
+
+def status(job: Job, origin: str) -> JobStatus:
+    created = moment(job.created)
+    changes = (Change(moment(time), state, holding) for time, state, holding in job.timeline)
+    return JobStatus(
+        id=job.id,
+        endpoint=endpoint(job, origin),
+        version=job.version,
+        manager=job.manager,
+        state=job.state,
+        created=created,
+        multi=job.is_parent,
+        holding=job.holding,
+        queue_held=job.queue_held and not job.state.final,
+        name=job.name,
+        executable=job.executable,
+        account=job.account,
+        parent=job.parent,
+        index=job.rank if job.array_index is None else job.array_index,
+        exit_code=job.exit_code,
+        fault=job.fault if job.state is State.FAILED else None,
+        native_id=job.native_id,
+        reason=job.reason,
+        termination_time=None if job.terminates is None else moment(job.terminates),
+        usage=job.usage,
+        timeline=(Change(created, State.UNSUBMITTED), *changes),
+    )
+
+
+def exit_code(job: Job) -> int | None:
+    """GT4.0's `exitCode`. A Failed job's is never 0, so that a client that looks at nothing else is not misled."""
+    if job.state is State.FAILED:
+        return job.exit_code or shell_code(job.state, None, job.fault)
+    return job.exit_code
+
+
+def state_message(job: Job, state: State, holding: bool) -> StateMessage:
+    code = exit_code(job) if state is job.state or state in (State.STAGE_OUT, State.CLEAN_UP) else None
+    return StateMessage(state, holding, code or 0, job.fault if state is State.FAILED else None)
+
+
+def messages(job: Job, effect: Effect) -> list[tuple[str, str]]:
+    """What the effect owes to subscribers, as (topic, message)."""
+    if not isinstance(effect, Announce):
+        return [(names.RENDEZVOUS_TOPIC, write_rendezvous_message(rendezvous.data(job)))]
+    owed: list[tuple[str, str]] = [(names.STATE_TOPIC, state_message(job, effect.state, effect.holding).write())]
+    if effect.state.final:
+        letter = {"job": job.id, "name": job.name or job.executable, "state": job.state, "end": ending(job)}
+        owed.append((MAIL_TOPIC, json.dumps(letter)))
+    return owed
+
+
+def ending(job: Job) -> str:
+    return job.fault.description if job.fault else f"Exit code {job.exit_code}."

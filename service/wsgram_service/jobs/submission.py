@@ -1,0 +1,64 @@
+"""A request to create a job."""
+
+import uuid
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from wsgram.model.description import Description, JobDescription
+from wsgram.model.errors import (
+    NotAuthorizedFault,
+)
+from wsgram.wire.notification import Subscribe
+from wsgram_service.engine.job import Job
+from wsgram_service.jobs import publishing
+from wsgram_service.security.gate import Caller
+from wsgram_service.store.subscriptions import Subscription
+
+
+@dataclass(frozen=True, slots=True)
+class Submission:
+    caller: Caller
+    origin: str
+    manager: str
+    description: Description
+    job_id: str | None = None
+    terminates: float | None = None
+    subscribe: Subscribe | None = None
+
+    @property
+    def parts(self) -> Sequence[JobDescription]:
+        """Each single description in it, as written."""
+        if isinstance(self.description, JobDescription):
+            return (self.description,)
+        return (*self.description.jobs, *filter(None, [self.description.defaults]))
+
+    def account(self, description: JobDescription | None) -> str:
+        wanted = description and description.local_user_id
+        if wanted and wanted not in self.caller.accounts:
+            raise NotAuthorizedFault(f'<localUserId> "{wanted}" is not yours; use {" or ".join(self.caller.accounts)}')
+        return wanted or self.caller.accounts[0]
+
+
+def credentials_of(description: JobDescription) -> tuple[str, ...]:
+    """The keys of the delegated credentials that the job names, its own first."""
+    requests = filter(None, (description.stage_in, description.stage_out, description.clean_up))
+    endpoints = (description.job_credential, description.staging_credential, *(each.credential for each in requests))
+    return tuple(dict.fromkeys(endpoint.key or "" for endpoint in endpoints if endpoint))
+
+
+def new_subscription(job: Job, request: Subscribe, now: float, origin: str | None = None) -> Subscription:
+    ends = request.termination_time.timestamp() if request.termination_time else None
+    producer = publishing.endpoint(job, origin or job.origin)
+    key = str(uuid.uuid4())
+    return Subscription(
+        key, job.owner, job.id, request.topic, request.consumer, producer, request.use_notify, now, ends
+    )
+
+
+def size_of(description: Description) -> int:
+    """How many executable jobs it makes."""
+    if isinstance(description, JobDescription):
+        array = description.array
+        return max(0, (array.last - array.first) // array.step + 1) if array else 1
+    inherited = size_of(description.defaults) if description.defaults else 1
+    return sum(size_of(job) if job.array else inherited for job in description.jobs)

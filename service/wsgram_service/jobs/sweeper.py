@@ -1,0 +1,134 @@
+"""Removes what has had its time: jobs, subscriptions, credentials, and what destroyed jobs have left behind."""
+
+import logging
+import math
+import time
+from sqlite3 import Connection
+
+from wsgram.model.errors import UnavailableFault
+from wsgram_service.agent.protocol import Remove
+from wsgram_service.config.settings import Retention
+from wsgram_service.engine.job import Job
+from wsgram_service.jobs.commands import BY_EXPIRY, JobCommands
+from wsgram_service.jobs.table import Batch, JobTable
+from wsgram_service.links.agents import Agents
+from wsgram_service.links.remote import Remotes
+from wsgram_service.loop import Alarm, gathered, sleep, spawn
+from wsgram_service.store import credentials, subscriptions
+from wsgram_service.store import jobs as rows
+from wsgram_service.store.database import Database
+
+log = logging.getLogger(__name__)
+_LONGEST_SLEEP = 600.0  # also bounds the harm of a clock that is set forward
+_SHORTEST_SLEEP = 0.05
+
+
+class Sweeper:
+    def __init__(
+        self,
+        retention: Retention,
+        table: JobTable,
+        database: Database,
+        commands: JobCommands,
+        agents: Agents,
+        remotes: Remotes,
+    ) -> None:
+        self._retention = retention
+        self._table = table
+        self._database = database
+        self._commands = commands
+        self._agents = agents
+        self._remotes = remotes
+        self._due = 0.0
+        self._alarm: Alarm | None = None
+        self._tidying: dict[str, bool] = {}  # by account: whether more has come meanwhile
+
+    def wake_by(self, when: float | None) -> None:
+        """Something that is committed ends at this time."""
+        if when is not None and when < self._due:
+            self._due = when
+            if self._alarm:
+                self._alarm.reset(max(_SHORTEST_SLEEP, when - time.time()))
+
+    def on_commit(self, batch: Batch) -> None:
+        for job in batch.jobs.values():
+            if not job.doomed:
+                self.wake_by(self._end_of(job))
+            elif job.settled:
+                self._tidy_soon(job.account)
+                # A parent's sub-jobs may have other accounts, which a sweep finds.
+                self.wake_by(time.time() + (0 if job.is_parent else self._retention.job_id_seconds))
+        for new in batch.new.values():
+            for subscription in new.subscriptions:
+                self.wake_by(subscription.terminates)
+
+    async def run(self) -> None:
+        while True:
+            self._due = time.time() + _LONGEST_SLEEP
+            try:
+                await self._sweep()
+            except UnavailableFault:
+                self._due = time.time() + 1
+            self._alarm = Alarm(max(_SHORTEST_SLEEP, self._due - time.time()))
+            await self._alarm.rung
+            self._alarm = None
+
+    async def _sweep(self) -> None:
+        now, keep = time.time(), self._retention
+        ids = await self._database.read(rows.expired, now, now - keep.finished_seconds)
+        for job in (await self._table.find(ids)).values():
+            # Its owner may have given it more time since the query.
+            job = self._table.latest(job)
+            if now >= (self._end_of(job) or math.inf):
+                self._commands.cancel(job, BY_EXPIRY, destroy=True)
+        await self._table.committed()
+        if (first := await self._database.read(self._first_end)) is not None and first <= now:
+            await self._database.write(self._remove_ended, now)
+        self.wake_by(first)
+        for account in await self._database.read(rows.littered_accounts):
+            self._tidy_soon(account)
+
+    def _end_of(self, job: Job) -> float | None:
+        return job.terminates if job.retained_since is None else job.retained_since + self._retention.finished_seconds
+
+    def _first_end(self, db: Connection) -> float | None:
+        terminates, ended, buried = rows.earliest(db)
+        ends = (
+            terminates,
+            ended and ended + self._retention.finished_seconds,
+            buried and buried + self._retention.job_id_seconds,
+            subscriptions.earliest(db),
+            credentials.earliest(db),
+        )
+        return min((end for end in ends if end is not None), default=None)
+
+    def _remove_ended(self, db: Connection, now: float) -> None:
+        rows.forget_graves(db, now - self._retention.job_id_seconds)
+        subscriptions.remove_expired(db, now)
+        credentials.remove_expired(db, now)
+
+    def _tidy_soon(self, account: str) -> None:
+        idle = account not in self._tidying
+        self._tidying[account] = True
+        if idle:
+            spawn(self._tidy(account))
+
+    async def _tidy(self, account: str) -> None:
+        """An agent that cannot be reached leaves its account's litter for a later sweep."""
+        try:
+            while self._tidying[account]:
+                await sleep(_SHORTEST_SLEEP)
+                self._tidying[account] = False
+                if litter := await self._database.read(rows.litter, account):
+                    self._tidying[account] = True
+                    await self._remove(account, litter)
+        finally:
+            del self._tidying[account]
+
+    async def _remove(self, account: str, litter: list[rows.Litter]) -> None:
+        if here := tuple(each.job for each in litter if not each.remote):
+            reply = await self._agents.link(account).ask(lambda number: Remove(number, here))
+            if reply.error:
+                log.warning("the spool of %s was not wholly cleared: %r", account, reply.error)
+        await gathered(self._remotes.destroy(each) for each in litter if each.remote)
+        await self._database.write(rows.forget_litter, [each.job for each in litter])

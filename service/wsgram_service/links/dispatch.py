@@ -1,0 +1,248 @@
+"""Tells each agent what is wanted of its jobs, and gives the engine what the agent reports."""
+
+import itertools
+import os
+import time
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import partial
+
+from wsgram.model.description import JobDescription
+from wsgram.model.errors import UnavailableFault
+from wsgram.model.faults import FaultKind, JobFault
+from wsgram_service.agent.protocol import Acknowledge, Phase, Refresh, Report, Step, Task, Tasks, Want, Welcome
+from wsgram_service.engine.job import Job, Kind
+from wsgram_service.jobs import environment
+from wsgram_service.jobs.environment import Tokens
+from wsgram_service.jobs.table import Batch, JobTable
+from wsgram_service.links.agent import AgentLink
+from wsgram_service.links.agents import Agents
+from wsgram_service.loop import Occasion, sleep, spawn
+from wsgram_service.store import credentials
+from wsgram_service.store.credentials import Credential
+from wsgram_service.store.database import Database
+
+_AT_ONCE = 1000
+_LONGEST_RETRY = 30.0
+_LONGEST_TEXT = 8000
+_NO_CREDENTIAL = JobFault(FaultKind.INVALID_CREDENTIALS, "The job's delegated credential is gone or has expired.")
+
+
+@dataclass(slots=True)
+class _Account:
+    link: AgentLink
+    #: The jobs to speak of. True: the step is new, and no agent can have heard of it.
+    due: dict[str, bool] = field(default_factory=dict)
+    sending: Occasion | None = None
+    ended: list[tuple[str, Step]] = field(default_factory=list)  # to acknowledge once committed
+
+
+class Dispatcher:
+    def __init__(self, table: JobTable, database: Database, agents: Agents, tokens: Tokens, trust: str | None) -> None:
+        self._table = table
+        self._database = database
+        self._agents = agents
+        self._tokens = tokens
+        self._trust = trust
+        self._grid_trust = {"X509_CERT_DIR": trust} if trust and os.path.isdir(trust) else {}
+        self._accounts: dict[str, _Account] = {}
+        agents.on_new = self._adopt
+
+    def link(self, account: str) -> AgentLink:
+        return self._agents.link(account)
+
+    def recover(self) -> None:
+        """Say again all that is wanted. An agent answers with all that it knows."""
+        self._say_again(None)
+
+    def on_commit(self, batch: Batch) -> None:
+        accounts = set()
+        for job_id in batch.driven:
+            job = batch.jobs[job_id]
+            if job.kind is Kind.EXECUTABLE and job.step:
+                before = batch.before.get(job_id)
+                self._account(job.account).due[job_id] = before is None or before.step is not job.step
+                accounts.add(job.account)
+        for account in accounts:
+            self._send_soon(self._accounts[account])
+
+    async def flushed(self, account: str) -> None:
+        """Wait until the agent has been told of all that is committed."""
+        await self.link(account).ready()
+        if sending := self._account(account).sending:
+            await sending.wait()
+
+    async def refresh(self, credential: Credential) -> None:
+        jobs = [job for job in self._table.live.values() if job.step and credential.id in job.credentials]
+        descriptions = await self._table.descriptions(job.id for job in jobs)
+        for job in jobs:
+            description = descriptions.get(job.id)
+            if isinstance(description, JobDescription) and _credential_key(job, description) == credential.id:
+                self.link(job.account).send(Refresh(job.id, credential.pem))
+
+    def close_idle(self) -> None:
+        """Let the agents go that have nothing to do."""
+        working = {job.account for job in self._table.live.values() if job.step}
+        for name, account in self._accounts.items():
+            if name not in working and not account.link.busy:
+                account.link.close()
+
+    def _account(self, name: str) -> _Account:
+        self._agents.link(name)
+        return self._accounts[name]
+
+    def _adopt(self, link: AgentLink) -> None:
+        account = self._accounts[link.account] = _Account(link)
+        link.on_welcome = lambda welcome: self._table.journals.__setitem__(link.account, welcome.journal)
+        link.on_report = partial(self._reported, account)
+        link.on_loss = partial(self._lost, link.account)
+
+    def _lost(self, name: str) -> None:
+        async def reconnect() -> None:
+            # The pause keeps an agent that dies at once from taking the service's time.
+            await sleep(0.2)
+            self._say_again(name)
+
+        spawn(reconnect())
+
+    def _say_again(self, name: str | None) -> None:
+        for job in self._table.live.values():
+            if job.kind is Kind.EXECUTABLE and (job.step or job.restored) and name in (None, job.account):
+                self._account(job.account).due.setdefault(job.id, False)
+        for account in list(self._accounts.values()):
+            self._send_soon(account)
+
+    def _send_soon(self, account: _Account) -> None:
+        if account.due and not account.sending:
+            account.sending = Occasion()
+            spawn(self._send(account))
+
+    async def _send(self, account: _Account) -> None:
+        pause = 0.5
+        try:
+            while account.due:
+                try:
+                    await self._send_some(account)
+                except UnavailableFault:
+                    await sleep(pause)
+                    pause = min(pause * 2, _LONGEST_RETRY)
+        finally:
+            sending, account.sending = account.sending, None
+            assert sending
+            sending.happen()
+
+    async def _send_some(self, account: _Account) -> None:
+        await account.link.ready()
+        ids = list(itertools.islice(account.due, _AT_ONCE))
+        descriptions = await self._table.descriptions(ids)
+        keys: dict[str, set[str]] = {}
+        for job in filter(None, map(self._table.live.get, ids)):
+            if job.credentials:
+                keys.setdefault(job.owner, set()).update(job.credentials)
+        found: dict[str, Credential] = {}
+        for owner, wanted in keys.items():
+            found |= await self._database.read(credentials.find, owner, wanted, time.time())
+        if account.link.welcome is None:
+            return
+        # From here on nothing is awaited, so each task says what is committed at the moment it is sent.
+        groups: dict[str | None, list[Task]] = {}
+        for job_id in ids:
+            new, live, description = account.due.pop(job_id), self._table.live.get(job_id), descriptions.get(job_id)
+            if not live or not isinstance(description, JobDescription) or not (live.step or live.restored):
+                continue
+            task = self._task(live, description, account.link.welcome, found)
+            starts = task.step is Step.RUN and task.want is Want.START
+            if new and starts and description.job_credential and not task.credential and not live.restored:
+                self._table.apply(live, Report(job_id, Step.RUN, Phase.ENDED, fault=_NO_CREDENTIAL))
+                continue
+            # A multi-job can hold several bulk jobs; those are sent one by one.
+            parent = self._table.live.get(live.parent or "")
+            in_bulk = starts and parent is not None and parent.manager == live.manager
+            groups.setdefault(live.parent if in_bulk else None, []).append(task)
+        for bulk, tasks in groups.items():
+            account.link.send(Tasks(tuple(tasks), array=bulk is not None and len(tasks) > 1))
+        if len(ids) == _AT_ONCE:
+            await sleep(0)
+
+    def _task(self, job: Job, description: JobDescription, agent: Welcome, found: Mapping[str, Credential]) -> Task:
+        if job.step is None:
+            want = Want.LOOK
+        elif job.cancelled and job.step is not Step.CLEAN_UP:
+            want = Want.CANCEL
+        else:
+            want = Want.FOLLOW if job.seen else Want.START
+        ours = self._grid_trust | environment.own_variables(job, agent, self._tokens, self._trust)
+        description = replace(
+            description,
+            directory=environment.working_directory(job, description, agent),
+            environment=description.variables | ours,
+            queue_hold=job.queue_held,
+            extensions=(),
+            records=(),
+            after=(),
+        )
+        credential = found.get(_credential_key(job, description) or "")
+        keep = job.step is Step.CLEAN_UP and job.fault is not None
+        return Task(
+            job.id,
+            job.step or Step.RUN,
+            want,
+            job.manager,
+            description,
+            job.journal or agent.journal,
+            restored=job.created if job.restored else None,
+            credential=credential.pem if credential else None,
+            keep_stdout=job.stdout if keep else None,
+            keep_stderr=job.stderr if keep else None,
+        )
+
+    def _reported(self, account: _Account, report: Report) -> None:
+        job = self._table.live.get(report.job)
+        # An agent is believed only about its own account's jobs.
+        if job and job.account == account.link.account and job.kind is Kind.EXECUTABLE:
+            self._table.apply(job, _bounded(report))
+        if report.phase is Phase.ENDED:
+            account.ended.append((report.job, report.step))
+            if len(account.ended) == 1:
+                spawn(self._acknowledge(account))
+
+    async def _acknowledge(self, account: _Account) -> None:
+        failures = self._table.failures
+        await sleep(0.01)  # gathers them; nobody waits for an acknowledgement
+        ended, account.ended = account.ended, []
+        await self._table.committed()
+        # After a failed commit some of these ends are not stored; recovery has them reported again.
+        if self._table.failures == failures:
+            account.link.send(Acknowledge(tuple(ended)))
+
+
+def _credential_key(job: Job, description: JobDescription) -> str | None:
+    """That of the credential for the job's step."""
+    endpoint = description.job_credential
+    if job.step is not Step.RUN:
+        requests = {Step.STAGE_IN: description.stage_in, Step.STAGE_OUT: description.stage_out}
+        request = requests.get(job.step or Step.CLEAN_UP, description.clean_up)
+        endpoint = (request and request.credential) or description.staging_credential or endpoint
+    return endpoint.key if endpoint else None
+
+
+def _bounded(report: Report) -> Report:
+    """Raises ValueError for what no honest agent sends."""
+    fault, usage = report.fault, report.usage
+    if fault and len(fault.description) > _LONGEST_TEXT:
+        report = replace(report, fault=replace(fault, description=fault.description[:_LONGEST_TEXT] + "..."))
+    if report.reason and len(report.reason) > _LONGEST_TEXT:
+        report = replace(report, reason=report.reason[:_LONGEST_TEXT] + "...")
+    texts = [report.native_id, report.credential_path, *(each.path for each in (report.stdout, report.stderr) if each)]
+    numbers: list[float | None] = [report.exit_code]
+    if fault:
+        texts += [fault.attribute, fault.path, fault.source, fault.destination, fault.feature]
+        numbers += [fault.signal, fault.gt2_error_code]
+    if usage:
+        texts += usage.hosts
+        numbers += [usage.wall_seconds, usage.user_seconds, usage.system_seconds, usage.max_memory_kb]
+    if sum(len(text) + 1 for text in texts if text is not None) > 32 * _LONGEST_TEXT:
+        raise ValueError(f"the report on job {report.job} is too long")
+    if not all(abs(number) < 2**53 for number in numbers if number):
+        raise ValueError(f"the report on job {report.job} has an impossible number")
+    return report

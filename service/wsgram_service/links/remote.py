@@ -1,0 +1,243 @@
+"""Runs sub-jobs at other services, and mirrors them here.
+
+A sub-job's id is its JobID there, so creating it again after a crash or a lost reply finds the same job.
+"""
+
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+
+from wsgram.formats.gram import write_element
+from wsgram.model.description import JobDescription
+from wsgram.model.endpoint import Endpoint
+from wsgram.model.errors import (
+    CredentialError,
+    InvalidStateFault,
+    JobIdUsedFault,
+    NotAuthorizedFault,
+    ProtocolError,
+    ResourceUnknownFault,
+    ServiceFault,
+    UnavailableFault,
+    UnreachableError,
+)
+from wsgram.model.faults import Cause, FaultKind, JobFault
+from wsgram.model.states import Control, State
+from wsgram.wire import names, reading
+from wsgram.wire.control import Changes, OutputChunk, ReadOutput, WaitForChange, write_steer
+from wsgram.wire.creation import Created, write_create
+from wsgram.wire.envelope import read_envelope, write_request
+from wsgram.wire.faults import raise_soap_fault
+from wsgram.wire.markup import Markup, element
+from wsgram.wire.reading import Element
+from wsgram_service.agent.protocol import NetworkRule, Phase, Report, Step
+from wsgram_service.engine.events import Amended, Event, Mirrored
+from wsgram_service.engine.job import Job, Kind
+from wsgram_service.jobs.environment import Tokens, sub_job_variables
+from wsgram_service.jobs.table import Batch, JobTable
+from wsgram_service.links.outgoing import NotSentError, Peer
+from wsgram_service.loop import sleep, spawn
+from wsgram_service.network import AddressRefusedError
+from wsgram_service.store import credentials
+from wsgram_service.store.database import Database
+from wsgram_service.store.jobs import Litter
+
+_POLL_SECONDS = 60.0
+_CALL_SECONDS = 100.0
+_LONGEST_RETRY = 15.0
+_PATIENCE_SECONDS = 600.0  # for a factory that has never answered
+_MOST_BYTES = 4 * 2**20
+_PASSING = (UnreachableError, UnavailableFault, ProtocolError)
+_REFUSALS = (ServiceFault, CredentialError, AddressRefusedError)
+_NOTHING_MADE = (*_REFUSALS, NotSentError)
+
+
+class Remotes:
+    def __init__(
+        self,
+        table: JobTable,
+        database: Database,
+        tokens: Tokens,
+        rule: NetworkRule,
+        trust: str | None,
+        is_here: Callable[[str, str], bool],
+    ) -> None:
+        self._table = table
+        self._database = database
+        self._tokens = tokens
+        self._rule = rule
+        self._trust = trust
+        self._is_here = is_here
+        self._followed: set[str] = set()
+        self._commanded: set[str] = set()
+        self._peers: dict[tuple[str, str | None], Peer] = {}
+
+    def recover(self) -> None:
+        for job in list(self._table.live.values()):
+            self._drive(job, untried=False)
+
+    def on_commit(self, batch: Batch) -> None:
+        for job_id in batch.driven:
+            before = batch.before.get(job_id)
+            self._drive(batch.jobs[job_id], untried=before is None or before.step is None)
+
+    async def steer(self, job: Job, action: Control) -> None:
+        await self._for_owner(job, "wg:steer", write_steer(action))
+
+    async def read_output(self, job: Job, request: ReadOutput, seconds: float) -> OutputChunk:
+        body = replace(request, timeout_seconds=min(seconds, _POLL_SECONDS)).write()
+        return OutputChunk.read(await self._for_owner(job, "wg:readOutput", body))
+
+    async def destroy(self, litter: Litter) -> None:
+        """It has ended, so if the other service cannot be reached, that service's own retention removes it."""
+        endpoint = Endpoint.from_handle(litter.remote or "")
+        with suppress(*_PASSING, *_REFUSALS):
+            await self._call(litter.owner, litter.credential, endpoint, "wsrl:Destroy", element("wsrl:Destroy"))
+
+    def _drive(self, job: Job, untried: bool) -> None:
+        if job.kind is not Kind.REMOTE or job.step is None:
+            return
+        if job.id not in self._followed:
+            self._followed.add(job.id)
+            spawn(self._follow(job.id, untried and not job.restored))
+        self._command_soon(job)
+
+    def _command_soon(self, job: Job) -> None:
+        if job.remote and job.id not in self._commanded:
+            self._commanded.add(job.id)
+            spawn(self._command(job.id))
+
+    async def _follow(self, job_id: str, untried: bool) -> None:
+        """`untried`: no request to create it can have reached the other service."""
+        pause, version, began = 0.25, 0, time.monotonic()
+        try:
+            description = (await self._table.descriptions([job_id]))[job_id]
+            assert isinstance(description, JobDescription) and description.factory
+            while (job := self._table.live.get(job_id)) and job.step:
+                try:
+                    if job.remote:
+                        version = await self._mirror(job, description.factory, version)
+                    elif job.cancelled and untried:
+                        await self._end(job, job.fault)
+                    else:
+                        await self._create(job, description, description.factory)
+                        untried = False
+                    pause = 0.25
+                except (*_PASSING, *_REFUSALS) as error:
+                    untried = untried and isinstance(error, _NOTHING_MADE)
+                    if fault := _verdict(job, error, untried, time.monotonic() - began):
+                        await self._end(job, fault)
+                        continue
+                    await self._apply(job, Amended({"reason": f"waiting for the other service: {error}"[:500]}))
+                    await sleep(pause)
+                    pause, version = min(pause * 2, _LONGEST_RETRY), 0
+        finally:
+            self._followed.discard(job_id)
+
+    async def _create(self, job: Job, description: JobDescription, factory: Endpoint) -> None:
+        def theirs(endpoint: Endpoint | None) -> Endpoint | None:
+            return None if endpoint is None or self._is_here(job.origin, endpoint.address) else endpoint
+
+        sent = replace(
+            description,
+            environment=description.variables | sub_job_variables(job, self._tokens),
+            job_credential=theirs(description.job_credential),
+            staging_credential=theirs(description.staging_credential),
+            # A job that is cancelled already is created only to find out whether it exists, so it must not start.
+            hold_state=State.PENDING if job.cancelled else job.hold,
+            queue_hold=job.queue_held,
+            after=(),
+            label=None,
+            emails=(),
+        )
+        body = write_create(write_element(sent), f"uuid:{job.id}", None, None)
+        created = Created.read(await self._as_owner(job, factory, "job:createManagedJob", body))
+        await self._apply(job, Amended({"remote": created.job.handle, "reason": None}))
+        if live := self._table.live.get(job.id):
+            self._command_soon(live)
+
+    async def _mirror(self, job: Job, factory: Endpoint, version: int) -> int:
+        key = Endpoint.from_handle(job.remote or "").key or ""
+        body = WaitForChange({key: version}, _POLL_SECONDS).write()
+        changes = Changes.read(await self._as_owner(job, factory, "wg:waitForChange", body))
+        if changes.unknown:
+            raise ResourceUnknownFault("it no longer knows the job")
+        for status in changes.jobs[:1]:
+            await self._apply(job, Mirrored(status))
+            return status.version
+        return version
+
+    async def _command(self, job_id: str) -> None:
+        """Pass on a release or a cancel, until the other service has it."""
+        done: set[str] = set()
+        try:
+            while (job := self._table.live.get(job_id)) and job.step:
+                wanted = "term:terminate" if job.cancelled else "job:release" if job.released else None
+                if wanted is None or wanted in done:
+                    return
+                try:
+                    await self._as_owner(job, Endpoint.from_handle(job.remote or ""), wanted, element(wanted))
+                    done.add(wanted)
+                except (*_PASSING, *_REFUSALS):
+                    await sleep(2)
+        finally:
+            self._commanded.discard(job_id)
+
+    async def _end(self, job: Job, fault: JobFault | None) -> None:
+        await self._apply(job, Report(job.id, Step.RUN, Phase.ENDED, fault=fault))
+
+    async def _apply(self, job: Job, event: Event) -> None:
+        if job.id in self._table.live:
+            self._table.apply(job, event)
+            await self._table.committed()
+
+    async def _for_owner(self, job: Job, operation: str, body: Markup) -> Element:
+        if job.remote is None:
+            raise InvalidStateFault(f"job {job.id} has not yet reached the other service")
+        try:
+            return await self._as_owner(job, Endpoint.from_handle(job.remote), operation, body)
+        except (UnreachableError, ProtocolError) as error:
+            raise UnavailableFault(f"job {job.id} is at a service that does not answer: {error}") from error
+        except (CredentialError, AddressRefusedError) as error:
+            raise NotAuthorizedFault(f"job {job.id} is at a service that cannot be called: {error}") from error
+
+    async def _as_owner(self, job: Job, endpoint: Endpoint, operation: str, body: Markup) -> Element:
+        return await self._call(job.owner, job.credentials[0] if job.credentials else None, endpoint, operation, body)
+
+    async def _call(self, owner: str, key: str | None, endpoint: Endpoint, operation: str, body: Markup) -> Element:
+        found = await self._database.read(credentials.find, owner, [key], time.time()) if key else {}
+        pem = found[key].pem if key in found else None
+        if pem is None and endpoint.address.startswith("https:"):
+            raise CredentialError("a sub-job at another service needs a delegated credential that has not expired")
+        if (endpoint.address, pem) not in self._peers:
+            if len(self._peers) > 256:
+                self._peers.clear()
+            self._peers[endpoint.address, pem] = Peer(
+                endpoint.address, self._rule, pem.encode() if pem else None, self._trust
+            )
+        request = write_request(endpoint, operation, body)
+        _, answer = await self._peers[endpoint.address, pem].post(
+            names.action(operation), request, _CALL_SECONDS, _MOST_BYTES
+        )
+        reply = read_envelope(reading.parse(answer)).body
+        raise_soap_fault(reply)
+        return reply
+
+
+def _verdict(job: Job, error: Exception, untried: bool, seconds: float) -> JobFault | None:
+    """The sub-job's fault, or None to go on trying. While it may be running there, only its owner gives it up."""
+    if isinstance(error, ResourceUnknownFault if job.remote else JobIdUsedFault):
+        return JobFault(FaultKind.PLAIN, f"The sub-job was destroyed at the other service: {error}.", Cause.LOST)
+    passing = isinstance(error, _PASSING)
+    if job.remote is None and not passing and (untried or _was_refused(error)):
+        return JobFault(FaultKind.PLAIN, f"The sub-job could not be created: {error}.")
+    if untried and seconds > _PATIENCE_SECONDS:
+        return JobFault(FaultKind.PLAIN, f"The sub-job's factory could not be reached: {error}.")
+    # Without a credential its cancel can never be passed on.
+    return job.fault if job.cancelled and not passing else None
+
+
+def _was_refused(error: Exception) -> bool:
+    """The other service looked for the JobID, or would never take the request, so it has no such job."""
+    return isinstance(error, ServiceFault) and type(error) not in (ServiceFault, NotAuthorizedFault)

@@ -1,0 +1,1 @@
+"""Delivers what subscriptions are owed: Notify messages, and e-mail."""

@@ -1,0 +1,174 @@
+"""The SQL for jobs, their descriptions and what is left of them."""
+
+import json
+from collections.abc import Iterable, Iterator, Sequence
+from sqlite3 import Connection
+from typing import Any, NamedTuple
+
+from wsgram.model.description import Description
+from wsgram.model.states import State
+from wsgram.wire.control import ListJobs
+from wsgram_service.engine.job import Job, Kind
+from wsgram_service.engine.needs import Outcome
+from wsgram_service.store.records import decode_description, decode_job, encode_job
+
+_AT_ONCE = 500
+
+
+class Litter(NamedTuple):
+    job: str
+    account: str
+    remote: str | None
+    credential: str | None
+    owner: str
+
+
+def insert(db: Connection, new: Sequence[tuple[Job, str]]) -> None:
+    db.executemany(
+        "INSERT INTO jobs VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
+        [(j.serial, j.id, j.owner, j.job_id, j.parent, j.manager, _name(j.name), *_changing(j)) for j, _ in new],
+    )
+    db.executemany("INSERT INTO descriptions VALUES (?, ?)", [(job.serial, text) for job, text in new])
+
+
+def update(db: Connection, jobs: Iterable[Job]) -> None:
+    db.executemany(
+        "UPDATE jobs SET state = ?, live = ?, terminates = ?, ended = ?, record = ? WHERE serial = ?",
+        [(*_changing(job), job.serial) for job in jobs],
+    )
+
+
+def bury(db: Connection, job: Job, now: float) -> list[str]:
+    """Remove a settled job and its sub-jobs, and give their ids."""
+    rows = db.execute("SELECT record FROM jobs WHERE parent = ?", (job.id,)).fetchall() if job.is_parent else []
+    dead = [job, *(decode_job(record) for (record,) in rows)]
+    db.executemany("DELETE FROM jobs WHERE serial = ?", [(job.serial,) for job in dead])
+    db.executemany("DELETE FROM descriptions WHERE serial = ?", [(job.serial,) for job in dead])
+    db.executemany(
+        "INSERT OR REPLACE INTO graves VALUES (?, ?, ?, ?, ?, ?)",
+        [(job.id, job.owner, job.job_id, job.state.value, job.exit_code, now) for job in dead],
+    )
+    db.executemany(
+        "INSERT OR REPLACE INTO litter VALUES (?, ?, ?, ?, ?)",
+        [
+            (job.id, job.account, job.remote, job.credentials[0] if job.remote and job.credentials else None, job.owner)
+            for job in dead
+            if job.kind is Kind.EXECUTABLE or job.remote
+        ],
+    )
+    return [job.id for job in dead]
+
+
+def live(db: Connection) -> list[Job]:
+    return [decode_job(record) for (record,) in db.execute("SELECT record FROM jobs WHERE live ORDER BY serial")]
+
+
+def last_serial(db: Connection) -> int:
+    return db.execute("SELECT max(serial) FROM jobs").fetchone()[0] or 0
+
+
+def by_ids(db: Connection, ids: Sequence[str]) -> list[Job]:
+    return [decode_job(record) for (record,) in _among(db, "SELECT record FROM jobs WHERE id IN", ids)]
+
+
+def descriptions(db: Connection, ids: Sequence[str]) -> dict[str, Description]:
+    rows = _among(db, "SELECT id, description FROM jobs JOIN descriptions USING (serial) WHERE id IN", ids)
+    return {job: decode_description(text) for job, text in rows}
+
+
+def by_job_id(db: Connection, owner: str, job_id: str) -> str | None:
+    """The id of the job that was created with this JobID, even if it is gone."""
+    row = db.execute(
+        "SELECT id FROM jobs WHERE owner = ?1 AND job_id = ?2 "
+        "UNION ALL SELECT id FROM graves WHERE owner = ?1 AND job_id = ?2",
+        (owner, job_id),
+    ).fetchone()
+    return row[0] if row else None
+
+
+def outcomes(db: Connection, owner: str, ids: Sequence[str]) -> dict[str, Outcome]:
+    """Where each of the owner's jobs stands, or stood when it was destroyed."""
+    graves = _among(db, "SELECT id, owner, state, exit_code FROM graves WHERE id IN", ids)
+    found = {job: Outcome(State(state), code) for job, whose, state, code in graves if whose == owner}
+    return found | {job.id: Outcome(job.state, job.exit_code) for job in by_ids(db, ids) if job.owner == owner}
+
+
+def sub_jobs(db: Connection, parent: str) -> list[tuple[str, str | None]]:
+    """The id of each, in their order, and its handle if it is at another service."""
+    rows = db.execute("SELECT id, record FROM jobs WHERE parent = ? ORDER BY serial", (parent,))
+    return [(job, json.loads(record).get("remote")) for job, record in rows]
+
+
+def page(db: Connection, owner: str | None, query: ListJobs) -> list[Job]:
+    """Up to one job more than the limit. `query.page` is the serial of the last job of the page before."""
+    ascending = query.parent is not None
+    # A unary plus keeps SQLite from choosing the owner's index over a much narrower one.
+    narrow = "+" if ascending or query.id_prefix else ""
+    filters: list[tuple[str, Any]] = [
+        (f"{narrow}owner = ?", owner),
+        ("manager = ? COLLATE NOCASE", query.manager),
+        ("name = ?", _name(query.name)),
+        ("parent = ?", query.parent),
+        ("id >= ?", query.id_prefix),
+        ("id < ?", query.id_prefix and query.id_prefix + "~"),
+        ("serial > ?" if ascending else "serial < ?", None if query.page is None else int(query.page)),
+    ]
+    terms = [term for term, value in filters if value is not None] + ["parent IS NULL"] * query.top_level
+    values = [value for _, value in filters if value is not None]
+    order = f"ORDER BY serial {'ASC' if ascending else 'DESC'} LIMIT {query.limit + 1}"
+
+    def rows(*more: str) -> list[tuple[int, str]]:
+        index = "INDEXED BY jobs_in_state" if more and owner and not narrow and query.name is None else ""
+        where = " AND ".join([*terms, *("state = ?" for _ in more)]) or "1"
+        return db.execute(f"SELECT serial, record FROM jobs {index} WHERE {where} {order}", [*values, *more]).fetchall()
+
+    # One query for each state walks an index in order, where one for all of them would sort every match.
+    found = [row for state in set(query.states) for row in rows(state.value)] if query.states else rows()
+    return [decode_job(record) for _, record in sorted(found, reverse=not ascending)[: query.limit + 1]]
+
+
+def expired(db: Connection, now: float, ended_before: float) -> list[str]:
+    rows = db.execute(
+        f"SELECT id FROM jobs WHERE terminates <= ? UNION ALL SELECT id FROM jobs WHERE ended <= ? LIMIT {_AT_ONCE}",
+        (now, ended_before),
+    )
+    return [job for (job,) in rows]
+
+
+def earliest(db: Connection) -> list[float | None]:
+    """The first termination time, the first end of a job that has none, and the first burial."""
+    columns = (("terminates", "jobs"), ("ended", "jobs"), ("buried", "graves"))
+    return [db.execute(f"SELECT min({x}) FROM {table} WHERE {x} IS NOT NULL").fetchone()[0] for x, table in columns]
+
+
+def forget_graves(db: Connection, before: float) -> None:
+    db.execute("DELETE FROM graves WHERE rowid IN (SELECT rowid FROM graves WHERE buried <= ? LIMIT 5000)", (before,))
+
+
+def littered_accounts(db: Connection) -> list[str]:
+    return [account for (account,) in db.execute("SELECT DISTINCT account FROM litter")]
+
+
+def litter(db: Connection, account: str) -> list[Litter]:
+    rows = db.execute(f"SELECT * FROM litter WHERE account = ? ORDER BY rowid LIMIT {_AT_ONCE}", (account,))
+    return [Litter(*row) for row in rows]
+
+
+def forget_litter(db: Connection, ids: Iterable[str]) -> None:
+    db.executemany("DELETE FROM litter WHERE job = ?", [(job,) for job in ids])
+
+
+def _changing(job: Job) -> tuple[str, bool, float | None, float | None, str]:
+    terminates = None if job.doomed else job.terminates
+    return job.state.value, not job.settled, terminates, job.retained_since, encode_job(job)
+
+
+def _name(name: str | None) -> str | None:
+    # A name may hold bytes that are not UTF-8, which SQLite's text cannot.
+    return None if name is None else json.dumps(name)
+
+
+def _among(db: Connection, select: str, ids: Sequence[str]) -> Iterator[Any]:
+    for start in range(0, len(ids), _AT_ONCE):
+        some = ids[start : start + _AT_ONCE]
+        yield from db.execute(f"{select} ({','.join('?' * len(some))})", some).fetchall()

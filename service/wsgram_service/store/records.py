@@ -1,0 +1,56 @@
+"""Jobs and descriptions as the JSON that the store holds."""
+
+import json
+import sys
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from wsgram.model.description import Condition, Description, JobDescription, MultiJobDescription
+from wsgram.model.faults import JobFault
+from wsgram.model.plain import from_plain, to_plain
+from wsgram.model.states import State
+from wsgram.model.status import Usage
+from wsgram_service.agent.protocol import Output, Step
+from wsgram_service.engine.job import Job, Kind, Need
+
+_dumps = json.JSONEncoder(separators=(",", ":"), default=to_plain, check_circular=False).encode
+_loads = json.JSONDecoder().raw_decode
+_DEFAULTS = tuple(Job._field_defaults.get(name, ...) for name in Job._fields)
+_STATES = {state.value: state for state in State}
+#: For each field that JSON does not give back as it was. Interning lets 100,000 jobs share one owner.
+_REVIVE: dict[str, Callable[[Any], Any]] = {
+    **dict.fromkeys(("owner", "account", "manager", "origin", "journal", "parent"), sys.intern),
+    **dict.fromkeys(("state", "hold"), _STATES.__getitem__),
+    **dict.fromkeys(("credentials", "reached"), tuple),
+    **dict.fromkeys(("stdout", "stderr"), partial(from_plain, Output)),
+    "kind": Kind,
+    "step": Step,
+    "steps": lambda steps: tuple(map(Step, steps)),
+    "timeline": lambda rows: tuple([(time, _STATES[state], holding) for time, state, holding in rows]),
+    "needs": lambda rows: tuple(Need(name, tuple(jobs), Condition(when), *rest) for name, jobs, when, *rest in rows),
+    "registrants": lambda rows: tuple(map(tuple, rows)),
+    "fault": partial(from_plain, JobFault),
+    "usage": partial(from_plain, Usage),
+}
+
+
+def encode_job(job: Job) -> str:
+    fields = zip(Job._fields, job, _DEFAULTS, strict=True)
+    return _dumps({name: value for name, value, default in fields if value is not default})
+
+
+def decode_job(record: str) -> Job:
+    fields = _loads(record)[0]
+    for name in fields.keys() & _REVIVE.keys():
+        fields[name] = _REVIVE[name](fields[name])
+    return Job(**fields)
+
+
+def encode_description(description: Description) -> str:
+    return _dumps(["job" if isinstance(description, JobDescription) else "multiJob", description])
+
+
+def decode_description(record: str) -> Description:
+    kind, fields = _loads(record)[0]
+    return from_plain(JobDescription, fields) if kind == "job" else from_plain(MultiJobDescription, fields)
