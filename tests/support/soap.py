@@ -105,6 +105,7 @@ def validate(node):
         if not len(node):  # the original has no way to say that nothing matched
             return
         additions = node.findall("*/wg:*", NAMESPACES)
+        additions += node.findall("job:managedJobFactoryResourceProperties/wsrl:CurrentTime", NAMESPACES)
     else:
         additions = node.findall("wg:*", NAMESPACES)
     for addition in additions:
