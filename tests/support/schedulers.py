@@ -1,6 +1,7 @@
 """Real schedulers from testbed/, each on loopback in a folder of its own. Needs root."""
 
 import contextlib
+import functools
 import os
 import shutil
 import signal
@@ -46,13 +47,19 @@ class Scheduler:
             os.kill(int(pids[daemon]), signal.SIGCONT)
 
 
-@contextlib.contextmanager
-def scheduler(manager):
-    """Starts "Slurm", "SGE" or "Condor" and gives a Scheduler. Leaving cancels its jobs and ends it."""
+def need(manager):
+    """The name of the manager's script, if it can be started here."""
     name, installed = _SCRIPTS[manager]
     needs.root()
     if not Path(installed).exists():
         needs.missing(f"{manager} is not installed; run testbed/{name} install")
+    return name
+
+
+@contextlib.contextmanager
+def scheduler(manager):
+    """Starts "Slurm", "SGE" or "Condor" and gives a Scheduler. Leaving cancels its jobs and ends it."""
+    name = need(manager)
     if manager == "SGE" and not isolated():
         needs.missing("Grid Engine has no authentication; run this test under testbed/isolated")
     folder = Path(tempfile.mkdtemp(prefix=f"wsgram-{name}-", dir="/tmp"))
@@ -65,7 +72,9 @@ def scheduler(manager):
         shutil.rmtree(folder, ignore_errors=True)
 
 
+@functools.cache
 def isolated():
     """Whether loopback is the only interface that is up, as under testbed/isolated."""
-    links = subprocess.run([needs.command("ip"), "-o", "link", "show", "up"], capture_output=True, text=True)
-    return [line.split()[1] for line in links.stdout.splitlines()] == ["lo:"]
+    ip = shutil.which("ip", path="/usr/sbin:/usr/bin:/sbin:/bin")
+    links = subprocess.run([ip, "-o", "link", "show", "up"], capture_output=True, text=True).stdout if ip else ""
+    return [line.split()[1] for line in links.splitlines()] == ["lo:"]

@@ -165,7 +165,7 @@ class Manager(ABC):
         """The driver repeats this until the jobs have ended."""
 
     @abstractmethod
-    async def control(self, action: Control, native_id: str, job: JobDescription) -> None:
+    async def control(self, action: Control, native_id: str) -> None:
         """Hold a waiting job, suspend a running one, or undo either."""
 
     @abstractmethod

@@ -88,7 +88,7 @@ class Condor(Manager):
     async def cancel(self, ids: Sequence[str]) -> None:
         await self.run("condor_rm", *ids)
 
-    async def control(self, action: Control, native_id: str, job: JobDescription) -> None:
+    async def control(self, action: Control, native_id: str) -> None:
         if action is Control.HOLD:
             # A hold would kill a job that has just started.
             cluster, _, process = native_id.partition(".")

@@ -92,7 +92,7 @@ class Driver:
             if not _would_change(tracked.report, action):
                 return
             try:
-                await self._commands.manager.control(action, tracked.native_id, tracked.description)
+                await self._commands.manager.control(action, tracked.native_id)
             except CommandError as error:
                 raise RefusedError(f"{name} did not {action} the job: {error}") from error
         if action in (Control.HOLD, Control.UNHOLD):

@@ -92,7 +92,7 @@ class LSF(Manager):
     async def cancel(self, ids: Sequence[str]) -> None:
         await self.run("bkill", *ids)
 
-    async def control(self, action: Control, native_id: str, job: JobDescription) -> None:
+    async def control(self, action: Control, native_id: str) -> None:
         await self.run("bstop" if action in (Control.HOLD, Control.SUSPEND) else "bresume", native_id)
 
     async def array_limit(self, job: JobDescription) -> int:

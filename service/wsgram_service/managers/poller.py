@@ -95,6 +95,7 @@ class Poller:
                 self._follow(job, row, found.get(job), began)
             else:
                 job.over_at, job.last_row = job.over_at or began, row or job.last_row
+                job.verified = job.verified and native_id not in listed
                 over[job] = found[job]
         await self._ask_history([job for job in over if self._needs_history(job, over[job])])
         for job, its_records in over.items():

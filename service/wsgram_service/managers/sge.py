@@ -144,7 +144,7 @@ class SGE(Manager):
     async def cancel(self, ids: Sequence[str]) -> None:
         await self.run("qdel", *ids)
 
-    async def control(self, action: Control, native_id: str, job: JobDescription) -> None:
+    async def control(self, action: Control, native_id: str) -> None:
         await self.run(*_CONTROLS[action], native_id)
 
     async def array_limit(self, job: JobDescription) -> int:

@@ -109,7 +109,7 @@ class Slurm(Manager):
     async def cancel(self, ids: Sequence[str]) -> None:
         await self.run("scancel", *ids)
 
-    async def control(self, action: Control, native_id: str, job: JobDescription) -> None:
+    async def control(self, action: Control, native_id: str) -> None:
         if action in (Control.HOLD, Control.UNHOLD):
             await self.run("scontrol", "uhold" if action is Control.HOLD else "release", native_id)
             return

@@ -88,7 +88,7 @@ class Tracked:
 
     def progress(self, records: Records) -> dict[str, Any]:
         """The fields of the report that come from the job's records."""
-        fields: dict[str, Any] = {"started": self.report.started or bool(records.ready)}
+        fields: dict[str, Any] = {"started": self.report.started or records.ready > len(records.faults)}
         if len(records.sizes_before) == 2:
             outputs = zip(streams(self.description, self.folder), records.sizes_before, strict=True)
             fields["stdout"], stderr = (Output(path, size) if size >= 0 else None for path, size in outputs)

@@ -138,14 +138,16 @@ def _failure(job: JobDescription, records: Records, process: Process) -> JobFaul
         why = f'the <setup> line {line}, "{job.setup[line - 1]}", ended with status {os.WEXITSTATUS(status)}'
         return launch_fault(f"{why}, so the program was not run", "setup")
     number, limit = os.WTERMSIG(status), job.max_cpu_seconds
-    if number not in (signal.SIGXCPU, signal.SIGKILL):
-        return killed(status, False)
-    # The kernel's count and the shell's can differ a little.
-    spent = (process.user_seconds + process.system_seconds) * 1.1
-    if limit and spent >= limit:
+    spent = process.user_seconds + process.system_seconds
+
+    def reached(seconds: int) -> bool:
+        """The kernel counts more coarsely than the shell reports."""
+        return seconds > 0 and (number == signal.SIGXCPU or (number == signal.SIGKILL and spent > seconds * 0.8))
+
+    if limit and reached(limit):
         return replace(past_limit(Cause.TIME_LIMIT, "maxCpuTime", f"CPU time limit of {limit} s"), signal=number)
-    sides = [side for each in job.resource_limits if each.name == "cpu" for side in (each.soft, each.hard) if side]
-    return killed(status, any(0 < side <= spent for side in sides))
+    sides = (side for each in job.resource_limits if each.name == "cpu" for side in (each.soft, each.hard) if side)
+    return killed(status, any(map(reached, sides)))
 
 
 def _unexplained(job: JobDescription, records: Records, row: Row | None, manager: str) -> JobFault:

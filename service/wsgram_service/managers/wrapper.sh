@@ -6,7 +6,8 @@
 wsg_ring() { true 2>/dev/null >|"$wsg_news"; }
 
 wsg_fail() {
-    printf '%s\n' "$1" "${2-}" >"$wsg_records/fault.$wsg_rank"
+    trap - EXIT
+    printf '%s\n' "$1" "${2-}" >|"$wsg_records/fault.$wsg_rank"
     exit 1
 }
 
@@ -146,7 +147,8 @@ wsg_wait_status() {
 
 wsg_watch() {
     wsg_rank=$1 wsg_ticker=
-    trap : HUP INT QUIT TERM USR1 USR2 XCPU
+    trap : HUP INT QUIT USR1 USR2 XCPU
+    trap wsg_told=1 TERM
     if [ -n "$wsg_wall$wsg_soft_wall$wsg_deadline" ] || [ "$wsg_watched" -gt 1 ]; then
         wsg_clock >/dev/null 2>&1 &
         wsg_ticker=$!
@@ -160,6 +162,25 @@ wsg_watch() {
         (set -C && echo "$wsg_rank" >"$wsg_records/failed") 2>/dev/null
     fi
     return 0
+}
+
+wsg_cut_short() { [ -n "$wsg_told" ] || [ -e stopped ] || [ -e failed ] || [ -e wall-limit ] || [ -e deadline ]; }
+
+# Not every scheduler finds the children of a process that has ended. This does nothing unless we lead the group.
+wsg_sweep() { kill -s "$1" -- -$$ 2>/dev/null; }
+
+# For a watcher that a launcher has started. Others may share its group, so they get time to write their records.
+wsg_watch_apart() {
+    cd "$wsg_records" || exit 1
+    wsg_watch "$1"
+    wsg_cut_short || exit 0
+    for wsg_next in 1 2 3 4 5 6 7 8; do
+        set -- rank.*
+        [ $# -lt "$wsg_watched" ] || break
+        sleep 1
+    done
+    wsg_sweep KILL
+    exit 0
 }
 
 wsg_here() {
@@ -192,7 +213,7 @@ wsg_stopped() {
     [ ! -e "$wsg_records/stopped" ] || return 0
     echo "$1" >"$wsg_records/stopped"
     wsg_ring
-    [ -z "$wsg_forward" ] || kill -s TERM -- -$$
+    [ -z "$wsg_forward" ] || wsg_sweep TERM
 }
 
 wsg_sizes() {
@@ -239,12 +260,11 @@ wsg_main() {
     trap '' HUP INT TERM
     wsg_sizes >end.new && mv end.new end
     wsg_ring
-    # Not every scheduler finds the children of a process that has ended. These do nothing unless we lead the group.
-    if [ -e stopped ] || [ -e failed ] || [ -e wall-limit ] || [ -e deadline ]; then
-        kill -s KILL -- -$$
+    if wsg_cut_short; then
+        wsg_sweep KILL
         exit 1
     fi
-    kill -s TERM -- -$$ 2>/dev/null
+    wsg_sweep TERM
     wsg_code=0
     for wsg_file in rank.*; do
         read -r wsg_status <"$wsg_file" && [ "$wsg_status" != 0 ] && wsg_code=$((wsg_status / 256))
@@ -253,9 +273,9 @@ wsg_main() {
     case $wsg_code in 99 | 100) exit 1 ;; *) exit "$wsg_code" ;; esac
 }
 
-PATH=$wsg_tools
+PATH=$wsg_tools wsg_told=
 case ${1-main} in
     main) wsg_main ;;
-    watch) wsg_watch "$2" ;;
+    watch) wsg_watch_apart "$2" ;;
     become) wsg_rank=$2 && wsg_become ;;
 esac
