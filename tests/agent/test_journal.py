@@ -14,17 +14,17 @@ records = st.lists(st.builds(Record, st.just(b"facts"), st.just(b"run"), st.just
 @pytest.fixture(scope="module")
 def written(tmp_path_factory):
     journal = Journal(Folder(str(tmp_path_factory.mktemp("journal"))))
+    journal.begin(())
+    path = Path(journal.segments()[-1].path)
+    head = path.read_bytes()
 
     def write(records):
         """The segment's path, its bytes, and where its records begin."""
-        journal.begin(())
-        start = journal.size
+        path.write_bytes(head)
         for record in records:
             journal.append(record)
         journal.write()
-        path = Path(journal.segments()[-1].path)
-        journal.prune(float("inf"))
-        return path, path.read_bytes(), start
+        return path, path.read_bytes(), len(head)
 
     return write
 

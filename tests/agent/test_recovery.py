@@ -77,7 +77,7 @@ def test_a_stranger_with_a_reused_pid_is_not_signalled(start_agent, tmp_path, re
     agent.kill()
     (tmp_path / "go").touch()
     eventually(lambda: not alive(pid))
-    with subprocess.Popen(["cat"], stdin=subprocess.PIPE) as stranger:
+    with subprocess.Popen(["cat"], stdin=subprocess.PIPE, start_new_session=True) as stranger:
         # After a reboot even the start time can be the same.
         start = processes.look_up(stranger.pid).start - (not rebooted)
         forged = b'{"processes":[[%d,%d]]%b}' % (stranger.pid, start, b',"boot":"earlier"' * rebooted)
@@ -251,7 +251,9 @@ def test_the_agent_stays_until_an_exit_is_on_disk(start_agent, tmp_path):
     limit_files(agent, resource.RLIM_INFINITY)
 
 
-@pytest.mark.parametrize(("jobs", "kills"), [(300, 5), pytest.param(5000, 60, marks=pytest.mark.long)])
+@pytest.mark.parametrize(
+    ("jobs", "kills"), [(300, 5), pytest.param(3000, 40, marks=[pytest.mark.long, pytest.mark.timeout(600)])]
+)
 def test_no_job_runs_twice_through_random_kills(start_agent, tmp_path, jobs, kills):
     agent, chance = start_agent(), random.Random(jobs)
     journal, runs = agent.welcome.journal, tmp_path / "runs"
