@@ -17,13 +17,14 @@ from typing import IO, Any, cast
 
 from wsgram.model.errors import WsgramError
 
-CHUNK = 2**20
+CHUNK = 2**18  # larger pieces cost more in page faults than they save in calls
+_MAX_HEADER = 2**20
 _BLOCK = tarfile.BLOCKSIZE
 _END = bytes(2 * _BLOCK)
 _OMITTED = "WSGRAM.omitted"
 _MAX_OMITTED = 100
 _PARTIAL = re.compile(r"\.wsgram-[0-9a-f]{16}\.part")
-_WRITE_BEHIND = 32 * CHUNK
+_WRITE_BEHIND = 2**23
 
 
 class ArchiveError(WsgramError):
@@ -182,7 +183,7 @@ class _Reader:
             yield data
 
     def read(self, size: int) -> bytes:
-        if not 0 <= size <= CHUNK:
+        if not 0 <= size <= _MAX_HEADER:
             raise tarfile.ReadError("a header is too long")
         data = b"".join(self.pieces(size))
         self.at_end = data == _END[:_BLOCK]

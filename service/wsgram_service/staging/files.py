@@ -11,6 +11,7 @@ from pathlib import Path
 from wsgram.archive import CHUNK, ArchiveError, Packing, relative_name, unpack
 
 _USAGE = "usage: wsgram-agent files put FOLDER | get FOLDER [PATH...] | cat START PATH..."
+_PIPE_BYTES = 2**20
 
 
 class _AbsentError(Exception):
@@ -92,4 +93,4 @@ def _send(chunks: Iterable[bytes]) -> None:
 def _widen(descriptor: int) -> None:
     """A pipe of the default 64 KB makes the two processes take turns too often."""
     with contextlib.suppress(OSError):
-        fcntl.fcntl(descriptor, fcntl.F_SETPIPE_SZ, CHUNK)
+        fcntl.fcntl(descriptor, fcntl.F_SETPIPE_SZ, _PIPE_BYTES)
