@@ -22,7 +22,7 @@ from wsgram.model.states import State
 from wsgram.model.status import JobStatus, ManagerInfo
 from wsgram.ports import FactoryPort, Port
 from wsgram.ports.resource import When
-from wsgram.state_folder import running, state_folder
+from wsgram.state_folder import locked, running, state_folder
 from wsgram.wire import reading
 from wsgram.wire.control import ListJobs
 from wsgram.wire.glue import read_glue
@@ -34,7 +34,7 @@ if TYPE_CHECKING:
 P = TypeVar("P", bound=Port)
 AnyPath = str | os.PathLike[str]
 _FULL_ID = re.compile(r"[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}")
-# A wait leaves a stopped service to whoever stopped it for this long, since a restart may be under way.
+# A wait leaves a dead service alone for this long, since whoever runs it may be starting it with options of their own.
 _REVIVAL_SECONDS = 30.0
 
 
@@ -67,10 +67,9 @@ class Client:
             kind = Channel
         else:
             raise ValueError(f'transport must be "zeep" or "direct", not {transport!r}')
-        self._folder = state_folder()
         if url is None:
             url = recorded_url(Path(credential).expanduser() if credential else find_credential())
-        found = Contact(personal.ensure_running(self._folder)) if url is None else contact.resolve(url)
+        found = Contact(personal.ensure_running(state_folder())) if url is None else contact.resolve(url)
         self.url = found.url
         self._manager = found.manager
         self.security = Security(
@@ -119,6 +118,8 @@ class Client:
         workspace: `inputs` are sent there first, with calls to `progress`, and `outputs` are what `fetch` brings back.
         """
         description, manager = submission.routed(description, manager, self._manager, self.url)
+        if self._channel.revive and not locked(self.security.folder):
+            self._find_personal()
         if inputs or outputs:
             description = submission.in_workspace(description, inputs, outputs)
         description = submission.with_credentials(description, self.url, self._delegator.shared)
@@ -208,8 +209,13 @@ class Client:
         return kind(self._channel, endpoint)
 
     def _revive(self, outage_seconds: float, waiting: bool) -> None:
-        if running(self._folder) or not waiting or outage_seconds > _REVIVAL_SECONDS:
-            now = contact.split(personal.ensure_running(self._folder))[0]
-            connections = self._channel.connections
-            for origin in (contact.split(self.url)[0], *connections.moved.values()):
-                connections.moved[origin] = now
+        """Start a personal service that has died. One that was stopped stays so, until there is a new job for it."""
+        folder = self.security.folder
+        if running(folder) or (not personal.stopped(folder) and (not waiting or outage_seconds > _REVIVAL_SECONDS)):
+            self._find_personal()
+
+    def _find_personal(self) -> None:
+        now = contact.split(personal.ensure_running(self.security.folder))[0]
+        connections = self._channel.connections
+        for origin in (contact.split(self.url)[0], *connections.moved.values()):
+            connections.moved[origin] = now

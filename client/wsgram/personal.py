@@ -6,6 +6,7 @@ import os
 import sys
 import time
 from pathlib import Path
+from typing import Any
 
 from wsgram.contact import same_service
 from wsgram.model.errors import UnreachableError
@@ -20,11 +21,13 @@ _LOG_BYTES = 16 * 2**20
 def credentials(folder: Path, url: str) -> tuple[Path, Path] | None:
     """The owner's credential and the CA, if `url` is where the service of `folder` listens or last listened."""
     files = folder / "credentials/user.pem", folder / "credentials/ca.pem"
-    try:
-        recorded = json.loads((folder / ADDRESS_FILE).read_bytes())["url"]
-        return files if same_service(recorded, url) and files[0].exists() else None
-    except (OSError, ValueError, KeyError):
-        return None
+    recorded = _address(folder).get("url")
+    return files if recorded and same_service(recorded, url) and files[0].exists() else None
+
+
+def stopped(folder: Path) -> bool:
+    """Whether the service, if it does not run, ended because it was told to."""
+    return _address(folder).get("pid", "unknown") is None
 
 
 def ensure_running(folder: Path) -> str:
@@ -42,6 +45,13 @@ def ensure_running(folder: Path) -> str:
         raise UnreachableError(
             f"cannot start the personal service in {folder}: {error.strerror}; set WSGRAM_STATE_DIR to another folder"
         ) from error
+
+
+def _address(folder: Path) -> dict[str, Any]:
+    try:
+        return dict(json.loads((folder / ADDRESS_FILE).read_bytes()))
+    except (OSError, ValueError, TypeError):
+        return {}
 
 
 def _start(folder: Path) -> str:

@@ -121,8 +121,9 @@ class _Poll:
                 changes = self._factory.wait_for_change(request)
                 news = [(status.id, status) for status in changes.jobs]
                 news += [(job_id, unknown_job(job_id)) for job_id in changes.unknown]
-            except WsgramError as error:
-                news = [(job_id, error) for job_id in request.jobs]
+            except Exception as error:  # whatever it is, nobody may be left waiting for a thread that has died
+                failure = error if isinstance(error, WsgramError) else WsgramError(f"the long poll failed: {error!r}")
+                news = [(job_id, failure) for job_id in request.jobs]
             with self._delivery:
                 for job_id, item in news:
                     if job := self._note(job_id, item):

@@ -5,7 +5,7 @@ import uuid
 import pytest
 from lxml import etree
 
-from tests.support.commands import line_with, on_terminal, started, submitted
+from tests.support.commands import called, line_with, on_terminal, started, submitted
 from tests.support.service import eventually
 from wsgram import Dependency, JobDescription, MultiJobDescription
 
@@ -25,7 +25,7 @@ def workflow(client):
 
 
 def as_json(service, *words):
-    result = service.run(*words, "--json")
+    result = called(service, *words, "--json")
     assert result.returncode == 0, result.stderr
     return json.loads(result.stdout)
 
@@ -33,18 +33,20 @@ def as_json(service, *words):
 def test_a_job_from_submit_to_destroy(service, client):
     name = str(uuid.uuid4())
     job = submitted(service, "--name", name, "--hold", "sh", "-c", "echo out; echo err >&2; exit 3")
-    assert "Pending (held)" in eventually(lambda: (text := service.run("status", job[:10]).stdout) * ("held" in text))
-    assert service.run("wait", "--timeout", "0.05", job).returncode == 124
-    assert service.run("release", job).returncode == 0
-    assert service.run("wait", job).returncode == 3
-    assert service.run("output", "--offset", "1", job).stdout == "ut\n"
-    assert service.run("output", job, "--stderr").stdout == "err\n"
+    assert "Pending (held)" in eventually(
+        lambda: (text := called(service, "status", job[:10]).stdout) * ("held" in text)
+    )
+    assert called(service, "wait", "--timeout", "0.05", job).returncode == 124
+    assert called(service, "release", job).returncode == 0
+    assert called(service, "wait", job).returncode == 3
+    assert called(service, "output", "--offset", "1", job).stdout == "ut\n"
+    assert called(service, "output", job, "--stderr").stdout == "err\n"
     (listed,) = as_json(service, "list", "--name", name, "--state", "done")
     assert as_json(service, "status", listed["handle"]) == {**listed, "sub_jobs": []}
     assert (listed["id"], listed["state"], listed["exit_code"], listed["fault"]) == (job, "Done", 3, None)
-    verbose = service.run("status", "-v", job).stdout
-    assert "Pending (held)" in verbose and "native id" in verbose
-    result = service.run("destroy", "ffffffffff", job)
+    verbose = called(service, "status", "-v", job).stdout
+    assert "Pending\n" in verbose and "native id" in verbose
+    result = called(service, "destroy", "ffffffffff", job)
     assert result.returncode == 125 and "ffffffffff" in result.stderr
     assert not list(client.jobs(name=name))
 
@@ -54,27 +56,27 @@ def test_steering(service, client):
     waiting = client.job(submitted(service, "--after", f"{running.id[:12]}:failure", "true"))
     eventually(lambda: running.status().state == "Active")
     for command, state in [("suspend", "Suspended"), ("resume", "Active")]:
-        assert service.run(command, running.id).returncode == 0
+        assert called(service, command, running.id).returncode == 0
         assert running.status().state == state
-    assert service.run("hold", running.id, waiting.id).returncode == 125
+    assert called(service, "hold", running.id, waiting.id).returncode == 125
     assert waiting.status().queue_held
-    assert service.run("terminate", running.id).returncode == 0
+    assert called(service, "terminate", running.id).returncode == 0
     assert running.status().state == "Failed"
     waiting.release()
-    result = service.run("wait", "--json", waiting.id, running.id)
+    result = called(service, "wait", "--json", waiting.id, running.id)
     assert result.returncode == 125
     assert sorted(json.loads(line)["state"] for line in result.stdout.splitlines()) == ["Done", "Failed"]
-    assert service.run("graph", waiting.id).stdout.endswith(f"<- sleep ({running.id[:8]}) [failure]\n")
+    assert called(service, "graph", waiting.id).stdout.endswith(f"<- sleep ({running.id[:8]}) [failure]\n")
 
 
 def test_a_workflow_s_reports(service, workflow):
-    assert service.run("wait", workflow.id).returncode == 0
-    assert service.run("output", workflow.id).stdout == "built\ntested\n"
-    tree = service.run("status", workflow.id).stdout.splitlines()
+    assert called(service, "wait", workflow.id).returncode == 0
+    assert called(service, "output", workflow.id).stdout == "built\ntested\n"
+    tree = called(service, "status", workflow.id).stdout.splitlines()
     assert [line[:6] for line in tree[1:]] == ["|- [0]", "|- [1]", "`- [2]"]
-    sss = etree.fromstring(service.run("status", "--format", "sss", workflow.id, text=False).stdout)
+    sss = etree.fromstring(called(service, "status", "--format", "sss", workflow.id).stdout.encode())
     assert len(sss.findall("{*}Job")) == 3
-    assert service.run("graph", workflow.id).stdout == (
+    assert called(service, "graph", workflow.id).stdout == (
         "1  build  Done\n2  mend   Failed (dependency)  <- build [failure]\n2  test   Done                 <- build\n"
     )
 
@@ -115,24 +117,26 @@ def test_subscribe(service, client):
 
 def test_fetch_later(service, tmp_path):
     job = submitted(service, "--out", "a", "sh", "-c", "echo 1 > a; echo 2 > b")
-    service.run("wait", job)
+    called(service, "wait", job)
     assert as_json(service, "fetch", job, "--into", tmp_path) == [str(tmp_path / "a")]
-    assert service.run("fetch", job, "-q", "b", cwd=tmp_path).returncode == 0
+    assert called(service, "fetch", job, "-q", "b", cwd=tmp_path).returncode == 0
     assert (tmp_path / "b").read_text() == "2\n"
 
 
 def test_delegate(service):
     made = as_json(service, "delegate", "--lifetime", "1h")
     assert as_json(service, "delegate", "--refresh", made["handle"])["expires"] > made["expires"]
-    assert service.run("run", "--delegated", made["handle"], "sh", "-c", 'test -s "$X509_USER_PROXY"').returncode == 0
-    assert [service.run("delegate", "--destroy", made["handle"]).returncode for _ in range(2)] == [0, 125]
+    assert (
+        called(service, "run", "--delegated", made["handle"], "sh", "-c", 'test -s "$X509_USER_PROXY"').returncode == 0
+    )
+    assert [called(service, "delegate", "--destroy", made["handle"]).returncode for _ in range(2)] == [0, 125]
 
 
 def test_info(service):
     info = as_json(service, "info", "-Ft", "Fork")
     assert {"Fork", "Multi"} <= set(info["managers"])
     assert info["load"]["Fork"]["total"]["total_slots"] > 0
-    assert service.run("info", "-Ft", "Fork").stdout.splitlines()[2].startswith("Fork")
+    assert called(service, "info", "-Ft", "Fork").stdout.splitlines()[2].startswith("Fork")
 
 
 def test_doctor(start_service, tmp_path):
@@ -142,7 +146,7 @@ def test_doctor(start_service, tmp_path):
     (tmp_path / "open.pem").write_bytes(service.credential.read_bytes())
     (tmp_path / "open.pem").chmod(0o644)
     service.stop()
-    result = service.run("doctor", "-F", service.url, "--credential", tmp_path / "open.pem")
+    result = called(service, "doctor", "-F", service.url, "--credential", tmp_path / "open.pem")
     assert result.returncode == 1
     assert "chmod 600" in result.stdout and "firewall" in result.stdout
 
@@ -153,8 +157,8 @@ def test_a_named_factory_and_completion(service, workflow, tmp_path):
         f'[factories.mine]\nurl = "{service.url}"\ncredential = "{service.credential}"\ntrust = "{service.ca}"\n'
     )
     environment = {**service.environment, "XDG_CONFIG_HOME": str(tmp_path), "WSGRAM_STATE_DIR": str(tmp_path / "none")}
-    assert service.run("wait", "-F", "mine", workflow.id, env=environment).returncode == 0
-    assert service.run("wait", workflow.id, env={**environment, "WSGRAM_FACTORY": "mine"}).returncode == 0
+    assert called(service, "wait", "-F", "mine", workflow.id, env=environment).returncode == 0
+    assert called(service, "wait", workflow.id, env={**environment, "WSGRAM_FACTORY": "mine"}).returncode == 0
 
     def completed(line):
         asked = {"_ARGCOMPLETE": "1", "COMP_LINE": line, "COMP_POINT": str(len(line))}

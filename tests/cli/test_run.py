@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.support.commands import line_with, on_terminal, started
+from tests.support.commands import called, line_with, on_terminal, started
 from tests.support.relay import Relay
 
 JOBS = Path(__file__).parents[1] / "jobs"
@@ -43,7 +43,7 @@ def test_words_arrive_as_they_are(service):
     ],
 )
 def test_failures(service, words, code, said):
-    result = service.run("run", "-q", *words)
+    result = called(service, "run", "-q", *words)
     assert (result.returncode, result.stdout) == (code, "")
     assert said in result.stderr and "Traceback" not in result.stderr
 
@@ -51,7 +51,7 @@ def test_failures(service, words, code, said):
 def test_a_program_in_the_present_directory(service, tmp_path):
     (tmp_path / "prog").write_text("#!/bin/sh\npwd\n")
     (tmp_path / "prog").chmod(0o755)
-    assert "add --here" in service.run("run", "./prog", cwd=tmp_path).stderr
+    assert "add --here" in called(service, "run", "./prog", cwd=tmp_path).stderr
     assert service.run("run", "--here", "./prog", cwd=tmp_path).stdout == f"{tmp_path}\n"
 
 
@@ -107,7 +107,7 @@ def test_a_full_stdout_is_no_success(service):
 def test_a_held_job_says_how_to_release_it(service, hold):
     with started(service, "run", "-q", "-F", service.url, *hold, "true") as process:
         advice = line_with(process.stderr, "wsgram release").partition("go on: wsgram ")[2]
-        assert service.run(*advice.split()).returncode == 0
+        assert called(service, *advice.split()).returncode == 0
         assert process.wait(60) == 0
 
 
@@ -136,7 +136,7 @@ def test_a_failed_multi_job_names_what_still_runs(service, client):
     result = service.run("run", "-f", "-", input=multi("exec sleep 100", "echo dying; sleep .3; kill $$"))
     assert (result.returncode, result.stdout) == (143, "dying\n")
     assert "1 of its sub-jobs have not ended" in result.stderr
-    assert service.run("terminate", job_id(result.stderr)).returncode == 0
+    assert called(service, "terminate", job_id(result.stderr)).returncode == 0
     assert all(status.state.final for status in client.job(job_id(result.stderr)).sub_job_statuses())
 
 
@@ -195,7 +195,7 @@ def test_job_files(service, tmp_path, row, files):
 @pytest.mark.parametrize(("row", "code", "said"), [("15", 2, ".xml:3: "), ("16", 2, "&amp;"), ("17", 125, "HOME")])
 def test_bad_job_files(service, client, row, code, said):
     name = str(uuid.uuid4())
-    result = service.run("run", "--name", name, "-f", *JOBS.glob(f"{row}-*"))
+    result = called(service, "run", "--name", name, "-f", *JOBS.glob(f"{row}-*"))
     assert result.returncode == code
     assert said in result.stderr and "Traceback" not in result.stderr
     assert [status.ran for status in client.jobs(name=name)] == [False] * (code == 125)

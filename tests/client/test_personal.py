@@ -31,7 +31,8 @@ def test_many_commands_start_one_service(unstarted, monkeypatch):
         assert len(list(by_url.jobs())) == 4
 
 
-def test_a_client_starts_it_again_on_another_port(unstarted, monkeypatch):
+@pytest.mark.long
+def test_a_client_starts_it_again_after_a_crash_or_for_a_new_job(unstarted, monkeypatch):
     for name in ("HOME", "WSGRAM_STATE_DIR"):
         monkeypatch.setenv(name, unstarted.environment[name])
     with wsgram.Client(transport="direct") as client:
@@ -41,6 +42,13 @@ def test_a_client_starts_it_again_on_another_port(unstarted, monkeypatch):
         eventually(lambda: not locked(unstarted.state))
         (unstarted.state / "address.json").unlink()
         assert job.output() == b"kept\n"
+
+    with wsgram.Client(transport="direct", retry_seconds=0) as client:
+        assert unstarted.run("stop").returncode == 0
+        with pytest.raises(wsgram.UnreachableError):
+            client.managers()
+        assert not locked(unstarted.state)
+        assert client.submit(wsgram.JobDescription("true")).wait(60).succeeded
 
 
 def test_a_service_that_cannot_start_says_why(unstarted):

@@ -1,4 +1,5 @@
 import socket
+import time
 import uuid
 from concurrent.futures import ThreadPoolExecutor
 
@@ -80,16 +81,31 @@ def test_nobody_listens():
     assert not client.reached
 
 
-def test_certificate_errors_are_not_retried(service, open_service, tmp_path):
+def test_certificate_errors_are_not_retried(service, tmp_path):
     cases = [
         (service.url, {"trust": tmp_path / "missing.pem"}, "missing.pem"),
         (service.url, {"trust": service.ca, "expect": "/CN=someone else"}, "someone else"),
-        (open_service.url.replace("http:", "https:"), {"trust": service.ca}, "http://"),
     ]
     for url, options, words in cases:
         client = wsgram.Client(url, credential=service.credential, retry_seconds=1000, **options)
         with client, pytest.raises(wsgram.CredentialError, match=words):
             client.managers()
+
+
+def test_tls_to_a_service_without_it(service, open_service):
+    options = {"credential": service.credential, "trust": service.ca, "retry_seconds": 0, "timeout": 0.5}
+    client = wsgram.Client(open_service.url.replace("http:", "https:"), **options)
+    with client, pytest.raises(wsgram.WsgramError, match="write http://"):
+        client.managers()
+
+
+def test_each_outage_of_a_wait_has_its_own_time(relay):
+    with wsgram.Client(relay.url, transport="direct") as client:
+        job = client.submit(JobDescription("/bin/true"))
+        job.wait(60)
+    relay.plan = [lambda: time.sleep(0.3) or LOSE] * 3
+    with wsgram.Client(relay.url, transport="direct", retry_seconds=0.2) as client:
+        assert client.job(job.id).wait().succeeded
 
 
 def test_waits_ride_out_a_crash_and_another_ca_is_refused(start_service, service):

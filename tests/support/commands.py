@@ -1,12 +1,31 @@
-"""Running `wsgram` in the background, and on a terminal."""
+"""Running `wsgram` in this process, in the background, and on a terminal."""
 
 import contextlib
 import os
 import pty
 import signal
 import subprocess
+import tempfile
+from unittest import mock
 
 from tests.support.service import BIN
+from wsgram.cli.main import main
+
+
+def called(service, *words, env=None, cwd=None):
+    """As `service.run`, but in this process, which saves starting Python."""
+    with (
+        tempfile.TemporaryFile("w+") as out,
+        tempfile.TemporaryFile("w+") as err,
+        contextlib.redirect_stdout(out),
+        contextlib.redirect_stderr(err),
+        contextlib.chdir(cwd or service.home),
+        mock.patch.dict(os.environ, env or service.environment, clear=True),
+    ):
+        code = main([str(word) for word in words])
+        out.seek(0)
+        err.seek(0)
+        return subprocess.CompletedProcess(words, code, out.read(), err.read())
 
 
 @contextlib.contextmanager
@@ -47,6 +66,6 @@ def on_terminal(service, *words, **variables):
 
 
 def submitted(service, *words):
-    result = service.run("submit", *words)
+    result = called(service, "submit", *words)
     assert result.returncode == 0, result.stderr
     return result.stdout.strip()

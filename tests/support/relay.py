@@ -9,7 +9,7 @@ LOSE = "lose"
 
 
 class Relay(ThreadingHTTPServer):
-    """`plan` says what to do with the next requests: LOSE, a (status, body) to answer, or a function to call first."""
+    """`plan` says what to do with the next requests: LOSE, a (status, body) to answer, or a function to ask."""
 
     def __init__(self, url):
         super().__init__(("127.0.0.1", 0), _Handler)
@@ -37,7 +37,7 @@ class _Handler(BaseHTTPRequestHandler):
         relay.peers.add(self.client_address)
         step = relay.plan.pop(0) if relay.plan else None
         if callable(step):
-            step()
+            step = step()
         status, body = step if isinstance(step, tuple) else self._forward(request)
         if step == LOSE:
             self.close_connection = True

@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable
 from typing import Any, TypeVar
 
-from wsgram.channels.connections import Connections, NotSentError, StaleConnectionError
+from wsgram.channels.connections import Connections, DroppedError, NotSentError, StaleConnectionError
 from wsgram.contact import split
 from wsgram.model.endpoint import Endpoint
 from wsgram.model.errors import (
@@ -29,6 +29,9 @@ Trace = Callable[[bytes], None]
 _OUTAGE_SECONDS = 120.0
 # An address that has never answered is more likely mistyped than restarting.
 _FIRST_CONTACT_SECONDS = 3.0
+_FIRST_PAUSE_SECONDS = 0.02
+# A service that held a long poll for this long was back, so its next outage is a new one.
+_BACK_SECONDS = 0.25
 
 
 class Channel:
@@ -89,8 +92,9 @@ class Channel:
         hopeless: Callable[[], bool] = bool,
     ) -> T:
         """Call `attempt` until the service at `address` answers it, or has been away for too long."""
-        began, pause = None, 0.02
+        began, pause = None, _FIRST_PAUSE_SECONDS
         while True:
+            tried = time.monotonic()
             try:
                 return attempt()
             except (UnreachableError, UnavailableFault) as error:
@@ -99,6 +103,8 @@ class Channel:
                 if isinstance(error, StaleConnectionError):
                     continue  # each such attempt uses up a kept connection
                 now = time.monotonic()
+                if waiting and isinstance(error, DroppedError) and now - tried > _BACK_SECONDS:
+                    began, pause = None, _FIRST_PAUSE_SECONDS
                 began = began or now
                 if self.revive and isinstance(error, NotSentError):
                     self.revive(now - began, waiting)

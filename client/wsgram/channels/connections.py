@@ -21,6 +21,7 @@ from wsgram.state_folder import state_folder
 
 _KEPT = 32
 _CONNECT_SECONDS = 30.0
+_PLAIN = "; if it runs with --no-security, write http://"
 _REFUSALS = ("CERTIFICATE", "UNKNOWN_CA", "ACCESS_DENIED", "DECRYPT_ERROR")
 
 
@@ -28,7 +29,11 @@ class NotSentError(UnreachableError):
     """No connection was made, so the request has had no effect."""
 
 
-class StaleConnectionError(UnreachableError):
+class DroppedError(UnreachableError):
+    """The service took the connection, and then hung up."""
+
+
+class StaleConnectionError(DroppedError):
     """The service closed a kept connection just as it was used again."""
 
 
@@ -93,8 +98,9 @@ class Connections:
                     response.begin()
                     answer = response.status, response.read()
             except (OSError, http.client.HTTPException) as error:
-                stale = kept is not None and not isinstance(error, TimeoutError)
-                raise self._explained(origin, error, StaleConnectionError if stale else UnreachableError) from error
+                if isinstance(error, TimeoutError):
+                    raise self._explained(origin, error, UnreachableError) from error
+                raise self._explained(origin, error, StaleConnectionError if kept else DroppedError) from error
             if response.will_close:
                 connection.close()
             return answer
@@ -163,9 +169,10 @@ class Connections:
                 connection.sock = context.wrap_socket(connection.sock, server_hostname=host)
                 contexts.verify_service(connection.sock, host, self.security.expect, credential)
         except BaseException as error:
+            greeting = connection.sock is not None
             connection.close()
             if isinstance(error, OSError):
-                raise self._explained(origin, error, NotSentError) from error
+                raise self._explained(origin, error, NotSentError, _PLAIN * greeting) from error
             raise
         self.reached.add(origin)
         return connection
@@ -183,7 +190,7 @@ class Connections:
         if self.closed.is_set():
             raise ClientClosedError("this client has been closed")
 
-    def _explained(self, origin: str, error: Exception, kind: type[UnreachableError]) -> WsgramError:
+    def _explained(self, origin: str, error: Exception, kind: type[UnreachableError], hint: str = "") -> WsgramError:
         self._check_open()
         reason = str(getattr(error, "reason", "")) if isinstance(error, ssl.SSLError) else ""
         if isinstance(error, ssl.SSLCertVerificationError):
@@ -199,8 +206,8 @@ class Connections:
                 f"{origin} refused {shown}: {words}; name a valid credential with --credential or X509_USER_PROXY"
             )
         if reason in ("WRONG_VERSION_NUMBER", "RECORD_LAYER_FAILURE") and kind is NotSentError:
-            return CredentialError(f"{origin} does not speak TLS; if it runs with --no-security, write http://")
-        return kind(f"no answer from {origin}: {getattr(error, 'strerror', None) or error}")
+            return CredentialError(f"{origin} does not speak TLS{_PLAIN}")
+        return kind(f"no answer from {origin}: {getattr(error, 'strerror', None) or error}{hint}")
 
 
 def _close_all(idle: dict[str, list[http.client.HTTPConnection]]) -> None:

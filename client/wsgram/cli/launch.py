@@ -49,9 +49,8 @@ def run_command(args: argparse.Namespace) -> int:
     with _prepared(args) as (client, description):
         with _deferred_interrupt() as interrupts:
             job = _submitted(client, description, args, interrupts)
-        follower = Follower(
-            job, description, _reference(job, args, description), quiet=args.quiet, stdout=not args.json
-        )
+            reference = _reference(job, args, description)
+            follower = Follower(job, description, reference, quiet=args.quiet, stdout=not args.json)
         try:
             if interrupts:
                 raise KeyboardInterrupt
@@ -122,11 +121,10 @@ def _submitted(client: Client, description: Description, args: argparse.Namespac
                 outputs=args.outputs or (),
                 progress=progress,
             )
-        except UnreachableError as error:
-            if not client.reached:
-                raise
-            again = f"the job may exist; to be sure of just one, submit it again with --job-id {shlex.quote(job_id)}"
-            raise UnreachableError(f"{error}\n{again}") from error
+        except (UnreachableError, KeyboardInterrupt) as error:
+            if client.reached and (isinstance(error, UnreachableError) or not args.inputs):
+                terminal.say(f"the job may exist; to be sure of just one, repeat with --job-id {shlex.quote(job_id)}")
+            raise
 
 
 @contextlib.contextmanager

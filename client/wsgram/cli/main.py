@@ -1,11 +1,13 @@
 """Picks the command, loads that one alone, and turns errors into messages and exit codes."""
 
 import argparse
+import gc
 import importlib
 import os
 import signal
 import sys
 from collections.abc import Sequence
+from types import ModuleType
 
 from wsgram.cli import terminal
 from wsgram.cli.terminal import USAGE_CODE, Parser
@@ -87,9 +89,7 @@ def full_parser() -> Parser:
     parser.add_argument("--version", action="version", version=f"wsgram {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND")
     for name, (module, summary) in COMMANDS.items():
-        getattr(importlib.import_module(f"wsgram.cli.{module}"), f"{name}_options")(
-            commands.add_parser(name, help=summary)
-        )
+        getattr(_loaded(module), f"{name}_options")(commands.add_parser(name, help=summary))
     for name in _plugins():
         commands.add_parser(name, help=_PLUGIN_HELP.get(name, "Added by another package"))
     return parser
@@ -107,11 +107,22 @@ def _dispatch(words: list[str]) -> int:
         return 0
     if name not in COMMANDS:
         return _plugin(name, rest)
-    module = importlib.import_module(f"wsgram.cli.{COMMANDS[name][0]}")
+    module = _loaded(COMMANDS[name][0])
     parser = Parser(f"wsgram {name}", description=COMMANDS[name][1] + ".")
     getattr(module, f"{name}_options")(parser)
     args: argparse.Namespace = parser.read(rest)
     return int(getattr(module, f"{name}_command")(args))
+
+
+def _loaded(module: str) -> ModuleType:
+    name = f"wsgram.cli.{module}"
+    if name not in sys.modules:
+        # Importing is most of a short command's time. It makes no garbage, so the collector can skip it, also at exit.
+        gc.disable()
+        importlib.import_module(name)
+        gc.freeze()
+        gc.enable()
+    return sys.modules[name]
 
 
 def _plugins() -> dict[str, str]:
