@@ -4,6 +4,7 @@ import copy
 import functools
 import queue
 import threading
+import time
 import uuid
 from collections import defaultdict
 from dataclasses import dataclass
@@ -108,6 +109,8 @@ def validate(node):
         additions += node.findall("job:managedJobFactoryResourceProperties/wsrl:CurrentTime", NAMESPACES)
     else:
         additions = node.findall("wg:*", NAMESPACES)
+    # GT4.0's schema forbids these, yet its users wrote them and its client sends them.
+    additions += node.findall(".//desc:extensions/{}*", NAMESPACES)
     for addition in additions:
         addition.getparent().remove(addition)
     original_schema().assertValid(node)
@@ -207,8 +210,8 @@ class Resource:
     def destroy(self):
         return self.call("<wsrl:Destroy/>")
 
-    def expire_at(self, time):
-        value = f">{time.isoformat()}" if time else ' xsi:nil="true">'
+    def expire_at(self, when):
+        value = f">{when.isoformat()}" if when else ' xsi:nil="true">'
         requested = f"<wsrl:RequestedTerminationTime{value}</wsrl:RequestedTerminationTime>"
         return self.call(f"<wsrl:SetTerminationTime>{requested}</wsrl:SetTerminationTime>")
 
@@ -253,7 +256,9 @@ class Resource:
 class Consumer(ThreadingHTTPServer):
     """A listener for notifications on loopback, which answers as the GT4.0 client's does."""
 
-    def __init__(self):
+    def __init__(self, linger=0):
+        """It closes each connection unannounced, `linger` seconds after its one answer."""
+        self.linger = linger
         super().__init__(("127.0.0.1", 0), _Listener)
         self.address = f"http://127.0.0.1:{self.server_port}/wsrf/services/NotificationConsumerService"
         self.key = str(uuid.uuid4())
@@ -288,6 +293,7 @@ class _Listener(BaseHTTPRequestHandler):
         self.send_response(200)
         self.send_header("Content-Length", "0")
         self.end_headers()
+        time.sleep(self.server.linger)
 
     def log_message(self, *_):
         """Tests print nothing."""

@@ -1,0 +1,52 @@
+// Runs a job through the stubs that Apache Axis generates from the WSDL.
+import _1.wsgram.*;
+import java.net.URL;
+import java.util.Arrays;
+import org.apache.axis.client.Stub;
+import org.globus.www.namespaces._2004._10.gram.job.CreateManagedJobInputType;
+import org.globus.www.namespaces._2004._10.gram.job.description.JobDescriptionType;
+import org.globus.www.namespaces._2004._10.gram.job.service.*;
+import org.globus.www.namespaces._2004._10.gram.job.types.StateEnumeration;
+import org.oasis_open.docs.wsrf._2004._06.wsrf_WS_ResourceLifetime_1_2_draft_01_xsd.Destroy;
+
+public class RunJob {
+    static final String JOB = "http://www.globus.org/namespaces/2004/10/gram/job";
+
+    static <Port> Port to(Port port, String resource) {
+        ((Stub) port).setHeader(JOB, "ResourceID", resource);
+        return port;
+    }
+
+    public static void main(String[] words) throws Exception {
+        var factory = new ManagedJobFactoryServiceLocator();
+        var factoryUrl = new URL(words[0]);
+        var description = new JobDescriptionType();
+        description.setExecutable(words[1]);
+        description.setArgument(Arrays.copyOfRange(words, 2, words.length));
+        var create = new CreateManagedJobInputType();
+        create.setJob(description);
+        var creator = to(factory.getManagedJobFactoryPortTypePort(factoryUrl), "Fork");
+        var endpoint = creator.createManagedJob(create).getManagedJobEndpoint();
+
+        var job = new ManagedJobServiceLocator();
+        var jobUrl = new URL(endpoint.getAddress().toString());
+        var id = endpoint.getReferenceProperties().get_any()[0].getValue();
+        var output = to(job.getJobControlPort(jobUrl), id);
+        var chunk = new ReadOutputResponse();
+        while (!chunk.isEnded()) {
+            chunk = output.readOutput(new ReadOutput(StreamEnumeration.stdout, chunk.getNextOffset(), null, 30.0));
+            System.out.write(chunk.getData());
+        }
+        System.out.flush();
+
+        var wait = new WaitForChange(new SeenJobType[] {new SeenJobType(id)}, 30.0, true, null);
+        var changes = new WaitForChangeResponse();
+        while (changes.getStatus() == null && changes.getUnknown() == null) {
+            changes = factory.getFactoryControlPort(factoryUrl).waitForChange(wait);
+        }
+        to(job.getManagedJobPortTypePort(jobUrl), id).destroy(new Destroy());
+        var status = changes.getStatus(0);
+        System.err.println(status.getState());
+        System.exit(status.getState() == StateEnumeration.Done ? status.getExitCode() : 125);
+    }
+}
