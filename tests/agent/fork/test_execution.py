@@ -157,7 +157,7 @@ def test_memory_that_is_shared_or_only_reserved_is_within_the_limit(agent):
     modest = """
 import mmap, os, time
 reserved, shared = mmap.mmap(-1, 2**30), b'x' * 50 * 2**20
-children = [os.fork() or (time.sleep(0.6), os._exit(0)) for _ in range(3)]
+children = [os.fork() or (time.sleep(0.5 + n / 100), os._exit(0)) for n in range(30)]
 for child in children: os.waitpid(child, 0)"""
     end = agent.run(python(modest, max_memory_mb=120, count=2))
     assert (end.exit_code, agent.output(end, "stderr")) == (0, b"")

@@ -8,7 +8,7 @@ process. A descendant that changes it is still known by its parent or its sessio
 import contextlib
 import os
 import resource
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cache
 from typing import NamedTuple
 
@@ -131,9 +131,11 @@ def within_reach(process: Process) -> bool:
     return True
 
 
-def proportional_kb(family: Iterable[Process]) -> int:
+def proportional_kb(family: Sequence[Process]) -> int:
     """Their resident memory, with each shared page divided among those that share it."""
-    return sum(_proportional_kb(process) for process in family)
+    # One that exits during a pass leaves its share to those read after it, so each counts with the lesser of two.
+    first = [_proportional_kb(process) for process in family]
+    return sum(min(before, _proportional_kb(process)) for before, process in zip(first, family, strict=True))
 
 
 def _proportional_kb(process: Process) -> int:
@@ -141,4 +143,5 @@ def _proportional_kb(process: Process) -> int:
         with open(f"/proc/{process.pid}/smaps_rollup", "rb") as file:
             return sum(int(line.split()[1]) for line in file if line.startswith(b"Pss:"))
     except OSError:
-        return process.resident_kb if look_up(process.pid) else 0
+        now = look_up(process.pid)
+        return now.resident_kb if now else 0
