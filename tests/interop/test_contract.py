@@ -8,13 +8,14 @@ from lxml import etree
 
 from tests.support import soap
 from tests.support.needs import ROOT, shared
+from wsgram.formats import gram, read_file
 from wsgram.model.endpoint import Endpoint
 from wsgram.model.faults import Cause, FaultKind, JobFault
 from wsgram.model.states import Control, State
 from wsgram.model.status import Change, JobStatus, ManagerInfo, QueueInfo, Usage
 from wsgram.wire import control, glue, notification
 from wsgram.wire.faults import _CLASSES, write_job_fault, write_soap_fault
-from wsgram.wire.markup import document
+from wsgram.wire.markup import document, element
 from wsgram.wire.names import STATE_TOPIC, action, prefixed
 
 ORIGINALS = {
@@ -97,3 +98,9 @@ def test_our_own_messages_are_valid_with_every_field_set():
         glue.write_glue("Slurm", ManagerInfo(queue, (queue, queue), "22")),
     ):
         soap.validate(parsed(markup))
+
+
+@pytest.mark.parametrize("number", range(1, 15))
+def test_each_sample_job_is_published_as_a_valid_description(number):
+    (path,) = shared("jobs").glob(f"{number:02}-*")
+    soap.validate(parsed(element("desc:serviceLevelAgreement", gram.write_element(read_file(path).description))))

@@ -13,7 +13,7 @@ from tests.support.soap import Resource
 
 TOOLKITS = {
     "suds": ([], [sys.executable, "run_job.py"]),
-    "gsoap": (["wsdl2h", "soapcpp2", "g++"], ["./run_job"]),
+    "gsoap": (["wsdl2h", "soapcpp2", "g++", "pkg-config"], ["./run_job"]),
     "axis": (["javac"], ["java", "@java.args", "RunJob"]),
 }
 

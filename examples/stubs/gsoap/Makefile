@@ -1,4 +1,4 @@
-# Needs Debian's gsoap, libgsoap-dev and g++.
+# Needs Debian's gsoap, libgsoap-dev, g++ and pkg-config.
 #   make SERVICES=http://127.0.0.1:PORT/wsrf/services
 #   ./run_job http://127.0.0.1:PORT/wsrf/services/ManagedJobFactoryService /bin/echo hello
 
