@@ -133,6 +133,7 @@ def test_delegate(service):
 
 
 def test_info(service):
+    assert "offers Fork" in called(service, "list", "-Ft", "Slrum").stderr
     info = as_json(service, "info", "-Ft", "Fork")
     assert {"Fork", "Multi"} <= set(info["managers"])
     assert info["load"]["Fork"]["total"]["total_slots"] > 0

@@ -1,6 +1,8 @@
 """Options, and the commands that need no service."""
 
 import json
+import subprocess
+import sys
 from argparse import ArgumentTypeError
 from pathlib import Path
 
@@ -51,6 +53,7 @@ def test_the_first_help_has_the_service_s_commands(wsgram):
         ("run --count two true", 'positive whole number, not "two"'),
         ("run --time 5 true", "with its unit"),
         ("run --name -- true", "expected one argument"),
+        ("run --job-id= true", "more than blanks"),
         ("run --colour true", "--colour"),
         ("run -f absent.xml", "absent.xml: cannot read"),
         ("run -F h:x true", "HOST"),
@@ -121,6 +124,11 @@ def test_check(wsgram):
     code, out, err = wsgram("check", JOBS / "16-bad-ampersand.xml", "--json")
     assert code == 2 and ".xml:4: " in err
     assert json.loads(out)["problems"][0]["line"] == 4
+
+
+def test_closed_streams():
+    result = subprocess.run(["sh", "-c", '"$0" -m wsgram check - <&- >&-', sys.executable], capture_output=True)
+    assert result.returncode == 2 and result.stderr.startswith(b"stdin")
 
 
 def test_convert_names_what_is_lost(wsgram, tmp_path):

@@ -11,6 +11,7 @@ import pytest
 
 from tests.support.commands import called, line_with, on_terminal, started
 from tests.support.relay import Relay
+from wsgram import IndexRange, JobDescription, MultiJobDescription, formats
 
 JOBS = Path(__file__).parents[1] / "jobs"
 
@@ -130,6 +131,15 @@ def test_a_multi_job_s_output_comes_in_order(service):
     result = service.run("run", "-f", "-", input=multi("sleep .3; echo a", "echo b; exit 5", "echo c"))
     assert (result.returncode, result.stdout) == (5, "a\nb\nc\n")
     assert re.search(r"sub-job 1 \(\w+\): Done, exit code 5", result.stderr)
+
+
+def test_an_array_among_sub_jobs(service):
+    quiet = JobDescription("echo", ["filed"], stdout="/dev/null")
+    jobs = [JobDescription("echo", ["${GLOBUS_ARRAY_INDEX}"], array=IndexRange(7, 9, 2)), quiet, JobDescription("id")]
+    (service.home / "mixed.xml").write_bytes(formats.write(MultiJobDescription(jobs), "gram").data)
+    result = called(service, "run", "-f", "mixed.xml")
+    assert result.stdout.startswith("7\n9\nuid=")
+    assert len(called(service, "graph", job_id(result.stderr)).stdout.splitlines()) == 4
 
 
 def test_a_failed_multi_job_names_what_still_runs(service, client):

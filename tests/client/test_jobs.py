@@ -10,7 +10,9 @@ from lxml import etree
 import wsgram
 from tests.support.service import eventually
 from wsgram import JobDescription, MultiJobDescription, State
+from wsgram.gsi.locations import heading
 from wsgram.ports import JobPort
+from wsgram.submission import top_level, with_credentials
 from wsgram.wire.names import clark
 
 TRUE = JobDescription("/bin/true")
@@ -164,8 +166,6 @@ def test_delegation(client):
 
 
 def test_it_delegates_only_what_a_description_needs(client):
-    from wsgram.submission import top_level, with_credentials
-
     def asked(description):
         result = with_credentials(
             description, client.url, lambda limited: wsgram.Endpoint("limited" * limited or "full")
@@ -180,6 +180,24 @@ def test_it_delegates_only_what_a_description_needs(client):
     assert asked(TRUE) == asked(sub_job_at(client.url)) == [None, None]
     assert asked(staged) == asked(MultiJobDescription([TRUE, staged])) == [None, "limited"]
     assert asked(sub_job_at("https://other.example:8443/f")) == ["full", None]
+
+
+def test_jobs_with_gsiftp_urls_share_a_delegation(client):
+    staging = wsgram.Staging([wsgram.Transfer("gsiftp://localhost/never-read", "file:///never-written")])
+    jobs = [client.submit(JobDescription("/bin/true", stage_in=staging, hold_state="StageIn")) for _ in range(2)]
+    (credential,) = {job.description().staging_credential for job in jobs}
+    assert client.delegated(credential).termination_time() > datetime.now(UTC) + timedelta(hours=23)
+    for job in jobs:
+        job.destroy()
+
+
+def test_a_credential_that_names_its_site(service, tmp_path, monkeypatch):
+    (tmp_path / "me.pem").write_bytes(heading(service.url) + service.credential.read_bytes().partition(b"\n")[2])
+    monkeypatch.setenv("WSGRAM_STATE_DIR", str(tmp_path / "unused"))
+    monkeypatch.delenv("X509_CERT_DIR", raising=False)
+    with wsgram.Client(credential=tmp_path / "me.pem") as client:
+        assert (client.url, "Fork" in client.managers()) == (service.url, True)
+    assert not (tmp_path / "unused").exists()
 
 
 def test_ports_and_the_zeep_proxy(client):
@@ -198,6 +216,8 @@ def test_ports_and_the_zeep_proxy(client):
     port.service.release()
     assert job.wait(60).succeeded
     assert port.terminate() is True
+    assert port.control.readOutput(stream="stdout").ended
+    assert client.factory().control.listJobs(idPrefix=job.id).status[0].state == "Done"
 
 
 def test_threads_share_a_client(client):

@@ -40,9 +40,9 @@ def test_both_levels(client):
 
 def test_a_second_call_and_a_timeout(client):
     meet = f"{BIN}/wsgram rendezvous"
-    again = client.submit(JobDescription("sh", ["-c", f"{meet} a; {meet} a; {meet} b"]))
+    again = client.submit(JobDescription("sh", ["-c", f"{meet} -- -a; {meet} -- -a; {meet} b"]))
     alone = client.submit(JobDescription("sh", ["-c", f"[ $WSGRAM_RANK = 1 ] || {meet} --timeout .1 a"], count=2))
-    assert (again.wait(100).exit_code, again.output()) == (125, b"a\na\n")
+    assert (again.wait(100).exit_code, again.output()) == (125, b"-a\n-a\n")
     assert b"other data" in again.output("stderr")
     assert alone.wait(100).exit_code == 124
 

@@ -115,11 +115,11 @@ class Channel:
                 self.connections.closed.wait(min(left, pause * (0.5 + os.urandom(1)[0] / 256)))
                 pause = min(pause * 1.5, 2.0)
 
-    def proxy(self, service: str, endpoint: Endpoint) -> Any:
-        """zeep's service proxy for `endpoint`."""
+    def proxy(self, service: str, endpoint: Endpoint, *, control: bool = False) -> Any:
+        """zeep's service proxy for `endpoint`: for its GT4.0 port type, or with `control`, for wsgram's own."""
         from wsgram.channels.through_zeep import service_proxy
 
-        return service_proxy(self, service, endpoint)
+        return service_proxy(self, service, endpoint, control)
 
     def post(self, address: str, data: bytes, headers: dict[str, str], wait: float) -> tuple[int, bytes]:
         if self._trace:

@@ -32,7 +32,7 @@ class _Contract:
     def __init__(self, service: str) -> None:
         self.document = zeep.Client(str((_WSDL / f"{service}.wsdl").resolve())).wsdl
         ports = [port for offered in self.document.services.values() for port in offered.ports.values()]
-        self.binding = ports[0].binding
+        self.bindings = [port.binding for port in ports]  # GT4.0's, and then wsgram's own
         self.actions = {
             operation.input.body.qname.text: operation.soapaction
             for port in ports
@@ -92,10 +92,10 @@ class ZeepChannel(Channel):
         return read_answer(endpoint.address, response.status_code, response.content)
 
 
-def service_proxy(channel: Channel, service: str, endpoint: Endpoint) -> Any:
+def service_proxy(channel: Channel, service: str, endpoint: Endpoint, control: bool) -> Any:
     contract = _contract(service)
     client = zeep.Client(contract.document, transport=_Transport(channel), plugins=[_Addressing(endpoint)])
-    return ServiceProxy(client, contract.binding, address=endpoint.address)
+    return ServiceProxy(client, contract.bindings[-1 if control else 0], address=endpoint.address)
 
 
 def _contract(service: str) -> _Contract:

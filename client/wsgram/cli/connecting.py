@@ -23,8 +23,12 @@ def add_service(parser: argparse.ArgumentParser) -> None:
         "that issued the credential, else your personal service, which is started if need be)",
     )
     factory.completer = _factory_names  # type: ignore[attr-defined]
-    group.add_argument("--credential", metavar="FILE", help="your certificate and key, or a proxy, as one PEM file")
-    group.add_argument("--trust", metavar="PATH", help="a file or folder of trusted CAs (default: $X509_CERT_DIR)")
+    group.add_argument(
+        "--credential", metavar="FILE", type=values.filled, help="your certificate and key, or a proxy, as one PEM file"
+    )
+    group.add_argument(
+        "--trust", metavar="PATH", type=values.filled, help="a file or folder of trusted CAs (default: $X509_CERT_DIR)"
+    )
     group.add_argument(
         "--expect", metavar="WHO", default="host", help='who the service must be: "host" (default), "self" or a subject'
     )

@@ -21,7 +21,7 @@ _SPAN: dict[str, Any] = {"type": values.duration, "metavar": "TIME"}
 _SIZE: dict[str, Any] = {"type": values.megabytes, "metavar": "SIZE"}
 _COUNT: dict[str, Any] = {"type": values.positive, "metavar": "N"}
 _WHEN: dict[str, Any] = {"type": values.moment, "metavar": "WHEN"}
-_FILE: dict[str, Any] = {"metavar": "FILE"}
+_FILE: dict[str, Any] = {"metavar": "FILE", "type": values.filled}
 
 #: For each group: the flags, the field of JobDescription that they set, the help, and argparse's options.
 _OPTIONS: dict[str, list[tuple[str, str, str, dict[str, Any]]]] = {
@@ -33,7 +33,12 @@ _OPTIONS: dict[str, list[tuple[str, str, str, dict[str, Any]]]] = {
             "set a variable; NAME alone passes on its value from here",
             {**_MANY, "type": values.variable, "metavar": "NAME=VALUE"},
         ),
-        ("-d --directory", "directory", "where it runs (default: your home there)", {"metavar": "DIR"}),
+        (
+            "-d --directory",
+            "directory",
+            "where it runs (default: your home there)",
+            {"metavar": "DIR", "type": values.filled},
+        ),
         ("--stdin", "stdin", "a file there, which each process reads", _FILE),
         ("--stdout", "stdout", "a file there to append to (default: the service captures it)", _FILE),
         ("--stderr", "stderr", "likewise", _FILE),
@@ -121,7 +126,9 @@ def add_description(parser: argparse.ArgumentParser) -> None:
         for flags, field, text, more in options:
             group.add_argument(*flags.split(), dest=field, help=text, **more)
     parser.add_argument("--delegate", action="store_true", help="give the job a proxy of yours, as $X509_USER_PROXY")
-    parser.add_argument("--delegated", metavar="HANDLE", help="likewise, with one that `wsgram delegate` printed")
+    parser.add_argument(
+        "--delegated", metavar="HANDLE", type=values.filled, help="likewise, with one that `wsgram delegate` printed"
+    )
 
 
 def read_job_file(path: str, *, warn: bool = True) -> formats.Reading:

@@ -96,7 +96,8 @@ class Follower:
         self._show_timeline(status, len(status.timeline))
         failed = wording.unsuccessful(sub_jobs)
         for item in failed[:_FAILURES_SHOWN]:
-            terminal.say(f"sub-job {item.index} ({item.id[: wording.SHORT_ID]}): {wording.summary(item)}", "red")
+            known_as = ", ".join(filter(None, (item.id[: wording.SHORT_ID], item.name)))
+            terminal.say(f"sub-job {item.index} ({known_as}): {wording.summary(item)}", "red")
         if len(failed) > _FAILURES_SHOWN:
             terminal.say(f"and {len(failed) - _FAILURES_SHOWN} more; see: wsgram status {self.reference}")
         if status.fault or not self._quiet:
@@ -146,9 +147,11 @@ class Follower:
         return [self._job.relative(status) for status, part in zip(statuses, parts, strict=True) if captured(part)]
 
     def _show(self, status: JobStatus) -> None:
-        self._show_timeline(status, len(status.timeline))
         if status.reason and status.reason != self._reason:
+            self._show_timeline(status, len(status.timeline) - 1)
             self._progress(wording.summary(status), "yellow")
+            self._shown = len(status.timeline)
+        self._show_timeline(status, len(status.timeline))
         held, what = status.holding or status.queue_held, f"the job is held in {status.state}"
         if status.multi and not held:  # a multi-job shows a hold only once all its sub-jobs are in one
             held, what = self._has_holds, "the job has sub-jobs that hold"

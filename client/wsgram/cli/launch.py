@@ -76,10 +76,18 @@ def run_command(args: argparse.Namespace) -> int:
 
 def _common_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "-Ft", "--manager", help="Fork (default), Slurm, SGE, Condor, PBS or LSF; `wsgram info` lists those on offer"
+        "-Ft",
+        "--manager",
+        type=values.filled,
+        help="Fork (default), Slurm, SGE, Condor, PBS or LSF; `wsgram info` lists those on offer",
     )
     parser.add_argument("-q", "--quiet", action="store_true", help="show no progress")
-    parser.add_argument("--job-id", metavar="TEXT", help="a key of your choice: submitting it again gives the same job")
+    parser.add_argument(
+        "--job-id",
+        metavar="TEXT",
+        type=values.filled,
+        help="a key of your choice: submitting it again gives the same job",
+    )
     parser.add_argument(
         "--termination-time", metavar="WHEN", type=values.moment, help="when the job is destroyed, ended or not"
     )

@@ -76,6 +76,8 @@ def list_command(args: argparse.Namespace) -> int:
             page_size=min(limit + 1, 1000) if limit else 1000,
         )
         jobs = list(itertools.islice(found, limit or None))
+        if args.manager and not jobs and args.manager.lower() not in map(str.lower, offered := client.managers()):
+            raise UnknownManagerFault(f'unknown manager "{args.manager}"; this factory offers {", ".join(offered)}')
         more = args.limit is None and next(found, None)
     if args.json:
         terminal.print_json(list(map(wording.plain_status, jobs)))
@@ -113,7 +115,7 @@ def info_command(args: argparse.Namespace) -> int:
         print(terminal.safe(f"{client.url} offers {', '.join(offered)}"))
         headings = ("MANAGER", "QUEUE", "SLOTS", "FREE", "RUNNING", "WAITING", "MAX TIME", "OPEN")
         terminal.print_table([headings, *(line for name, info in loads.items() for line in _queues(name, info))])
-    return 0 if len(loads) == len(names) else FAILURE_CODE
+    return 0 if loads else FAILURE_CODE
 
 
 def _loads(client: Client, names: Sequence[str]) -> Iterator[tuple[str, ManagerInfo]]:

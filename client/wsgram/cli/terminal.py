@@ -31,7 +31,8 @@ class Parser(argparse.ArgumentParser):
     def read(self, words: list[str]) -> argparse.Namespace:
         """Parse. A parser whose default for `command` is a list gets there, untouched, the words after its options."""
         if self.get_default("command") is None:
-            return self.parse_intermixed_args(words)
+            # Mixing options and operands makes argparse forget a `--`.
+            return self.parse_args(words) if "--" in words else self.parse_intermixed_args(words)
         options, rest = [], words[::-1]
         while rest and rest[-1].startswith("-") and (word := rest.pop()) != "--":
             action = self._option_string_actions.get(word)
@@ -45,12 +46,12 @@ class Parser(argparse.ArgumentParser):
 
 
 def prepare() -> None:
-    """Whatever the locale, and even with a stream closed, printing does not fail."""
-    for name, number in (("stdout", 1), ("stderr", 2)):
-        if getattr(sys, name) is None:
-            os.dup2(os.open(os.devnull, os.O_WRONLY), number)
-            setattr(sys, name, os.fdopen(number, "w"))
-        if isinstance(stream := getattr(sys, name), io.TextIOWrapper):
+    """Whatever the locale, and even with a stream closed, reading and printing do not fail."""
+    for name, mode in (("stdin", "r"), ("stdout", "w"), ("stderr", "w")):
+        if getattr(sys, name) is None:  # the new file takes the free descriptor, before a socket can
+            setattr(sys, name, os.fdopen(os.open(os.devnull, os.O_RDWR), mode))
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
 
 

@@ -18,6 +18,13 @@ _LONGEST_SECONDS = 100 * 365 * 86400
 _CONDITIONS = {"success": Condition.SUCCESS, "failure": Condition.FAILURE, "exit": Condition.EXIT}
 
 
+def filled(text: str) -> str:
+    """For options where an unset shell variable would otherwise pass for no option at all."""
+    if not text.strip():
+        raise _bad(text, "more than blanks")
+    return text
+
+
 def whole(text: str) -> int:
     if not re.fullmatch(r"[0-9]{1,18}", text.strip()):
         raise _bad(text, "a whole number")

@@ -4,7 +4,7 @@ import time
 from dataclasses import replace
 
 from wsgram.model.description import Description
-from wsgram.ports.resource import Port, When, moment
+from wsgram.ports.resource import ControlledPort, When, moment
 from wsgram.wire.control import Changes, JobPage, ListJobs, WaitForChange
 from wsgram.wire.creation import Created, write_create
 from wsgram.wire.envelope import message_id
@@ -16,7 +16,7 @@ from wsgram.wire.notification import Subscribe
 POLL_SECONDS = 55.0
 
 
-class FactoryPort(Port):
+class FactoryPort(ControlledPort):
     SERVICE = FACTORY
 
     def create_managed_job(

@@ -2,7 +2,7 @@
 
 from wsgram.model.errors import ResourceUnknownFault
 from wsgram.model.states import Control
-from wsgram.ports.resource import MortalPort
+from wsgram.ports.resource import ControlledPort, MortalPort
 from wsgram.ports.subscription import SubscriptionPort
 from wsgram.wire import reading
 from wsgram.wire.control import OutputChunk, ReadOutput, write_steer
@@ -13,7 +13,7 @@ from wsgram.wire.notification import Subscribe, write_topic
 from wsgram.wire.reading import Element
 
 
-class JobPort(MortalPort):
+class JobPort(MortalPort, ControlledPort):
     """An executable job or a multi-job."""
 
     SERVICE = ANY_JOB

@@ -55,6 +55,15 @@ class Port:
         return self._channel.call(self.SERVICE, self.endpoint, body)
 
 
+class ControlledPort(Port):
+    """A resource that also has a port type of wsgram's own."""
+
+    @property
+    def control(self) -> Any:
+        """As `service`, for the operations that GT4.0 lacks."""
+        return self._channel.proxy(self.SERVICE, self.endpoint, control=True)
+
+
 class MortalPort(Port):
     """A resource with a lifetime."""
 
