@@ -59,3 +59,16 @@ log.record(n=3)
     assert len(torn) == 20
     assert (json.loads(whole)["lost"], json.loads(whole)["n"]) == (2, 3)
     assert done.stderr.count("cannot write to the audit log") == 1
+
+
+def test_strangers_cannot_fill_the_disk_or_crowd_out_a_user(tmp_path):
+    now = [0.0]
+    with contextlib.closing(AuditLog(tmp_path / "log", clock=lambda: now[0])) as log:
+        for _ in range(100):
+            log.record(refused="no certificate")
+        log.record(subject="/CN=Alice", refused="no such job")
+        now[0] += 60
+        log.record(refused="no certificate")
+    entries = [json.loads(line) for line in (tmp_path / "log").read_text().splitlines()]
+    assert [entry.get("skipped") for entry in entries] == [None] * 60 + [40, None]
+    assert entries[60]["subject"] == "/CN=Alice"

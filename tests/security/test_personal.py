@@ -120,3 +120,13 @@ def test_no_session_is_resumed(folder, version):
             assert gate.identify(server) == OpenGate().identify(None)
             server.set_shutdown(SSL.SENT_SHUTDOWN)
             session = client.session
+
+
+@pytest.mark.filterwarnings("ignore:ssl.TLSVersion")
+def test_tls_before_1_2_is_refused(folder):
+    gate = PersonalGate(folder, [])
+    context = client_context(folder / "user.pem", gate.trust)
+    context.set_ciphers("ALL:@SECLEVEL=0")
+    context.minimum_version = context.maximum_version = ssl.TLSVersion.TLSv1_1
+    with pytest.raises(ssl.SSLError, match="ALERT_PROTOCOL_VERSION"), pki.handshake(gate.context(), context):
+        pass

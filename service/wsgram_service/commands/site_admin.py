@@ -26,6 +26,7 @@ def add_commands(subparsers: "argparse._SubParsersAction[argparse.ArgumentParser
         _init,
     )
     init.add_argument("--fork", action="store_true", help="let users run jobs on this machine itself")
+    init.add_argument("--start", action="store_true", help="have systemd start the service, now and at each boot")
     init.add_argument(
         "--host",
         action="append",

@@ -16,6 +16,7 @@ from cryptography import x509
 from wsgram.gsi.credentials import certificates_pem, expiry, key_pem, read_credential
 from wsgram.model.errors import CredentialError, WsgramError
 from wsgram_service.commands import site_system
+from wsgram_service.commands.locating import SITE_STATE
 from wsgram_service.commands.site_admin import DEFAULT_CONFIG
 from wsgram_service.commands.site_users import factory_url, read_site
 from wsgram_service.config.settings import SiteSettings
@@ -26,7 +27,6 @@ from wsgram_service.security.mapfile import uid_of
 from wsgram_service.security.site import agent_path, problems
 from wsgram_service.security.site_authority import SiteAuthority
 
-_STATE_DIR = Path("/var/lib/wsgram")
 _RENEW_WITHIN = timedelta(days=365)
 _KEYS_OF_FLAGS = {
     "fork": "managers",
@@ -51,7 +51,7 @@ def init(arguments: argparse.Namespace) -> int:
         else:
             _write(path, _config_text(arguments, path.parent))
         config, site = read_site(path)
-        state = config.service.state_dir or _STATE_DIR
+        state = config.service.state_dir or SITE_STATE
         account = site_system.make_accounts(_checked_account(site.run_as), state)
         _make_state_folder(state, account)
         if site.authority:
@@ -66,12 +66,19 @@ def init(arguments: argparse.Namespace) -> int:
             _write(arguments.unit, site_system.unit_text(agent.with_name("wsgram"), path))
         if config.service.managers is None and not available():
             warnings.append(f'no scheduler was found, and Fork is off: to offer it, set managers = ["Fork"] in {path}')
+        if 0 < (config.service.port or 0) < 1024:
+            warnings.append(f"the service is no longer root when it listens, so set a port of 1024 or more in {path}")
         for warning in warnings + problems(site):
             print(f"warning: {warning}", file=sys.stderr)
-        option = "" if path == DEFAULT_CONFIG else f" --config {shlex.quote(str(path))}"
-        print(f"\nThe site will be at {factory_url(config, site)}. Next:")
-        print(f"  systemctl enable --now {arguments.unit.stem}    (without systemd: wsgram serve --config {path})")
-        print(f"  wsgram admin add-user{option} ACCOUNT")
+        if arguments.start:
+            site_system.start_unit(arguments.unit)
+        program = agent.with_name("wsgram")
+        command = "wsgram" if shutil.which("wsgram") == str(program) else program
+        option = f"--config {shlex.quote(str(path))}"
+        print(f"\nThe site's address is {factory_url(config, site)}. Next:")
+        if not arguments.start:
+            print(f"  systemctl enable --now {arguments.unit.stem}    (without systemd: {command} serve {option})")
+        print(f"  {command} admin add-user {'' if path == DEFAULT_CONFIG else option + ' '}ACCOUNT")
     return 0
 
 
@@ -111,7 +118,7 @@ def _config_text(arguments: argparse.Namespace, folder: Path) -> str:
     return (
         "# Written by `wsgram admin init`. After a change, run `wsgram admin check-config` and restart the service.\n"
         "\n[service]\n"
-        + line("state_dir", (arguments.state_dir or _STATE_DIR).absolute())
+        + line("state_dir", (arguments.state_dir or SITE_STATE).absolute())
         + line("listen", arguments.listen)
         + line("port", arguments.port or 8443)
         + "# Without this key a site offers the schedulers that it finds, but not Fork, which runs jobs here.\n"

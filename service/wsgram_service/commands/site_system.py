@@ -126,6 +126,11 @@ def unit_text(program: Path, config: Path) -> str:
     return _UNIT.format(program=_unit_word(program), config=_unit_word(config))
 
 
+def start_unit(path: Path) -> None:
+    _run("systemctl", "daemon-reload")
+    _run("systemctl", "enable", "--now", str(path.absolute()))
+
+
 def find_program(name: str) -> str:
     found = shutil.which(name, path=f"{os.environ.get('PATH', os.defpath)}:/usr/sbin:/sbin")
     if found is None:

@@ -7,14 +7,13 @@ import shlex
 from datetime import timedelta
 from pathlib import Path
 
-from wsgram_service.config.reader import read_config
-
 from wsgram.gsi.credentials import moment, read_chain
 from wsgram.gsi.locations import heading
 from wsgram.gsi.subjects import normal_subject
 from wsgram.model.errors import WsgramError
 from wsgram.wire import names
 from wsgram_service.commands.site_system import changing_site, join_users_group
+from wsgram_service.config.reader import read_config
 from wsgram_service.config.settings import Config, SiteSettings
 from wsgram_service.security.authority import hosts_of
 from wsgram_service.security.files import write_whole

@@ -1,5 +1,6 @@
 """Whose certificate a client showed, and whether it is good."""
 
+import hashlib
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
@@ -43,7 +44,7 @@ class Verifier:
         self._store.set_flags(crypto.X509StoreFlags.ALLOW_PROXY_CERTS)
         self._further = further
         self._by_connection: WeakKeyDictionary[SSL.Connection, Peer] = WeakKeyDictionary()
-        self._by_chain: dict[tuple[x509.Certificate, ...], Peer] = {}
+        self._by_chain: dict[bytes, Peer] = {}
 
     def peer(self, connection: SSL.Connection | None, now: datetime) -> Peer:
         """Raises NotAuthorizedFault."""
@@ -59,12 +60,13 @@ class Verifier:
                 raise NotAuthorizedFault("the client's certificate is malformed") from error
         return peer
 
-    def _look_up(self, shown: tuple[x509.Certificate, ...], now: datetime) -> Peer:
-        peer = self._by_chain.get(shown)
+    def _look_up(self, shown: Chain, now: datetime) -> Peer:
+        digest = hashlib.sha256(proxies.encode_path(shown)).digest()
+        peer = self._by_chain.get(digest)
         if peer is None or now >= peer.until:
             if len(self._by_chain) >= _MAX_VERDICTS:
                 self._by_chain.clear()
-            peer = self._by_chain[shown] = self._judge(shown, now)
+            peer = self._by_chain[digest] = self._judge(shown, now)
         return peer
 
     def _judge(self, shown: Chain, now: datetime) -> Peer:
@@ -98,7 +100,7 @@ class Verifier:
         return [certificate.to_cryptography() for certificate in reversed(verified)]
 
 
-def _shown(connection: SSL.Connection) -> tuple[x509.Certificate, ...]:
+def _shown(connection: SSL.Connection) -> Chain:
     leaf = connection.get_peer_certificate(as_cryptography=True)
     if leaf is None:
         raise CredentialError(

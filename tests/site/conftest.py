@@ -1,0 +1,23 @@
+import pytest
+
+from tests.support.site import Site
+
+LIMITS = "[limits]\nlive_jobs_per_user = 40\nconnections_per_user = 20\n"
+
+
+@pytest.fixture(scope="session")
+def site():
+    with Site(LIMITS) as running:
+        yield running
+
+
+@pytest.fixture
+def alice(site):
+    with site.client(site.alice) as client:
+        yield client
+
+
+@pytest.fixture
+def bob(site):
+    with site.client(site.bob) as client:
+        yield client
