@@ -3,16 +3,12 @@
 import fcntl
 import json
 import os
-import socket
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 
 from wsgram import state_folder
 from wsgram.model.errors import WsgramError
 
-CONTROL_SOCKET = "control"
 _ADDRESS_BYTES = 512
 
 
@@ -55,12 +51,6 @@ def record_address(folder: Path, url: str | None, pid: int | None) -> None:
         os.close(file)
 
 
-@contextmanager
-def control_socket(folder: Path) -> Iterator[tuple[socket.socket, str]]:
-    """A new socket, and a name for the control socket that is short enough however long the folder's is."""
-    directory = os.open(folder, os.O_PATH | os.O_DIRECTORY)
-    try:
-        with socket.socket(socket.AF_UNIX) as connection:
-            yield connection, f"/proc/self/fd/{directory}/{CONTROL_SOCKET}"
-    finally:
-        os.close(directory)
+def control_name(directory: int) -> str:
+    """The operator's socket, by a name that is short enough however long the open folder's own is."""
+    return f"/proc/self/fd/{directory}/control"

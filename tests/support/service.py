@@ -99,7 +99,7 @@ class Service:
     def close(self):
         """End the jobs that are left, the service, and with that the agent."""
         try:
-            if self.process and self.process.poll() is None:
+            if self.url and self.process.poll() is None:
                 with self.client(transport="direct", retry_seconds=0) as client:
                     for status in list(client.jobs(unfinished=True)):
                         client.job(status.id).terminate()

@@ -221,6 +221,11 @@ _CLASSES: dict[str, Any] = {kind.__name__: kind for kind in Message.__args__}
 _dumps = json.JSONEncoder(separators=(",", ":")).encode
 
 
+def kept_output(spool: str, job: str, stream: str) -> str:
+    """Where the agent keeps a failed job's stream once clean-up may delete the file that it went to."""
+    return f"{spool}/{job}/kept-{stream}"
+
+
 def encode(message: Message) -> bytes:
     return (_dumps([type(message).__name__, to_plain(message)]) + "\n").encode()
 

@@ -3,7 +3,6 @@
 import argparse
 import json
 import os
-import shutil
 import sys
 import time
 from collections.abc import Iterator
@@ -138,5 +137,3 @@ def _missing(config: Config) -> Iterator[str]:
             yield f"service.managers offers {manager}, whose commands are not on the PATH"
     if config.site:
         yield from site.problems(config.site)
-        if config.site.become and not shutil.which(config.site.become[0]):
-            yield f"site.become runs {config.site.become[0]}, which is not installed"

@@ -3,6 +3,7 @@
 import argparse
 import json
 import os
+import socket
 from pathlib import Path
 from typing import Any
 
@@ -48,8 +49,12 @@ def locate(options: argparse.Namespace) -> tuple[Config, Path]:
 
 def ask(state: Path, request: str, **arguments: Any) -> Any:
     try:
-        with folder.control_socket(state) as (connection, name):
-            connection.connect(name)
+        with socket.socket(socket.AF_UNIX) as connection:
+            directory = os.open(state, os.O_PATH)
+            try:
+                connection.connect(folder.control_name(directory))
+            finally:
+                os.close(directory)
             connection.sendall(json.dumps([request, arguments]).encode() + b"\n")
             with connection.makefile("rb") as stream:
                 line = stream.readline()

@@ -76,9 +76,10 @@ class Job(NamedTuple):
     remote: str | None = None  # the handle of the job that a REMOTE mirrors
     released: bool = False  # a REMOTE's hold was lifted here, which has to be passed on
 
-    # A parent's count of its sub-jobs: those that have been in each state, and those that hold now.
+    # A parent's count of its sub-jobs: how many have been in each state, and how many hold or are suspended now.
     reached: tuple[int, ...] = ()
     held: int = 0
+    suspended: int = 0
 
     registrants: tuple[tuple[int, str], ...] = ()  # rank, and the datum as Latin-1
     subscribed: bool = False  # it has had a subscription, so its changes are worth looking one up for

@@ -20,7 +20,11 @@ def sub_job_changed(job: Job, event: SubJobChanged, at: Moment) -> Job:
     reached = list(job.reached or [0] * len(PLACES))
     for state in {entry[1] for entry in after.timeline} - {entry[1] for entry in before.timeline}:
         reached[PLACES[state]] += 1
-    job = job._replace(reached=tuple(reached), held=job.held + after.holding - before.holding)
+    job = job._replace(
+        reached=tuple(reached),
+        held=job.held + after.holding - before.holding,
+        suspended=job.suspended + (after.state is State.SUSPENDED) - (before.state is State.SUSPENDED),
+    )
     if job.state.final:
         return job
     if after.state.final and not before.state.final:
@@ -41,7 +45,12 @@ def _with_result(job: Job, sub_job: Job) -> Job:
 
 def _followed(job: Job, at: Moment) -> Job:
     """A multi-job enters a state when all its sub-jobs have been in it. A workflow is Active once any has been."""
-    holding = job.held > 0 and job.held == job.capacity - job.sub_jobs_ended
+    unfinished = job.capacity - job.sub_jobs_ended
+    if 0 < job.suspended == unfinished and job.state in (State.ACTIVE, State.SUSPENDED):
+        return entered(job, State.SUSPENDED, at.now)
+    if job.state is State.SUSPENDED:
+        job = entered(job, State.ACTIVE, at.now)
+    holding = 0 < job.held == unfinished
     ahead = [
         state
         for state in _ON_THE_WAY

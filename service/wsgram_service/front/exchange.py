@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 TEXT = "text/plain; charset=utf-8"
 _STATUS_LINES = {status.value: f"HTTP/1.1 {status.value} {status.phrase}\r\n".encode() for status in HTTPStatus}
+_TLS_HELLO = b"\x16\x03"
 _LINGER_SECONDS = 2.0
 
 
@@ -54,6 +55,9 @@ class Connection(http.HTTPChannel):
 
     def dataReceived(self, data: bytes) -> None:
         if self.discarding:
+            return
+        if self.user is None and data[:2] == _TLS_HELLO and not self.requests:
+            self._respondToBadRequestAndDisconnect()  # or the client would wait for a handshake until its timeout
             return
         if self.idle:
             self.idle = False

@@ -11,6 +11,7 @@ from urllib.parse import parse_qs
 
 from twisted.internet.defer import Deferred
 from twisted.internet.error import ProcessExitedAlready
+from twisted.internet.main import CONNECTION_DONE
 from twisted.internet.protocol import ProcessProtocol
 from twisted.python.failure import Failure
 
@@ -25,6 +26,7 @@ from wsgram.model.errors import (
     UnavailableFault,
 )
 from wsgram.wire.control import Stream
+from wsgram_service.agent.protocol import kept_output
 from wsgram_service.core import Core
 from wsgram_service.engine.events import Uploaded
 from wsgram_service.engine.job import Job, Kind
@@ -38,6 +40,7 @@ _STATUS = {ResourceUnknownFault: 404, InvalidStateFault: 409, InvalidRequestFaul
 _PER_USER = 32  # transfers at once
 _NOTHING_THERE = 2  # the command's exit code
 _PIPE_BYTES = 2**20
+_READ_BYTES = 2**18
 
 
 class FileRoutes:
@@ -87,7 +90,7 @@ class FileRoutes:
             output = output_of(job, what)
             if output is None:
                 raise ResourceUnknownFault(f"job {job.id} has no {what}")
-            return ["cat", str(output.start), output.path, *([f"{agent.spool}/{job.id}/{what}.kept"])]
+            return ["cat", str(output.start), output.path, kept_output(agent.spool, job.id, what)]
         description = (await self._core.table.descriptions([job.id])).get(job.id)
         if not isinstance(description, JobDescription) or not description.workspace:
             raise InvalidStateFault(f"job {job.id} has no workspace; submit it with --in or --out")
@@ -169,6 +172,7 @@ class _Pipe(ProcessProtocol):
     def connectionMade(self) -> None:
         if not self._upload:
             self.transport.closeStdin()
+            self.transport.pipes[1].doRead = self._read_output
             return
         self.transport.writeToChild(0, b"".join(self._early))
         self._early.clear()
@@ -178,6 +182,17 @@ class _Pipe(ProcessProtocol):
         else:
             self.transport.pipes[0].bufferSize = _PIPE_BYTES
             self.transport.registerProducer(_Throttle(self._connection.transport), True)
+
+    def _read_output(self) -> Exception | None:
+        """In place of Twisted's own, whose reads of 8 KiB make a download less than half as fast."""
+        try:
+            data = os.read(self.transport.pipes[1].fileno(), _READ_BYTES)
+        except BlockingIOError:
+            return None
+        if not data:
+            return CONNECTION_DONE
+        self.outReceived(data)
+        return None
 
     def outReceived(self, data: bytes) -> None:
         exchange = self._exchange

@@ -41,16 +41,11 @@ class Operator:
         }
 
     def listen(self) -> None:
-        with folder.control_socket(self._core.folder) as (listener, name):
-            with suppress(FileNotFoundError):
-                os.unlink(name)
-            listener.bind(name)
-            os.chmod(name, 0o600)
-            listener.listen()
-            listener.setblocking(False)
-            factory = Factory.forProtocol(lambda: _Line(self))
-            port: Any = reactor.adoptStreamPort(listener.fileno(), socket.AF_UNIX, factory)
-            port.port = str(self._core.folder / folder.CONTROL_SOCKET)  # which Twisted unlinks at the end
+        # The descriptor stays open, since Twisted removes the socket by this name at the end.
+        name = folder.control_name(os.open(self._core.folder, os.O_PATH))
+        with suppress(FileNotFoundError):
+            os.unlink(name)
+        reactor.listenUNIX(name, Factory.forProtocol(lambda: _Line(self)), mode=0o600)
 
     async def answer(self, line: bytes, uid: int) -> dict[str, Any]:
         try:

@@ -7,14 +7,20 @@ from typing import Any, NamedTuple, cast
 from urllib.parse import quote, urlsplit
 
 from OpenSSL import SSL
-from twisted.internet.defer import Deferred, succeed
+from twisted.internet.defer import CancelledError, Deferred, succeed
 from twisted.internet.endpoints import TCP4ClientEndpoint, TCP6ClientEndpoint
 from twisted.internet.error import ConnectError
 from twisted.internet.interfaces import IHandshakeListener
 from twisted.internet.protocol import Factory, Protocol, connectionDone
 from twisted.protocols.tls import TLSMemoryBIOFactory
 from twisted.python.failure import Failure
-from twisted.web.client import HTTP11ClientProtocol, Request, ResponseDone  # type: ignore[attr-defined]
+from twisted.web.client import (  # type: ignore[attr-defined]
+    HTTP11ClientProtocol,
+    Request,
+    RequestTransmissionFailed,
+    ResponseDone,
+    ResponseNeverReceived,
+)
 from twisted.web.http import PotentialDataLoss
 from twisted.web.http_headers import Headers
 from twisted.web.iweb import IBodyProducer
@@ -87,7 +93,7 @@ class Peer:
         self._idle: dict[_Connection, Any] = {}
 
     async def post(self, action: str, body: bytes, seconds: float, most_bytes: int) -> tuple[int, bytes]:
-        """The status and the body, cut at `most_bytes`.
+        """The status and the body, cut at `most_bytes`. The peer may get the request twice.
 
         Raises UnreachableError; CredentialError and AddressRefusedError mean that nothing was sent.
         """
@@ -109,13 +115,21 @@ class Peer:
                 timer.cancel()
 
     async def _post(self, action: str, body: bytes, most: int, used: list["_Connection"]) -> tuple[int, bytes]:
-        connection = None
-        while self._idle and connection is None:
+        while self._idle:
             kept, timer = self._idle.popitem()
             timer.cancel()
-            connection = kept if kept.state == "QUIESCENT" else None
-        connection = connection or await self._connect(used)
-        used.append(connection)
+            if kept.state == "QUIESCENT":
+                used.append(kept)
+                try:
+                    return await self._exchange(kept, action, body, most)
+                except (ResponseNeverReceived, RequestTransmissionFailed) as error:
+                    # Some peers, the GT4.0 client's listener among them, close after each answer without saying so.
+                    if error.reasons[0].check(CancelledError):
+                        raise
+                    break
+        return await self._exchange(await self._connect(used), action, body, most)
+
+    async def _exchange(self, connection: "_Connection", action: str, body: bytes, most: int) -> tuple[int, bytes]:
         connection.asked = True
         headers = Headers({"Host": [self._address.authority.decode()], "Content-Type": [CONTENT_TYPE]})
         headers.addRawHeader("SOAPAction", f'"{action}"')
@@ -124,7 +138,10 @@ class Peer:
         reader = _Reader(most, connection)
         response.deliverBody(reader)
         answer = await reader.done
-        self._idle[connection] = reactor.callLater(_IDLE_SECONDS, self._retire, connection)
+        if response.version[1:] < (1, 1):
+            connection.drop()
+        else:
+            self._idle[connection] = reactor.callLater(_IDLE_SECONDS, self._retire, connection)
         return response.code, answer
 
     def _retire(self, connection: "_Connection") -> None:

@@ -19,6 +19,10 @@ from wsgram.gsi.trust import TrustedCAs
 from wsgram.model.errors import CredentialError
 
 
+class _Connection(SSL.Connection):
+    error = 0  # the first that OpenSSL found in the peer's chain
+
+
 @implementer(IOpenSSLClientConnectionCreator)
 class ClientTls:
     def __init__(self, host: str, credential: bytes | None, trust: str | None, pinned: str | None) -> None:
@@ -40,21 +44,20 @@ class ClientTls:
                 context.load_verify_locations(*((None, path) if os.path.isdir(path) else (path,)))
 
     def clientConnectionForTLS(self, tlsProtocol: Any) -> SSL.Connection:
-        connection = SSL.Connection(self._context)
-        connection.set_app_data([])
+        connection = _Connection(self._context)
         with suppress(ValueError):
             ipaddress.ip_address(self._host)
             return connection
         connection.set_tlsext_host_name(self._host.encode())
         return connection
 
-    def _note(self, connection: SSL.Connection, _certificate: Any, error: int, _depth: int, good: int) -> bool:
+    def _note(self, connection: Any, _certificate: Any, error: int, _depth: int, good: int) -> bool:
         # The handshake goes on, so that `verify` can give the reason. Nothing is sent before that.
         if not good:
-            connection.get_app_data().append(error)
+            connection.error = connection.error or error
         return True
 
-    def verify(self, connection: SSL.Connection) -> None:
+    def verify(self, connection: Any) -> None:
         certificate = connection.get_peer_certificate(as_cryptography=True)
         if certificate is None:
             raise CredentialError(f"{self._host} showed no certificate")
@@ -62,8 +65,10 @@ class ClientTls:
             if hashlib.sha256(certificate.public_bytes(Encoding.DER)).hexdigest() != self._pinned.lower():
                 raise CredentialError(f"the certificate of {self._host} is not the one that was named")
             return
-        if errors := connection.get_app_data():
-            raise CredentialError(f"the certificate of {self._host} is not trusted here (X.509 error {errors[0]})")
+        if connection.error:
+            raise CredentialError(
+                f"the certificate of {self._host} is not trusted here (X.509 error {connection.error})"
+            )
         if self._trust:
             TrustedCAs(self._trust).check_revocation((connection.get_verified_chain(as_cryptography=True) or [])[::-1])
         common_names = [name.value for name in certificate.subject.get_attributes_for_oid(x509.NameOID.COMMON_NAME)]

@@ -124,6 +124,9 @@ class SoapApplication:
                 peer=call.sender.peer,
                 operation=name,
                 resource=call.key and call.key[:100],
+                account=call.made and call.made.account,
+                manager=call.made and call.made.manager,
+                executable=call.made and call.made.executable,
                 token=call.sender.token_job,
                 refused=fault and str(fault)[:500],
             )

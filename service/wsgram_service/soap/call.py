@@ -36,6 +36,7 @@ class Call:
     sender: Sender
     key: str | None  # of the resource; an operation that makes one sets it, for the audit log
     on_close: OnClose
+    made: Job | None = None  # for the audit log
 
     @property
     def owner(self) -> str:

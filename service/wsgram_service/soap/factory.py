@@ -57,7 +57,7 @@ async def create(call: Call, body: Element) -> Markup:
         await checked_subscribe(call, parts["Subscribe"]) if "Subscribe" in parts else None,
     )
     job, subscription = await core.creator.create(submission)
-    call.key = job.id
+    call.key, call.made = job.id, job
     return Created(
         publishing.endpoint(job, call.origin),
         moment(time.time()),

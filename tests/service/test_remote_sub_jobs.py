@@ -1,0 +1,106 @@
+"""Sub-jobs at a second real service, over TLS with a delegated credential."""
+
+import shutil
+import socket
+
+import pytest
+
+import wsgram
+from tests.support.jobs import counted, gated, reach, runs, shell
+from tests.support.service import Service, alive, eventually
+from wsgram import Cause, Endpoint, JobDescription, MultiJobDescription
+
+
+@pytest.fixture
+def pair(start_service, tmp_path):
+    """Two services that trust one CA."""
+    near, far = start_service(), Service(tmp_path / "far")
+    shutil.copytree(near.state / "credentials", far.state / "credentials")
+    with far, near.client(transport="direct", retry_seconds=30) as client:
+        yield near, far, client
+
+
+def test_a_remote_sub_job_runs_there_and_is_seen_here(pair):
+    near, far, client = pair
+    there = Endpoint(far.url, "Fork")
+    job = client.submit(MultiJobDescription([shell("echo $HOME"), shell("echo $HOME; exit 5", factory=there)]))
+    assert job.wait(30).shell_code == 5
+    assert [sub.output().decode().strip() for sub in job.sub_jobs()] == [str(near.home), str(far.home)]
+    addresses = [node[0].text for node in job.port.get_resource_property("multi:subJobEndpoint")]
+    assert [address.partition("/wsrf")[0] for address in addresses] == [near.origin, far.origin]
+    job.destroy()
+    with far.client(transport="direct") as other:
+        eventually(lambda: not list(other.jobs()))
+
+
+def test_hold_release_suspend_and_terminate_are_passed_on(pair, tmp_path):
+    _, far, client = pair
+    sub_job = gated(tmp_path / "never", factory=Endpoint(far.url, "Fork"))
+    job = client.submit(MultiJobDescription([sub_job], JobDescription(hold_state="Pending")))
+    reach(job, "Pending", holding=True)
+    job.release()
+    (remote,) = job.sub_jobs()
+    pid = int(reach(remote, "Active").native_id)
+    job.suspend()
+    reach(remote, "Suspended")
+    job.terminate()
+    assert job.wait(30).fault.cause is Cause.CANCELLED
+    assert not alive(pid)
+
+
+def test_outages_of_both_services_are_ridden_out_with_one_run(pair, tmp_path):
+    near, far, client = pair
+    log, there = tmp_path / "log", Endpoint(far.url, "Fork")
+    wait = f"until [ -e {tmp_path}/go ]; do sleep 0.05; done"
+    far.kill()
+    job = client.submit(
+        MultiJobDescription([counted(log, "a", wait, label="a", factory=there), counted(log, "b", after=["a"])])
+    )
+    first = job.sub_jobs()[0]
+    eventually(lambda: "other service" in (first.status().reason or ""))
+    near.kill()
+    far.start()
+    near.start()
+    reach(first, "Active")
+    far.kill()
+    near.kill()
+    (tmp_path / "go").touch()
+    near.start()
+    assert first.status().state == "Active"
+    far.start()
+    assert job.wait(60).succeeded
+    assert runs(log) == ["a", "b"]
+
+
+def test_a_refusal_there_fails_the_parent_with_its_words(pair):
+    _, far, client = pair
+    status = client.submit(MultiJobDescription([shell("true", factory=Endpoint(far.url, "Slrum"))])).wait(30)
+    assert 'unknown manager "Slrum"' in status.fault.description
+
+
+def test_a_sub_job_destroyed_there_is_failed_here(pair, tmp_path):
+    _, far, client = pair
+    job = client.submit(MultiJobDescription([gated(tmp_path / "never", factory=Endpoint(far.url, "Fork"))]))
+    reach(job, "Active")
+    with far.client(transport="direct") as other:
+        other.job(next(other.jobs()).id).destroy()
+    assert job.wait(30).state == "Failed"
+
+
+def test_a_service_that_is_not_trusted_gets_nothing(start_service, client):
+    stranger = start_service()
+    status = client.submit(MultiJobDescription([shell("true", factory=Endpoint(stranger.url, "Fork"))])).wait(30)
+    assert "not trusted" in status.fault.description
+    with stranger.client(transport="direct") as other:
+        assert not list(other.jobs())
+
+
+def test_a_sub_job_whose_factory_never_answered_can_be_cancelled(client):
+    with socket.socket() as closed:
+        closed.bind(("127.0.0.1", 0))
+        nowhere = Endpoint(f"https://127.0.0.1:{closed.getsockname()[1]}/wsrf/services/ManagedJobFactoryService")
+        job = client.submit(MultiJobDescription([shell("true", factory=nowhere)]))
+        eventually(lambda: job.sub_job_statuses()[0].reason)
+        job.destroy()
+    with pytest.raises(wsgram.ResourceUnknownFault):
+        job.status()

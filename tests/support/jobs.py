@@ -1,0 +1,32 @@
+"""Short ways to describe the jobs that tests need."""
+
+from wsgram import JobDescription
+
+
+def shell(script, *arguments, **fields):
+    return JobDescription("/bin/sh", ["-c", script, "sh", *arguments], **fields)
+
+
+def counted(log, name, then="true", **fields):
+    """Appends its name to `log` each time that it runs."""
+    return shell(f'echo "$2" >> "$1"; {then}', log, name, **fields)
+
+
+def gated(gate, then="true", **fields):
+    """Runs until the file `gate` exists, for a minute at most."""
+    return shell(f'n=0; until [ -e "$1" ] || [ $((n += 1)) -gt 1200 ]; do sleep 0.05; done; {then}', gate, **fields)
+
+
+def runs(log):
+    return log.read_text().split() if log.exists() else []
+
+
+def states(status):
+    return [change.state + "-Hold" * change.holding for change in status.timeline]
+
+
+def reach(job, state, holding=False):
+    for status in job.changes(timeout=60):
+        if (status.state, status.holding) == (state, holding):
+            return status
+    raise AssertionError(f"the job ended as {status.state}: {status.fault}")
