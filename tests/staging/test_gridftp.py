@@ -54,6 +54,7 @@ def test_folders_go_there_across_and_back(stager, home, far):
     assert os.listdir(far.folder) == ["new"]
 
 
+@pytest.mark.long
 def test_between_http_and_gridftp(stager, far, web):
     lay_out(web.root, {"a": "1"})
     assert stager.copy((f"{web.url}/a", f"{far.url}/"), (f"{far.url}/", f"{web.url}/back/")) is None
@@ -84,6 +85,7 @@ def test_a_failed_download_leaves_the_old_file(stager, home, far):
     assert contents(home) == {"a": "old"}
 
 
+@pytest.mark.long
 def test_all_or_none_puts_the_servers_files_back(stager, home, far):
     far.fill({"a": "old"})
     lay_out(home, {"in/a": "new", "in/sub/b": "new"})
@@ -91,6 +93,7 @@ def test_all_or_none_puts_the_servers_files_back(stager, home, far):
     assert contents(far.folder) == {"a": "old"}
 
 
+@pytest.mark.long
 def test_options_reach_globus(stager, home, far, tmp_path, monkeypatch):
     spy = tmp_path / "bin" / "globus-url-copy"
     lay_out(spy.parent, {spy.name: f'#!/bin/sh\necho "$@" >{tmp_path}/words\nexec {shutil.which(spy.name)} "$@"\n'})
@@ -128,6 +131,7 @@ def test_the_agents_own_proxy_is_not_used(tmp_path, home, grid, far, monkeypatch
     assert "needs a delegated credential" in fault.description
 
 
+@pytest.mark.long
 def test_a_server_that_is_down_is_retried_and_a_silent_one_can_be_cancelled(stager, home):
     with socket.socket() as server:
         server.bind(("127.0.0.1", 0))

@@ -179,6 +179,7 @@ def test_fetch_later_delivers_what_there_is_and_names_the_rest(service, client, 
         job.fetch(["gone"], tmp_path)
 
 
+@pytest.mark.long
 def test_an_upload_that_a_crash_cut_off_is_sent_again(start_service, tmp_path):
     service = start_service()
     data = os.urandom(2**25)
@@ -197,10 +198,12 @@ def test_an_upload_that_a_crash_cut_off_is_sent_again(start_service, tmp_path):
     assert (tmp_path / "back/copy").read_bytes() == data
 
 
-def test_the_owner_can_get_the_output_urls(service, client, tmp_path):
-    lay_out(tmp_path, {"out": "an earlier job's\n"})
-    job = client.submit(shell("echo out; echo err >&2", stdout=tmp_path / "out"))
-    job.wait(60).check()
+@pytest.mark.parametrize("fails", [False, True])
+def test_the_owner_can_get_the_output_urls_also_of_a_failed_job_that_cleaned_up(service, client, tmp_path, fails):
+    out = lay_out(tmp_path, {"out": "an earlier job's\n"}) / "out"
+    script = "echo out; echo err >&2" + "; kill $$" * fails
+    job = client.submit(shell(script, stdout=out, clean_up=deleting(out) if fails else None))
+    assert job.wait(60).succeeded is out.exists() is not fails
     tls = ssl.create_default_context(cafile=service.ca)
 
     def get(stream):
