@@ -1,3 +1,4 @@
+import contextlib
 import os
 import signal
 import socket
@@ -85,6 +86,23 @@ def test_connecting_while_the_agent_exits(start_agent):
         job = agent.start(shell(f"sleep 0.0{code}; exit {code}"))
         agent.settle()
         assert agent.connect().ended(job).exit_code == code
+
+
+def test_a_hand_over_at_the_moment_of_exit_does_not_keep_the_agent_alive(start_agent, monkeypatch):
+    agent = start_agent()
+    monkeypatch.chdir(agent.folder)
+    ours, theirs = socket.socketpair()
+    with ours, theirs, socket.socket(socket.AF_UNIX) as door:
+        door.connect("socket")
+        agent.settle()
+        os.kill(agent.pid, signal.SIGSTOP)
+        socket.send_fds(door, [b"."], [theirs.fileno()])
+        agent.disconnect()
+        os.kill(agent.pid, signal.SIGCONT)
+        with contextlib.suppress(ConnectionError):
+            door.recv(1)
+    agent.wait_for_exit()
+    assert "exiting" in (agent.folder / "log").read_text()
 
 
 def test_connectors_that_race_start_one_agent(tmp_path):

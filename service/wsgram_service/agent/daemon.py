@@ -78,7 +78,7 @@ async def _answer(listener: socket.socket, core: Core) -> None:
         try:
             caller, _ = await loop.sock_accept(listener)
             with caller:
-                await asyncio.wait_for(_readable(caller), _HAND_OVER_SECONDS)
+                await _readable(caller)
                 for fd in socket.recv_fds(caller, 1, 1)[1]:
                     os.set_inheritable(fd, False)
                     await loop.connect_accepted_socket(lambda: Link(core), socket.socket(fileno=fd))
@@ -93,6 +93,8 @@ async def _readable(caller: socket.socket) -> None:
     ready = asyncio.Event()
     loop.add_reader(caller, ready.set)
     try:
-        await ready.wait()
+        # Not `wait_for`, which in Python 3.11 can swallow the cancel that lets the agent exit.
+        async with asyncio.timeout(_HAND_OVER_SECONDS):
+            await ready.wait()
     finally:
         loop.remove_reader(caller)
