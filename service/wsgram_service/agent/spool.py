@@ -8,7 +8,7 @@ import stat
 from collections.abc import Iterable, Iterator
 from typing import BinaryIO
 
-from wsgram_service.agent.protocol import Output
+from wsgram_service.agent.protocol import Output, kept_output
 
 #: A job's id names its folder, and is one word of a journal record.
 is_job_id = re.compile(r"\w[\w.:@+=,-]{0,199}", re.ASCII).fullmatch
@@ -33,7 +33,7 @@ class Spool:
 
     def keep(self, job: str, stream: str, output: Output) -> None:
         """Copy the job's part of a file that clean-up may delete, unless that has been done."""
-        kept = self._kept(job, stream)
+        kept = kept_output(self.path, job, stream)
         if self._captured(job, output) or os.path.exists(kept):
             return
         try:
@@ -50,7 +50,7 @@ class Spool:
 
     def read(self, job: str, stream: str, output: Output, offset: int, limit: int) -> bytes:
         try:
-            file, start = _open_regular(self._kept(job, stream)), 0
+            file, start = _open_regular(kept_output(self.path, job, stream)), 0
         except (FileNotFoundError, NotADirectoryError):
             if self._captured(job, output) and not os.path.exists(output.path):
                 return b""
@@ -67,9 +67,6 @@ class Spool:
             except (OSError, RecursionError) as error:
                 problems.append(f"cannot remove {self.path}/{job}: {error}")
         return problems
-
-    def _kept(self, job: str, stream: str) -> str:
-        return f"{self.path}/{job}/kept-{stream}"
 
     def _captured(self, job: str, output: Output) -> bool:
         return os.path.dirname(output.path) == f"{self.path}/{job}"
