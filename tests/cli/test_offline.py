@@ -1,6 +1,7 @@
 """Options, and the commands that need no service."""
 
 import json
+import re
 import subprocess
 import sys
 from argparse import ArgumentTypeError
@@ -161,3 +162,13 @@ def test_a_long_chain_is_drawn():
     chain = {str(n): drawing.Node(str(n), after=[drawing.Edge(str(n - 1))] * (n > 0)) for n in range(3000)}
     assert drawing.text(chain).endswith("3000  2999  <- 2998\n")
     assert drawing.svg(chain).count("marker-end") == 2999
+
+
+def test_an_arrow_goes_round_the_boxes_between_its_ends():
+    after = {"a": "", "b": "a", "c": "ab"}
+    picture = etree.fromstring(
+        drawing.svg({key: drawing.Node(key, after=list(map(drawing.Edge, keys))) for key, keys in after.items()})
+    )
+    middle = picture.findall("{*}g/{*}rect")[1]
+    (lane,) = re.findall(r"L(\d+),", "".join(path.get("d") for path in picture.findall("{*}g/{*}path")))
+    assert not 0 <= int(lane) - int(middle.get("x")) <= int(middle.get("width"))

@@ -11,7 +11,7 @@ import pytest
 
 from tests.support.commands import called, line_with, on_terminal, started
 from tests.support.relay import Relay
-from wsgram import IndexRange, JobDescription, MultiJobDescription, formats
+from wsgram import Endpoint, IndexRange, JobDescription, MultiJobDescription, formats
 
 JOBS = Path(__file__).parents[1] / "jobs"
 
@@ -140,6 +140,15 @@ def test_an_array_among_sub_jobs(service):
     result = called(service, "run", "-f", "mixed.xml")
     assert result.stdout.startswith("7\n9\nuid=")
     assert len(called(service, "graph", job_id(result.stderr)).stdout.splitlines()) == 4
+
+
+@pytest.mark.long
+def test_sub_jobs_at_two_services_meet_and_show_their_output(start_service):
+    here, there = start_service(secure=False), start_service(secure=False)
+    meet = JobDescription("sh", ["-c", '"$GLOBUS_LOCATION/bin/wsgram" rendezvous --timeout 50 "$HOME"'])
+    pair = MultiJobDescription([JobDescription(), JobDescription(factory=Endpoint(there.url, "Fork"))], meet)
+    result = here.run("run", "-f", "-", input=formats.write(pair, "gram").data.decode())
+    assert (result.returncode, result.stdout) == (0, f"{here.home}\n{there.home}\n" * 2), result.stderr
 
 
 def test_a_failed_multi_job_names_what_still_runs(service, client):
