@@ -51,8 +51,7 @@ def latency(service, slurm):
 def polling(service, slurm, calls):
     with service.client(transport="direct") as client:
         began = time.monotonic()
-        for _ in range(QUEUED):
-            client.submit(JobDescription("/bin/true", queue_hold=True), "Slurm")
+        jobs = [client.submit(JobDescription("/bin/true", queue_hold=True), "Slurm") for _ in range(QUEUED)]
         while len(slurm.run("squeue", "-h", "-o", "%i").split()) < QUEUED:
             assert time.monotonic() - began < 600, "the jobs did not reach the queue"
             time.sleep(0.5)
@@ -60,6 +59,10 @@ def polling(service, slurm, calls):
         calls.write_text("")
         time.sleep(WATCH_SECONDS)
         commands = [line.split() for line in calls.read_text().splitlines()]
+        for job in jobs:
+            job.terminate()
+        for job in jobs:
+            job.wait(120)
     moments = [float(moment) for _, moment in commands]
     polls = 1 + sum(later - earlier > 0.2 for earlier, later in itertools.pairwise(moments))
     return {
@@ -84,6 +87,7 @@ def main():
         with Service(folder / "service", environment=environment) as service:
             print(json.dumps(latency(service, slurm)), flush=True)
             print(json.dumps(polling(service, slurm, calls)), flush=True)
+        eventually(lambda: not service.agent_pid)
 
 
 if __name__ == "__main__":

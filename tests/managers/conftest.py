@@ -13,7 +13,8 @@ def pytest_generate_tests(metafunc):
     names = getattr(metafunc.function, "managers", module.MANAGERS)
     # Grid Engine is reached through test_grid_engine.py, which runs the tests again under testbed/isolated.
     names = [name for name in names if name != "SGE" or schedulers.isolated()]
-    marks = {name: [] if name in module.QUICK else [pytest.mark.long] for name in names}
+    quick = getattr(metafunc.function, "quick", module.QUICK)
+    marks = {name: [] if name in quick else [pytest.mark.long] for name in names}
     metafunc.parametrize("cluster", [pytest.param(name, marks=marks[name]) for name in names], indirect=True)
 
 

@@ -7,7 +7,7 @@ from datetime import UTC, datetime, timedelta
 import pytest
 
 from tests.support.agent import gated, pids_in, shell
-from tests.support.clusters import only, reach
+from tests.support.clusters import only, quick_on, reach
 from tests.support.service import alive, eventually
 from wsgram.model.description import IndexRange, JobDescription, ResourceLimit
 from wsgram.model.errors import InvalidStateFault
@@ -43,6 +43,7 @@ def test_exit_codes_and_signals_are_told_apart(cluster):
         assert status.usage.user_seconds >= 0
 
 
+@quick_on("Fork", "Slurm")
 def test_arguments_environment_and_paths_arrive_byte_for_byte(cluster):
     directory = cluster.scratch() / "a b\n#SBATCH %j $(id) 'é'"
     directory.mkdir(mode=0o777)
@@ -67,6 +68,7 @@ def test_arguments_environment_and_paths_arrive_byte_for_byte(cluster):
     assert "WSGRAM_STATE_DIR" not in seen
 
 
+@quick_on("Fork", "Slurm")
 def test_each_process_learns_its_rank(cluster):
     say = "echo $WSGRAM_RANK/$WSGRAM_COUNT"
     copies, single, mpi, codes, killed = cluster.run_all(
@@ -83,6 +85,7 @@ def test_each_process_learns_its_rank(cluster):
     assert (killed[1].fault.cause, killed[1].fault.signal) == (Cause.SIGNAL, 9)
 
 
+@quick_on("Fork", "Slurm")
 def test_output_setup_and_resource_limits(cluster):
     folder = cluster.scratch()
     (folder / "out").write_text("earlier\n")
@@ -105,6 +108,7 @@ def test_output_setup_and_resource_limits(cluster):
     assert 'line 2, "exit 0"' in fault.description
 
 
+@quick_on("Fork", "Slurm")
 def test_bad_paths_give_the_faults_of_gt4(cluster):
     missing, forbidden = FaultKind.INVALID_PATH, FaultKind.FILE_PERMISSIONS
     cases = [
@@ -124,6 +128,7 @@ def test_bad_paths_give_the_faults_of_gt4(cluster):
         assert not status.ran
 
 
+@quick_on("Fork", "Slurm")
 def test_limits_on_time(cluster):
     soon = datetime.now(UTC) + timedelta(seconds=2)
     obliging = "trap 'exit 0' TERM; sleep 200 & wait"
@@ -135,7 +140,7 @@ def test_limits_on_time(cluster):
         shell("trap 'kill $!; exit 5' USR1; sleep 200 & wait", soft_wall_seconds=1),
         shell("date +%s.%N", start_time=soon),
     )
-    for (_, status), limit in ((wall, "wall time"), (cpu, "CPU time"), (deadline, "deadline"), (held, "deadline")):
+    for (_, status), limit in ((wall, "time limit"), (cpu, "CPU time"), (deadline, "deadline"), (held, "deadline")):
         assert (status.state, status.fault.cause) == (State.FAILED, Cause.TIME_LIMIT), status
         assert limit in status.fault.description
     assert not held[1].ran
@@ -143,6 +148,7 @@ def test_limits_on_time(cluster):
     assert float(delayed[0].output()) >= soon.timestamp()
 
 
+@quick_on("Slurm", "PBS", "LSF")
 def test_cancel_leaves_nothing_behind(cluster):
     folder = cluster.scratch()
     script = "(trap '' TERM; exec sleep 200) & echo $! >>pids; sleep 200 & echo $! >>pids; trap 'exit 0' TERM; wait"

@@ -8,7 +8,7 @@ from datetime import UTC, datetime, timedelta
 import pytest
 
 from tests.support.agent import gated, pids_in, shell
-from tests.support.clusters import COMMAND_SECONDS, only, reach
+from tests.support.clusters import COMMAND_SECONDS, only, quick_on, reach
 from tests.support.service import eventually
 from wsgram.model.description import IndexRange
 from wsgram.model.faults import Cause, FaultKind
@@ -45,6 +45,7 @@ def kill_script(cluster, job):
     os.killpg(os.getpgid(int(file.read_text())), signal.SIGKILL)
 
 
+@quick_on("Slurm", "PBS", "LSF")
 def test_an_operators_cancel_is_a_failure_even_if_the_program_exits_with_0(cluster):
     folder = cluster.scratch()
     running = cluster.submit(shell("trap 'exit 0' TERM; echo $$ >pid; sleep 200 & wait", directory=folder))
@@ -257,4 +258,4 @@ def test_slurms_own_time_limit_outage_and_node_failure(cluster):
     try:
         assert job.wait(60).fault.cause is Cause.NODE_FAILURE
     finally:
-        cluster.operator("scontrol", "update", "node=node", "state=resume")
+        cluster.operator("sh", "-c", "scontrol update node=node state=resume || sinfo -h -o %T | grep -v down")

@@ -195,6 +195,16 @@ def only(*managers):
     return mark
 
 
+def quick_on(*managers):
+    """For a test that is `long` on all but these managers, in place of its module's QUICK."""
+
+    def mark(test):
+        test.quick = managers
+        return test
+
+    return mark
+
+
 def reach(job, state, **fields):
     """The job's status, once it is in this state and its fields have these values."""
     for status in job.changes(60):

@@ -125,7 +125,8 @@ class Poller:
                 job.stopped, job.recorded_at = False, None
                 job.update(phase=Phase.QUEUED, held=row.stage is Stage.HELD, reason=row.reason)
         elif not job.report.started:
-            job.update(held=False, reason="starting")
+            # Where one command both holds and suspends, a hold can hit a job that has just been dispatched.
+            job.update(held=row.stage is Stage.SUSPENDED, reason="starting")
         elif row.stage is Stage.SUSPENDED:
             job.stopped = False
             job.update(phase=Phase.SUSPENDED)
@@ -173,6 +174,7 @@ class Poller:
             return
         if found.native_id is None:
             await asyncio.to_thread(records.seal, job.folder)
+        await asyncio.to_thread(records.drop_news, job.folder)
         usage = verdict.usage(found, job.last_row)
         job.end(exit_code=result.exit_code, fault=result.fault, usage=usage, **job.progress(found))
 

@@ -128,6 +128,11 @@ def take_news(spool: Path, jobs: Container[str]) -> list[str]:
     return taken
 
 
+def drop_news(folder: Path) -> None:
+    with contextlib.suppress(OSError):
+        news_file(folder).unlink()
+
+
 def close_news(spool: Path) -> None:
     """Remove the folder if it is empty. Whoever still needs it makes it again."""
     with contextlib.suppress(OSError):
