@@ -40,10 +40,12 @@ def escape(text: str) -> str:
 
 def element(name: str, *children: Content, attributes: dict[str, Content] | None = None) -> Markup:
     """The element `prefix:local`. None is left out, and bytes become base64."""
-    start = name
+    start, body = name, ""
     if attributes:
-        start += "".join(f' {key}="{_attribute(value)}"' for key, value in attributes.items() if value is not None)
-    body = "".join([_content(child) for child in children if child is not None])
+        start += "".join([f' {key}="{_attribute(value)}"' for key, value in attributes.items() if value is not None])
+    for child in children:
+        if child is not None:
+            body += child if type(child) is Markup else _content(child)
     return Markup(f"<{start}>{body}</{name}>" if body else f"<{start}/>")
 
 
@@ -94,6 +96,8 @@ def _content(value: Content) -> str:
 
 
 def _attribute(value: Content) -> str:
+    if not isinstance(value, str):
+        return _content(value)
     return _content(value).replace('"', "&quot;").replace("\n", "&#10;").replace("\t", "&#9;")
 
 

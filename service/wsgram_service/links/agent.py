@@ -3,8 +3,10 @@
 import itertools
 import logging
 import os
+import resource
 import socket
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from typing import Any
 
 from twisted.internet.defer import Deferred
@@ -19,6 +21,8 @@ from wsgram_service.loop import Alarm, Occasion, reactor, spawn
 log = logging.getLogger(__name__)
 _CONNECT_SECONDS = 30.0
 _REPLY_SECONDS = 150.0
+#: As it was before the service raised it for its connections. Jobs get this one: some break above 1024.
+_FILE_LIMIT = resource.getrlimit(resource.RLIMIT_NOFILE)
 
 
 class AgentLink:
@@ -86,7 +90,11 @@ class AgentLink:
             with ours, theirs:
                 ours.setblocking(False)
                 files: dict[int, Any] = {0: theirs.fileno(), 1: "r", 2: "r"}
-                reactor.spawnProcess(connector, self._command[0], self._command, dict(os.environ), "/", childFDs=files)
+                process = reactor.spawnProcess(
+                    connector, self._command[0], self._command, dict(os.environ), "/", childFDs=files
+                )
+                with suppress(OSError):  # under sudo the limits are the account's own
+                    resource.prlimit(process.pid, resource.RLIMIT_NOFILE, _FILE_LIMIT)
                 reactor.adoptStreamConnection(ours.fileno(), socket.AF_UNIX, Factory.forProtocol(lambda: wire))
             self.send(self._hello)
         except OSError as error:

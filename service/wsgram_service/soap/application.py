@@ -58,7 +58,7 @@ class SoapApplication:
         self._core = core
         services = {name: _service(name, operations) for name, (operations, _) in _SERVICES.items()}
         self._application = Application(services.values(), names.NAMESPACES["job"], "wsgram")
-        self._server = ServerBase(self._application)
+        self._context = MethodContext(ServerBase(self._application), MethodContext.SERVER)
         self._methods = {
             name: {names.clark(method.udd["element"]): method for method in service.public_methods.values()}
             for name, service in services.items()
@@ -110,10 +110,13 @@ class SoapApplication:
         raise LimitExceededFault(f"the XML is nested deeper than limits.xml_depth, {depth}")
 
     def _invoke(self, method: Any, call: Call, body: Element) -> Any:
-        context = MethodContext(self._server, MethodContext.SERVER)
+        # One context serves all calls, as making one costs a sixth of a property read. It is free again at once,
+        # because the method only makes the operation's coroutine.
+        context = self._context
         context.descriptor, context.udc, context.in_object = method, call, body
         self._application.process_request(context)
-        return context.out_object[0]
+        context.in_object = None
+        return context.out_object.pop()
 
     def _record(self, call: Call, operation: str, fault: ServiceFault | None) -> None:
         name = operation.partition(":")[2] or "unknown"

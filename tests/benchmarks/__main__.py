@@ -1,0 +1,54 @@
+"""`make bench`. docs/benchmarks.md has the method and the figures."""
+
+import argparse
+import json
+import resource
+import subprocess
+import sys
+from pathlib import Path
+
+from tests.benchmarks import chart, peers, scale, soak, speed
+
+PARTS = {
+    "speed": speed.measure,
+    "peers": peers.measure,
+    "live": scale.live_jobs,
+    "finished": scale.finished_jobs,
+    "waiting": scale.waiting_clients,
+    "workflows": scale.workflows,
+    "soak": soak.measure,
+}
+#: These are programs of their own.
+PROGRAMS = {"slurm": "slurm", "transfer": "transfer", "drmaa": "drmaa_bulk"}
+
+
+def main():
+    known = [*PARTS, *PROGRAMS]
+    parser = argparse.ArgumentParser("python -m tests.benchmarks", description=__doc__)
+    parser.add_argument("parts", nargs="*", help=f"all, or any of {', '.join(known)} (default: speed and peers)")
+    parser.add_argument("--chart", type=Path, metavar="FILE", help="draw speed beside peers, as SVG")
+    options = parser.parse_args()
+    names = known if options.parts == ["all"] else options.parts or ["speed", "peers"]
+    if unknown := set(names) - set(known):
+        parser.error(f"there is no part {', '.join(unknown)}")
+    if options.chart and not {"speed", "peers"} <= set(names):
+        parser.error("a chart needs the parts speed and peers")
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, min(hard, 4096)), hard))
+    results = {}
+    for name in names:
+        if name in PROGRAMS:
+            subprocess.run([sys.executable, "-m", f"tests.benchmarks.{PROGRAMS[name]}"], check=True)
+        else:
+            results[name] = PARTS[name]()
+            print(
+                f"{name}:",
+                *(f"  {key}: {json.dumps(value)}" for key, value in results[name].items()),
+                sep="\n",
+                flush=True,
+            )
+    if options.chart:
+        options.chart.write_text(chart.draw(results["speed"], results["peers"]))
+
+
+main()
