@@ -1,0 +1,65 @@
+"""From a contact string, `[FACTORY][?MANAGER]`, to a client and a manager."""
+
+import os
+from dataclasses import dataclass
+
+from wsgram import contact
+from wsgram.client import Client
+from wsgram.drmaa.errors import DrmaaError, ErrorCode, translated
+from wsgram.model.errors import WsgramError
+from wsgram.wire.names import FORK, MULTI
+
+CONTACT_VARIABLE = "WSGRAM_CONTACT"
+#: One of these alone is more likely meant as a manager than as a host.
+MANAGERS = (FORK, "Slurm", "SGE", "PBS", "LSF", "Condor")
+
+
+@dataclass(frozen=True, slots=True)
+class Connection:
+    client: Client
+    manager: str
+    contact: str  # leads here again
+
+
+def default_contact() -> str:
+    return os.environ.get(CONTACT_VARIABLE, "").strip()
+
+
+def connect(text: str) -> Connection:
+    given = text.strip()
+    bad_contact = ErrorCode.INVALID_CONTACT_STRING if given else ErrorCode.DEFAULT_CONTACT_STRING_ERROR
+    source = f'the contact "{given}"' if given else f'{CONTACT_VARIABLE}, "{default_contact()}"'
+    try:
+        factory, manager = _parts(given or default_contact())
+        manager = manager or (factory and contact.resolve(factory).manager) or ""
+        client = Client(factory or None, transport="direct")
+        try:
+            manager = _chosen(manager, [name for name in client.managers() if name != MULTI])
+        except BaseException:
+            client.close()
+            raise
+    except contact.AddressError as error:
+        raise DrmaaError(bad_contact, f"{source}: {error}") from None
+    except WsgramError as error:
+        known = translated(error)
+        if known.code in (ErrorCode.AUTH_FAILURE, ErrorCode.NO_DEFAULT_CONTACT_STRING_SELECTED):
+            raise known from None
+        raise DrmaaError(ErrorCode.DRMS_INIT_FAILED, str(known)) from None
+    return Connection(client, manager, f"{factory}?{manager}")
+
+
+def _parts(text: str) -> tuple[str, str]:
+    if text.lower() in map(str.lower, MANAGERS) and text not in contact.named_factories():
+        return "", text
+    factory, _, manager = text.partition("?")
+    return factory.strip(), manager.strip()
+
+
+def _chosen(word: str, offered: list[str]) -> str:
+    for name in offered:
+        if name.lower() == (word or FORK).lower() or (not word and len(offered) == 1):
+            return name
+    choice = f"this factory offers {', '.join(offered)}"
+    if word:
+        raise contact.AddressError(f'unknown manager "{word}"; {choice}')
+    raise DrmaaError(ErrorCode.NO_DEFAULT_CONTACT_STRING_SELECTED, f"end the contact with ?MANAGER; {choice}")
