@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from wsgram.channels.channel import Channel
 from wsgram.contact import AddressError, same_service
-from wsgram.model.description import Description, JobDescription, MultiJobDescription
+from wsgram.model.description import Description, JobDescription, MultiJobDescription, uses_gridftp
 from wsgram.model.endpoint import Endpoint
 from wsgram.model.errors import DescriptionError, Problem
 from wsgram.wire.names import FORK, MULTI
@@ -62,7 +62,9 @@ def in_workspace(
         raise DescriptionError([Problem(f"an output must be a path inside the job's workspace: {error}")]) from None
     top = top_level(description)
     awaits_upload = top.awaits_upload or bool(inputs)
-    return changed(description, workspace=True, awaits_upload=awaits_upload, outputs=(*top.outputs, *names))
+    shared = isinstance(description, MultiJobDescription) or top.array is not None
+    fields = {"workspace": True, "shared_workspace": shared, "awaits_upload": awaits_upload}
+    return changed(description, **fields, outputs=(*top.outputs, *names))
 
 
 def send_inputs(
@@ -106,10 +108,4 @@ def _remote(address: str, url: str) -> bool:
 
 
 def _needs_staging_credential(job: JobDescription) -> bool:
-    if job.staging_credential or job.job_credential:
-        return False
-    requests = [request for request in (job.stage_in, job.stage_out) if request and not request.credential]
-    urls = [url for request in requests for item in request.transfers for url in (item.source, item.destination)]
-    if job.clean_up and not job.clean_up.credential:
-        urls += [item.url for item in job.clean_up.deletions]
-    return any(url.lstrip().lower().startswith("gsiftp:") for url in urls)
+    return not job.staging_credential and not job.job_credential and uses_gridftp(job)

@@ -21,6 +21,7 @@ from wsgram_service.jobs.table import Batch, JobTable
 from wsgram_service.jobs.waiting import Waits
 from wsgram_service.links.agents import Agents
 from wsgram_service.links.dispatch import Dispatcher
+from wsgram_service.links.peers import PeerCalls
 from wsgram_service.links.remote import Remotes
 from wsgram_service.loop import sleep, spawn
 from wsgram_service.notify.courier import Courier
@@ -63,7 +64,7 @@ class Core:
         self.waits = Waits()
         self.agents = Agents(config, folder, self.rule)
         self.dispatcher = Dispatcher(table, database, self.agents, self.tokens, gate.trust)
-        self.remotes = Remotes(table, database, self.tokens, self.rule, gate.trust, self.is_here)
+        self.remotes = Remotes(table, PeerCalls(database, self.rule, gate.trust), self.tokens, self.is_here)
         self.dependencies = Dependencies(table, database)
         self.courier = Courier(config, database, gate, self.rule)
         self.creator = Creator(config, self.managers, table, database, self.agents, self.is_here)

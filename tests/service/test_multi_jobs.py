@@ -138,3 +138,28 @@ def test_a_bulk_job_has_a_task_for_each_index_and_they_are_steered_one_by_one(cl
     job.release()
     assert job.wait(30).succeeded
     assert [task.output() for task in tasks] == [b"1\n", b"3\n", b"5\n"]
+
+
+@pytest.mark.parametrize("bulk", [True, False])
+def test_sub_jobs_share_the_files_that_are_sent_and_fetched(service, client, tmp_path, bulk):
+    (tmp_path / "in").write_text("text\n")
+    script = "cat ${GLOBUS_WORKSPACE}/in > out.$GLOBUS_GRAM_SUBJOB_RANK"
+    description = shell(script, array=IndexRange(1, 2)) if bulk else MultiJobDescription([shell(script)] * 2)
+    job = client.submit(description, inputs=[tmp_path / "in"], outputs=["out.0", "out.1"])
+    assert job.wait(30).succeeded
+    assert [path.read_text() for path in job.fetch(into=tmp_path / "back")] == ["text\n"] * 2
+    job.destroy()
+    eventually(lambda: not (service.home / ".wsgram/spool" / job.id).exists())
+
+
+def test_a_chain_that_is_terminated_holds_up_no_other_dependency(client, tmp_path):
+    gate = client.submit(shell("true", hold_state="Pending"))
+    chain = [
+        shell("true", label="0", hold_state="Pending"),
+        *(shell("true", label=f"{n + 1}", after=[f"{n}"]) for n in range(3)),
+    ]
+    job = client.submit(MultiJobDescription(chain))
+    follower = client.submit(shell("true", after=[Dependency(job.id, Condition.FAILURE), gate.id]))
+    job.terminate()
+    gate.release()
+    assert follower.wait(30).succeeded

@@ -113,7 +113,9 @@ FIELDS = {
     **dict.fromkeys(("count", "host_count", "cpus_per_process", "processes_per_host"), positive),
     **dict.fromkeys(("max_seconds", "max_wall_seconds", "max_cpu_seconds", "soft_wall_seconds"), st.integers(0, 10**7)),
     **dict.fromkeys(("max_memory_mb", "min_memory_mb", "gpus"), st.integers(0, 10**6)),
-    **dict.fromkeys(("rerun", "queue_hold", "join_output", "workspace", "awaits_upload"), st.booleans()),
+    **dict.fromkeys(
+        ("rerun", "queue_hold", "join_output", "workspace", "shared_workspace", "awaits_upload"), st.booleans()
+    ),
     **dict.fromkeys(("job_credential", "staging_credential"), _credentials),
     **dict.fromkeys(("stage_in", "stage_out"), _staging),
     **dict.fromkeys(("start_time", "deadline"), moments),

@@ -43,6 +43,7 @@ COMMANDS = {
 }
 _PLUGIN_GROUP = "wsgram.commands"
 _PLUGIN_HELP = {
+    "drmaa-library": "Print the path of libdrmaa.so, building it on first use",
     "serve": "Run a service in the foreground",
     "stop": "Stop the personal service; jobs go on",
     "backup": "Copy a service's state, even while it runs",

@@ -87,6 +87,7 @@ EXTENSIONS = (
     Term("wg:joinOutput", "join_output", Kind.FLAG),
     Term("wg:email", "emails", Kind.WORD, repeats=True),
     Term("wg:workspace", "workspace", Kind.FLAG),
+    Term("wg:sharedWorkspace", "shared_workspace", Kind.FLAG),
     Term("wg:awaitsUpload", "awaits_upload", Kind.FLAG),
     Term("wg:outputPath", "outputs", Kind.WORD, repeats=True),
     Term("wg:record", "records", Kind.NAMED, repeats=True),

@@ -72,6 +72,13 @@ def read_credential(path: Path, key_path: Path | None = None) -> Credential:
     return Credential(chain, key)
 
 
+def own_credential(pem: bytes) -> Credential:
+    """The reverse of `Credential.pem`, for what wsgram has stored itself."""
+    key = serialization.load_pem_private_key(pem, None, unsafe_skip_rsa_key_validation=True)
+    assert isinstance(key, PrivateKey)
+    return Credential(x509.load_pem_x509_certificates(pem)[::-1], key)
+
+
 def is_authority(certificate: x509.Certificate) -> bool:
     try:
         return certificate.extensions.get_extension_for_class(x509.BasicConstraints).value.ca

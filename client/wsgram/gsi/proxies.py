@@ -13,7 +13,7 @@ from cryptography.hazmat.primitives import hashes, serialization
 from cryptography.hazmat.primitives.asymmetric.types import CertificatePublicKeyTypes
 
 from wsgram.gsi import der
-from wsgram.gsi.credentials import MALFORMED, check_dates, expiry, is_authority, read_credential, signed_by
+from wsgram.gsi.credentials import MALFORMED, Credential, check_dates, expiry, is_authority, read_credential, signed_by
 from wsgram.gsi.subjects import subject_text
 from wsgram.model.errors import CredentialError
 
@@ -73,12 +73,12 @@ def decode_path(path: bytes) -> list[x509.Certificate]:
 
 
 def sign_proxy(
-    credential: Path, public_key: CertificatePublicKeyTypes, lifetime: timedelta, limited: bool = False
+    credential: Path | Credential, public_key: CertificatePublicKeyTypes, lifetime: timedelta, limited: bool = False
 ) -> list[x509.Certificate]:
     """The user's certificate first and the new proxy last. It has no more time and no more rights than its signer."""
     if lifetime <= timedelta(0):
         raise CredentialError("a proxy's lifetime must be more than zero")
-    signer = read_credential(credential)
+    signer = credential if isinstance(credential, Credential) else read_credential(credential)
     chain = user_part(signer.chain)
     now = datetime.now(UTC)
     check_dates(chain, now)

@@ -122,6 +122,7 @@ class JobDescription:
     join_output: bool = False  # stderr goes where stdout goes
     emails: Sequence[str] = ()  # told when the job ends
     workspace: bool = False  # run in a directory that is made for the job and removed with it
+    shared_workspace: bool = False  # the sub-jobs or tasks have one workspace, their parent's, and not one each
     awaits_upload: bool = False  # do not start before the client has sent files to the workspace
     outputs: Sequence[str] = ()  # the paths in the workspace that `fetch` brings back
     #: Facts from a job file that are kept for the record and have no effect, as (name, value).
@@ -184,6 +185,15 @@ class MultiJobDescription:
 
 
 Description = JobDescription | MultiJobDescription
+
+
+def uses_gridftp(job: JobDescription) -> bool:
+    """Whether a transfer or a deletion that names no credential of its own has a `gsiftp:` URL."""
+    requests = [request for request in (job.stage_in, job.stage_out) if request and not request.credential]
+    urls = [url for request in requests for item in request.transfers for url in (item.source, item.destination)]
+    if job.clean_up and not job.clean_up.credential:
+        urls += [item.url for item in job.clean_up.deletions]
+    return any(url.lstrip().lower().startswith("gsiftp:") for url in urls)
 
 
 def _text(name: str, value: Any) -> str:

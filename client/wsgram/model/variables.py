@@ -16,6 +16,7 @@ STANDARD = (
     "GLOBUS_SCRATCH_DIR",
     "GLOBUS_JOB_ID",
     "GLOBUS_ARRAY_INDEX",
+    "GLOBUS_WORKSPACE",
 )
 _MAX_LEVELS = 10
 _REFERENCE = re.compile(r"\$\$\{|\$\{([^${}]*)\}")

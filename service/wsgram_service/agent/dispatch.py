@@ -101,7 +101,8 @@ class Dispatcher:
     # The Host of `runner.py`.
 
     def folder(self, job: str) -> Path:
-        workspace = any(entry.task and entry.task.description.workspace for entry in self.under_way(job))
+        tasks = [entry.task for entry in self.under_way(job) if entry.task and entry.task.description.workspace]
+        workspace = tasks[0].workspace or job if tasks else None
         return Path(self.spool.make(job, workspace))
 
     def credential_path(self, task: Task) -> str | None:

@@ -126,6 +126,7 @@ class Task:
     #: For CLEAN_UP of a job that failed: these outputs must stay readable, even if their files are deleted.
     keep_stdout: Output | None = None
     keep_stderr: Output | None = None
+    workspace: str | None = None  # the job whose spool folder holds its workspace, if not its own
 
 
 @dataclass(frozen=True, slots=True)

@@ -18,7 +18,7 @@ class Spool:
     def __init__(self, path: str) -> None:
         self.path = path
 
-    def make(self, job: str, workspace: bool = False) -> str:
+    def make(self, job: str, workspace: str | None = None) -> str:
         folder = f"{self.path}/{job}"
         try:
             os.mkdir(folder, 0o700)
@@ -28,7 +28,7 @@ class Spool:
             os.makedirs(self.path, 0o700, exist_ok=True)
             os.makedirs(folder, 0o700, exist_ok=True)
         if workspace:
-            os.makedirs(f"{folder}/work", 0o700, exist_ok=True)
+            os.makedirs(f"{self.make(workspace)}/work", 0o700, exist_ok=True)
         return folder
 
     def keep(self, job: str, stream: str, output: Output) -> None:

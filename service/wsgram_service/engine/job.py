@@ -51,6 +51,7 @@ class Job(NamedTuple):
     steps: tuple[Step, ...] = ()  # beside RUN
     hold: State | None = None  # None again once released
     needs: tuple[Need, ...] = ()  # empty again once they are met
+    workspace: str | None = None  # the job in whose spool folder it is: this one, or its parent
     awaits_upload: bool = False
     credentials: tuple[str, ...] = ()  # the keys of the delegated ones that it uses
 

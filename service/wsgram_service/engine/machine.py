@@ -24,7 +24,11 @@ _EXECUTABLE: _Rules = {
     events.Cancelled: executable.cancelled,
     Report: executable.reported,
 }
-_PARENT: _Rules = {events.Cancelled: parent.cancelled, events.SubJobChanged: parent.sub_job_changed}
+_PARENT: _Rules = {
+    events.Cancelled: parent.cancelled,
+    events.Uploaded: parent.uploaded,
+    events.SubJobChanged: parent.sub_job_changed,
+}
 _TABLE: dict[Kind, _Rules] = {
     Kind.EXECUTABLE: _EXECUTABLE,
     Kind.REMOTE: {**_EXECUTABLE, events.Released: remote.released, events.Mirrored: remote.mirrored},

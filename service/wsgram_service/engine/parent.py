@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from wsgram.model.states import State
-from wsgram_service.engine.events import Cancelled, Moment, SubJobChanged
+from wsgram_service.engine.events import Cancelled, Moment, SubJobChanged, Uploaded
 from wsgram_service.engine.executable import bound_to_fail
 from wsgram_service.engine.job import PLACES, Job, Kind, entered
 
@@ -13,6 +13,10 @@ _ON_THE_WAY = (State.STAGE_IN, State.PENDING, State.ACTIVE, State.STAGE_OUT, Sta
 def cancelled(job: Job, event: Cancelled, at: Moment) -> Job:
     """It is Failed once all its sub-jobs have ended."""
     return job if job.state.final else bound_to_fail(job._replace(cancelled=True), event.fault, at)
+
+
+def uploaded(job: Job, _event: Uploaded, _at: Moment) -> Job:
+    return job._replace(awaits_upload=False)
 
 
 def sub_job_changed(job: Job, event: SubJobChanged, at: Moment) -> Job:

@@ -15,7 +15,6 @@ from twisted.internet.main import CONNECTION_DONE
 from twisted.internet.protocol import ProcessProtocol
 from twisted.python.failure import Failure
 
-from wsgram.model.description import JobDescription
 from wsgram.model.errors import (
     InvalidRequestFault,
     InvalidStateFault,
@@ -28,7 +27,6 @@ from wsgram.model.errors import (
 from wsgram.wire.control import Stream
 from wsgram_service.agent.protocol import kept_output
 from wsgram_service.core import Core
-from wsgram_service.engine.events import Uploaded
 from wsgram_service.engine.job import Job, Kind
 from wsgram_service.front.exchange import TEXT, Exchange
 from wsgram_service.jobs.commands import output_of
@@ -66,8 +64,7 @@ class FileRoutes:
             words = await self._words(job, exchange.method.decode(), what, query)
             await pipe.run(self._core.agents.command(job.account, "files", *words), what == "files")
             if exchange.method == b"PUT":
-                self._core.table.apply(await find_job(self._core, sender, job_id), Uploaded())
-                await self._core.table.committed()
+                await self._core.commands.uploaded(await find_job(self._core, sender, job_id))
             pipe.finish()
         except ServiceFault as fault:
             refusal = str(fault)
@@ -83,25 +80,25 @@ class FileRoutes:
     async def _words(self, job: Job, method: str, what: str, query: str) -> list[str]:
         if (method, what) not in {("GET", Stream.STDOUT), ("GET", Stream.STDERR), ("GET", "files"), ("PUT", "files")}:
             raise InvalidRequestFault("a job offers GET of stdout and stderr, and GET and PUT of files")
-        if job.kind is not Kind.EXECUTABLE:
-            raise InvalidStateFault(f"job {job.id} is a multi-job, or runs at another service, so it has no files here")
+        if job.kind is Kind.REMOTE:
+            raise InvalidRequestFault(f"job {job.id} runs at another service, so it has no files here")
         agent = await self._core.agents.welcome(job.account)
         if what != "files":
             output = output_of(job, what)
             if output is None:
                 raise ResourceUnknownFault(f"job {job.id} has no {what}")
             return ["cat", str(output.start), output.path, kept_output(agent.spool, job.id, what)]
-        description = (await self._core.table.descriptions([job.id])).get(job.id)
-        if not isinstance(description, JobDescription) or not description.workspace:
-            raise InvalidStateFault(f"job {job.id} has no workspace; submit it with --in or --out")
+        folder = workspace(job, agent)
+        if folder is None:
+            raise InvalidRequestFault(f"job {job.id} has no workspace; submit it with --in or --out")
         if method == "PUT":
             if not job.awaits_upload:
                 raise InvalidStateFault(f"job {job.id} is not waiting for files")
-            return ["put", workspace(job, agent)]
+            return ["put", folder]
         paths = parse_qs(query, errors="surrogateescape").get("path", [])
         if any("\0" in path for path in paths):
             raise InvalidRequestFault("a path cannot hold NUL")
-        return ["get", workspace(job, agent), *paths]
+        return ["get", folder, *paths]
 
 
 class _Pipe(ProcessProtocol):

@@ -7,7 +7,13 @@ from collections.abc import Callable
 from functools import lru_cache, partial
 from urllib.parse import unquote, urlsplit
 
-from wsgram.model.errors import InvalidRequestFault, LimitExceededFault, NotAuthorizedFault, ServiceFault
+from wsgram.model.errors import (
+    InvalidRequestFault,
+    LimitExceededFault,
+    NotAuthorizedFault,
+    ServiceFault,
+    UnavailableFault,
+)
 from wsgram.wire import names
 from wsgram.wire.envelope import CONTENT_TYPE
 from wsgram_service.core import Core
@@ -22,6 +28,8 @@ from wsgram_service.soap.call import Sender
 
 log = logging.getLogger(__name__)
 _HOST = re.compile(r"([A-Za-z0-9_.-]{1,253}|\[[0-9A-Fa-f:.]+\])(:[0-9]{1,5})?")
+_BODIES_AT_ONCE = 4  # of the largest size, for each user
+_SMALL_BODY = 64 * 1024  # is always taken
 _STATUS = {NotAuthorizedFault: 403, LimitExceededFault: 503, InvalidRequestFault: 400}
 
 
@@ -145,11 +153,16 @@ class _SoapBody:
         self._target = (sender, service, key)
         self._chunks: list[bytes] = []
         self._size = 0
+        self._user = sender.caller.subject
+        self._buffered = exchange.connection.server.buffered
         self._check(exchange.length or 0)
 
     def chunk(self, data: bytes) -> None:
+        if not self._size:
+            self._exchange.on_close(self._give_back)
         self._size += len(data)
         self._chunks.append(data)
+        self._buffered[self._user] += len(data)
         self._check(self._size)
 
     def end(self) -> None:
@@ -158,10 +171,19 @@ class _SoapBody:
     def _check(self, size: int) -> None:
         most = self._exchange.connection.server.limits.body_bytes
         if size > most:
-            self._chunks.clear()
+            self._give_back()
             self._exchange.refuse(413, LimitExceededFault(f"the request is larger than limits.body_bytes, {most}"))
+        elif self._size > _SMALL_BODY and self._buffered[self._user] > _BODIES_AT_ONCE * most:
+            self._give_back()
+            text = f"your requests under way are more than {_BODIES_AT_ONCE} times limits.body_bytes; send this again"
+            self._exchange.refuse(503, UnavailableFault(text))
+
+    def _give_back(self) -> None:
+        self._buffered[self._user] -= self._size
+        self._size, self._chunks = 0, []
 
     async def _answer(self) -> None:
         body, self._chunks = b"".join(self._chunks), []
         status, answer = await self._soap.answer(*self._target, body, self._exchange.on_close)
+        self._give_back()
         self._exchange.reply(status, CONTENT_TYPE, answer)

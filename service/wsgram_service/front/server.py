@@ -31,6 +31,7 @@ class Server(Factory):
         self.limits = limits
         self.route = route
         self.connections: set[Connection] = set()
+        self.buffered: Counter[str] = Counter()  # bytes of requests under way, by user
         self._gate = gate
         self._users: Counter[str] = Counter()
 

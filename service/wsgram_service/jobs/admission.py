@@ -23,6 +23,7 @@ from wsgram_service.config.settings import Config
 from wsgram_service.engine.events import Created, Effect, Moment, SubJobChanged
 from wsgram_service.engine.job import Job, Kind, Need
 from wsgram_service.engine.machine import advance
+from wsgram_service.jobs.environment import workspace
 from wsgram_service.jobs.flaws import flaw, wrong
 from wsgram_service.jobs.managers import Managers
 from wsgram_service.jobs.submission import Submission, credentials_of, new_subscription, size_of
@@ -101,6 +102,8 @@ class Admission:
         template = Job(
             parent.id, parent.owner, parent.account, parent.manager, parent.origin, self.now, parent=parent.id
         )
+        if shared.workspace and shared.shared_workspace:
+            parent = parent._replace(workspace=parent.id, awaits_upload=shared.awaits_upload)
         sub_jobs: list[NewJob] = []
         if bulk and shared.emails:
             parent = parent._replace(subscribed=True)
@@ -116,6 +119,12 @@ class Admission:
                 rank=rank,
                 array_index=index,
             )
+            if parent.workspace:
+                if afar or job.account != parent.account:
+                    raise InvalidRequestFault(
+                        "sub-jobs that share a workspace must run at this service, as one account"
+                    )
+                job = job._replace(workspace=parent.id)
             mismatch = shared.hold_state and description.hold_state is not shared.hold_state
             fault = wrong("holdState", "A sub-job's holdState must be that of its multi-job.") if mismatch else None
             before, new = self._executable(job, replace(description, emails=()) if bulk else description, labels, fault)
@@ -152,6 +161,8 @@ class Admission:
                 f"<count> {description.count} is more than limits.count, {self.config.limits.count}"
             )
         agent = self.agents[job.account]
+        if description.workspace and not job.workspace:
+            job = job._replace(workspace=job.id)
         if job.kind is Kind.REMOTE:
             # The other service resolves the variables and checks the rest.
             credentials = self._calling_credential(job, description)
@@ -216,6 +227,8 @@ class Admission:
             "GLOBUS_SCRATCH_DIR": agent.home + scratch[1:] if scratch.startswith("~") else scratch,
             "GLOBUS_JOB_ID": job.id,
         }
+        if folder := workspace(job, agent):
+            values["GLOBUS_WORKSPACE"] = folder
         if job.array_index is not None:
             values["GLOBUS_ARRAY_INDEX"] = str(job.array_index)
         try:

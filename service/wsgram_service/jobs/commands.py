@@ -9,7 +9,7 @@ from wsgram.model.faults import Cause, FaultKind, JobFault
 from wsgram.model.states import Control, State
 from wsgram.wire.control import OutputChunk, ReadOutput, Stream
 from wsgram_service.agent.protocol import MAX_READ, Output, Read, Steer, Step
-from wsgram_service.engine.events import Amended, Cancelled, Event, QueueHeld, Released
+from wsgram_service.engine.events import Amended, Cancelled, Event, QueueHeld, Released, Uploaded
 from wsgram_service.engine.job import Job, Kind
 from wsgram_service.jobs.table import JobTable
 from wsgram_service.jobs.waiting import Wait, Waits
@@ -54,6 +54,10 @@ class JobCommands:
         if job.id in self._table.live:
             await self._waits.until(Wait([job.id], lambda each: each.settled, _DESTROY_SECONDS))
         return job.id not in self._table.live
+
+    async def uploaded(self, job: Job) -> None:
+        self._to_all(job, Uploaded())
+        await self._table.committed()
 
     async def release(self, job: Job) -> None:
         """Lifts its holdState, and a hold in the queue."""

@@ -36,6 +36,8 @@ class Dependencies:
         for job in batch.jobs.values():
             if not job.needs and job.id in self._waiters:
                 self._drop(job.id)
+        # Only now, since a job and those that wait for it can end in one commit.
+        for job in batch.jobs.values():
             if job.state.final and job.id in self._awaited:
                 self._ended(job.id, Outcome(job.state, job.exit_code))
         self._track(batch.jobs[job_id] for job_id in batch.new)

@@ -26,12 +26,12 @@ class Tokens:
         return job_id if hmac.compare_digest(token.encode(), self.for_job(job_id).encode()) else None
 
 
-def workspace(job: Job, agent: Welcome) -> str:
-    return f"{agent.spool}/{job.id}/work"
+def workspace(job: Job, agent: Welcome) -> str | None:
+    return job.workspace and f"{agent.spool}/{job.workspace}/work"
 
 
 def working_directory(job: Job, description: JobDescription, agent: Welcome) -> str:
-    base = workspace(job, agent) if description.workspace else agent.home
+    base = workspace(job, agent) or agent.home
     return os.path.join(base, description.directory) if description.directory else base
 
 

@@ -194,6 +194,7 @@ class Dispatcher:
             credential=credential.pem if credential else None,
             keep_stdout=job.stdout if keep else None,
             keep_stderr=job.stderr if keep else None,
+            workspace=job.workspace,
         )
 
     def _reported(self, account: _Account, report: Report) -> None:

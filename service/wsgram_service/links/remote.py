@@ -7,9 +7,10 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
+from typing import Any
 
 from wsgram.formats.gram import write_element
-from wsgram.model.description import JobDescription
+from wsgram.model.description import JobDescription, uses_gridftp
 from wsgram.model.endpoint import Endpoint
 from wsgram.model.errors import (
     CredentialError,
@@ -24,30 +25,24 @@ from wsgram.model.errors import (
 )
 from wsgram.model.faults import Cause, FaultKind, JobFault
 from wsgram.model.states import Control, State
-from wsgram.wire import names, reading
 from wsgram.wire.control import Changes, OutputChunk, ReadOutput, WaitForChange, write_steer
 from wsgram.wire.creation import Created, write_create
-from wsgram.wire.envelope import read_envelope, write_request
-from wsgram.wire.faults import raise_soap_fault
 from wsgram.wire.markup import Markup, element
 from wsgram.wire.reading import Element
-from wsgram_service.agent.protocol import NetworkRule, Phase, Report, Step
+from wsgram_service.agent.protocol import Phase, Report, Step
 from wsgram_service.engine.events import Amended, Event, Mirrored
 from wsgram_service.engine.job import Job, Kind
 from wsgram_service.jobs.environment import Tokens, sub_job_variables
 from wsgram_service.jobs.table import Batch, JobTable
-from wsgram_service.links.outgoing import NotSentError, Peer
+from wsgram_service.links.outgoing import NotSentError
+from wsgram_service.links.peers import PeerCalls
 from wsgram_service.loop import sleep, spawn
 from wsgram_service.network import AddressRefusedError
-from wsgram_service.store import credentials
-from wsgram_service.store.database import Database
 from wsgram_service.store.jobs import Litter
 
 _POLL_SECONDS = 60.0
-_CALL_SECONDS = 100.0
 _LONGEST_RETRY = 15.0
 _PATIENCE_SECONDS = 600.0  # for a factory that has never answered
-_MOST_BYTES = 4 * 2**20
 _PASSING = (UnreachableError, UnavailableFault, ProtocolError)
 _REFUSALS = (ServiceFault, CredentialError, AddressRefusedError)
 _NOTHING_MADE = (*_REFUSALS, NotSentError)
@@ -57,21 +52,16 @@ class Remotes:
     def __init__(
         self,
         table: JobTable,
-        database: Database,
+        calls: PeerCalls,
         tokens: Tokens,
-        rule: NetworkRule,
-        trust: str | None,
         is_here: Callable[[str, str], bool],
     ) -> None:
         self._table = table
-        self._database = database
+        self._calls = calls
         self._tokens = tokens
-        self._rule = rule
-        self._trust = trust
         self._is_here = is_here
         self._followed: set[str] = set()
         self._commanded: set[str] = set()
-        self._peers: dict[tuple[str, str | None], Peer] = {}
 
     def recover(self) -> None:
         for job in list(self._table.live.values()):
@@ -93,7 +83,7 @@ class Remotes:
         """It has ended, so if the other service cannot be reached, that service's own retention removes it."""
         endpoint = Endpoint.from_handle(litter.remote or "")
         with suppress(*_PASSING, *_REFUSALS):
-            await self._call(litter.owner, litter.credential, endpoint, "wsrl:Destroy", element("wsrl:Destroy"))
+            await self._calls.call(litter.owner, litter.credential, endpoint, "wsrl:Destroy", element("wsrl:Destroy"))
 
     def _drive(self, job: Job, untried: bool) -> None:
         if job.kind is not Kind.REMOTE or job.step is None:
@@ -139,11 +129,20 @@ class Remotes:
         def theirs(endpoint: Endpoint | None) -> Endpoint | None:
             return None if endpoint is None or self._is_here(job.origin, endpoint.address) else endpoint
 
+        requests: dict[str, Any] = {
+            name: replace(request, credential=theirs(request.credential))
+            for name in ("stage_in", "stage_out", "clean_up")
+            if (request := getattr(description, name))
+        }
+        description = replace(description, **requests)
+        staging = theirs(description.staging_credential)
+        if job.credentials and not staging and not job.cancelled and uses_gridftp(description):
+            staging = await self._calls.delegate(job.owner, job.credentials[0], factory)
         sent = replace(
             description,
             environment=description.variables | sub_job_variables(job, self._tokens),
             job_credential=theirs(description.job_credential),
-            staging_credential=theirs(description.staging_credential),
+            staging_credential=staging,
             # A job that is cancelled already is created only to find out whether it exists, so it must not start.
             hold_state=State.PENDING if job.cancelled else job.hold,
             queue_hold=job.queue_held,
@@ -203,26 +202,9 @@ class Remotes:
             raise NotAuthorizedFault(f"job {job.id} is at a service that cannot be called: {error}") from error
 
     async def _as_owner(self, job: Job, endpoint: Endpoint, operation: str, body: Markup) -> Element:
-        return await self._call(job.owner, job.credentials[0] if job.credentials else None, endpoint, operation, body)
-
-    async def _call(self, owner: str, key: str | None, endpoint: Endpoint, operation: str, body: Markup) -> Element:
-        found = await self._database.read(credentials.find, owner, [key], time.time()) if key else {}
-        pem = found[key].pem if key in found else None
-        if pem is None and endpoint.address.startswith("https:"):
-            raise CredentialError("a sub-job at another service needs a delegated credential that has not expired")
-        if (endpoint.address, pem) not in self._peers:
-            if len(self._peers) > 256:
-                self._peers.clear()
-            self._peers[endpoint.address, pem] = Peer(
-                endpoint.address, self._rule, pem.encode() if pem else None, self._trust
-            )
-        request = write_request(endpoint, operation, body)
-        _, answer = await self._peers[endpoint.address, pem].post(
-            names.action(operation), request, _CALL_SECONDS, _MOST_BYTES
+        return await self._calls.call(
+            job.owner, job.credentials[0] if job.credentials else None, endpoint, operation, body
         )
-        reply = read_envelope(reading.parse(answer)).body
-        raise_soap_fault(reply)
-        return reply
 
 
 def _verdict(job: Job, error: Exception, untried: bool, seconds: float) -> JobFault | None:

@@ -8,13 +8,14 @@ from pathlib import Path
 from typing import Any
 
 from cryptography import x509
-from cryptography.hazmat.primitives.serialization import Encoding, load_pem_private_key
+from cryptography.hazmat.primitives.serialization import Encoding
 from OpenSSL import SSL
 from service_identity import CertificateError, VerificationError
 from service_identity.cryptography import verify_certificate_hostname, verify_certificate_ip_address
 from twisted.internet.interfaces import IOpenSSLClientConnectionCreator
 from zope.interface import implementer
 
+from wsgram.gsi.credentials import own_credential
 from wsgram.gsi.trust import TrustedCAs
 from wsgram.model.errors import CredentialError
 
@@ -31,12 +32,11 @@ class ClientTls:
         self._context = context = SSL.Context(SSL.TLS_CLIENT_METHOD)
         context.set_min_proto_version(SSL.TLS1_2_VERSION)
         if credential:
-            first, *rest = x509.load_pem_x509_certificates(credential)
-            context.use_certificate(first)
-            for certificate in rest:
-                context.add_extra_chain_cert(certificate)
-            key: Any = load_pem_private_key(credential, None, unsafe_skip_rsa_key_validation=True)
-            context.use_privatekey(key)
+            own = own_credential(credential)
+            context.use_certificate(own.certificate)
+            for issuer in reversed(own.chain[:-1]):
+                context.add_extra_chain_cert(issuer)
+            context.use_privatekey(own.key)
         if not pinned:
             context.set_verify(SSL.VERIFY_PEER, self._note)
             context.set_default_verify_paths()

@@ -98,7 +98,11 @@ class SoapApplication:
         return 200, write_envelope(addressing.reply_headers(operation), body)
 
     def _parse(self, data: bytes) -> Element:
-        depth = self._core.config.limits.xml_depth
+        limits = self._core.config.limits
+        depth, most = limits.xml_depth, limits.description_elements
+        # A tree takes 30 times the memory of its text, so this cannot wait until it is built.
+        if len(data) > most and data.count(b"<") + data.count(b'="') + data.count(b"='") > 3 * most + 1000:
+            raise LimitExceededFault(f"the request has far more elements than limits.description_elements, {most}")
         try:
             root = reading.parse(data)
         except reading.XmlSyntaxError as error:

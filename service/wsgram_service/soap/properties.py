@@ -51,7 +51,10 @@ class Properties(Generic[R]):
                 raise NotAuthorizedFault("a job's token is good for its rendezvous alone")
             value = self.getters[name](call, resource)
             known[name] = value if value is None or isinstance(value, str) else await value
-        return joined([known[name] for name in wanted])
+        values, most = [known[name] for name in wanted], call.core.config.limits.body_bytes
+        if len(known) < len(wanted) and sum(map(len, filter(None, values))) > most:
+            raise LimitExceededFault(f"with its repeats, the answer would be larger than limits.body_bytes, {most}")
+        return joined(values)
 
 
 def operations(find: Callable[[Call], Awaitable[R]], properties_of: Callable[[R], Properties[R]]) -> PortType:

@@ -59,8 +59,9 @@ class Database:
 
     def catch_up(self) -> None:
         """For a long read, between its transactions: do the work that has queued behind it."""
-        for _ in range(self._work.qsize()):
-            self._do(self._work.get())
+        with suppress(queue.Empty):  # another long read among them catches up too
+            for _ in range(self._work.qsize()):
+                self._do(self._work.get_nowait())
 
     def close(self) -> None:
         self._work.put(None)

@@ -53,7 +53,7 @@ def bury(db: Connection, job: Job, now: float) -> list[str]:
         [
             (job.id, job.account, job.remote, job.credentials[0] if job.remote and job.credentials else None, job.owner)
             for job in dead
-            if job.kind is Kind.EXECUTABLE or job.remote
+            if job.kind is Kind.EXECUTABLE or job.remote or job.workspace
         ],
     )
     return [job.id for job in dead]
