@@ -8,7 +8,7 @@ from contextlib import asynccontextmanager
 
 from twisted.internet.defer import DeferredSemaphore
 
-from wsgram.model.errors import CredentialError, UnreachableError
+from wsgram.model.errors import CredentialError, UnavailableFault, UnreachableError
 from wsgram.wire import names, reading
 from wsgram.wire.envelope import write_request
 from wsgram.wire.markup import Markup, element
@@ -27,6 +27,9 @@ from wsgram_service.store.subscriptions import MAIL_TOPIC, Owed, Subscription
 log = logging.getLogger(__name__)
 _PER_CONSUMER = 8  # connections
 _PER_OWNER = 512
+_STORE_RETRY_SECONDS = 1.0
+#: However old its messages are, as after an outage of the service, a consumer gets this part of `give_up_seconds`.
+_LEAST_PATIENCE = 1 / 24
 _PIN = names.clark("wg:certificateSha256")
 
 
@@ -38,6 +41,7 @@ class Courier:
         self._gate = gate
         self._rule = rule
         self._serving: dict[str, bool] = {}  # by subscription: whether to look again
+        self._unrecorded: dict[str, int] = {}  # by subscription: the last message taken, until the store knows it
         self._turns: dict[Hashable, DeferredSemaphore] = {}
         self._peers: dict[Hashable, Peer] = {}
 
@@ -53,24 +57,28 @@ class Courier:
 
     async def _serve(self, key: str) -> None:
         settings = self._config.notifications
-        sent, pause, failing_since = 0, settings.first_retry_seconds, None
+        pause, give_up_at = settings.first_retry_seconds, None
         try:
             while self._serving[key]:
                 self._serving[key] = False
-                subscription, debts = await self._database.read(subscriptions.owed, key, sent)
+                subscription, debts = await self._stored(key)
                 if subscription is None or subscription.paused:
                     continue
                 reached, problem = await self._deliver(subscription, debts)
                 if reached:
-                    sent, pause, failing_since = reached, settings.first_retry_seconds, None
-                    # Not awaited: if this is lost, the consumer gets a repeat.
-                    spawn(self._record(key, sent))
+                    pause, give_up_at = settings.first_retry_seconds, None
+                    self._unrecorded[key] = reached
+                    # The next message does not wait for this. If a crash loses it, the consumer gets a repeat.
+                    spawn(self._record(key, reached))
                 if problem is None:
                     continue
-                if failing_since is None:
-                    failing_since = time.time()
+                if give_up_at is None:
+                    # Counted from the message, so that restarts cannot keep a dead consumer's for ever.
+                    queued = next(owed.queued for owed in debts if owed.sequence > reached)
+                    patience = settings.give_up_seconds
+                    give_up_at = max(queued + patience, time.time() + patience * _LEAST_PATIENCE)
                     log.warning("job %s: cannot notify subscription %s: %r", subscription.producer.key, key, problem)
-                if time.time() - failing_since >= settings.give_up_seconds:
+                if time.time() >= give_up_at:
                     log.warning("job %s: gave up subscription %s", subscription.producer.key, key)
                     await self._database.write(subscriptions.remove, key)
                     return
@@ -79,8 +87,23 @@ class Courier:
         finally:
             del self._serving[key]
 
-    async def _record(self, key: str, sent: int) -> None:
-        await self._database.write(subscriptions.delivered, key, sent)
+    async def _stored(self, key: str) -> tuple[Subscription | None, list[Owed]]:
+        while True:
+            try:
+                return await self._database.read(subscriptions.owed, key, self._unrecorded.get(key, 0))
+            except UnavailableFault:
+                await sleep(_STORE_RETRY_SECONDS)
+
+    async def _record(self, key: str, reached: int) -> None:
+        """Tries until the disk takes it, or a later message's record stands for it."""
+        while self._unrecorded.get(key) == reached:
+            try:
+                await self._database.write(subscriptions.delivered, key, reached)
+            except UnavailableFault:
+                await sleep(_STORE_RETRY_SECONDS)
+            else:
+                if self._unrecorded.get(key) == reached:
+                    del self._unrecorded[key]
 
     async def _deliver(self, subscription: Subscription, debts: list[Owed]) -> tuple[int, str | None]:
         """The number of the last message that was taken, and why the next was not."""
@@ -92,7 +115,10 @@ class Courier:
                     await self._send(subscription, owed)
                 reached = owed.sequence
                 self.delivered += 1
-        except (OSError, CredentialError, AddressRefusedError) as error:
+        except Exception as error:
+            # Any failure takes the way of retries to the stated end, so that no message stays in the store for ever.
+            if not isinstance(error, OSError | CredentialError | AddressRefusedError):
+                log.exception("notifying subscription %s went wrong", subscription.id)
             self.failed += 1
             return reached, str(error)
         return reached, None

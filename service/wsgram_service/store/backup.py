@@ -2,6 +2,7 @@
 
 import os
 import sqlite3
+import time
 from collections.abc import Callable
 from contextlib import closing
 from pathlib import Path
@@ -9,8 +10,6 @@ from pathlib import Path
 from wsgram_service.store import jobs, schema
 
 _PAGES_AT_ONCE = 1024
-#: Added to the outbox's numbers, so that a subscriber does not take new messages for repeats of those since the backup.
-_SEQUENCE_LEAP = 2**32
 
 
 def copy(db: sqlite3.Connection, target: Path, between: Callable[[], None] = lambda: None) -> None:
@@ -33,11 +32,13 @@ def adopt(db: sqlite3.Connection) -> int | None:
     if schema.fact(db, "backup") is None:
         return None
     db.execute("BEGIN IMMEDIATE")
-    # The leap in version wakes clients that have seen a later one.
-    restored = [job._replace(restored=True, version=job.version + 10**6) for job in jobs.live(db)]
+    # Clients have seen later versions, and subscribers later sequence numbers, and would take news for repeats. So
+    # both leap to the clock, which is also past the numbers that followed an earlier restore of this same backup.
+    leap = time.time_ns() // 1000
+    restored = [job._replace(restored=True, version=max(job.version + 1, leap)) for job in jobs.live(db)]
     jobs.update(db, restored)
     db.execute("INSERT INTO sqlite_sequence SELECT 'outbox', 0 WHERE NOT EXISTS (SELECT 1 FROM sqlite_sequence)")
-    db.execute("UPDATE sqlite_sequence SET seq = seq + ?", (_SEQUENCE_LEAP,))
+    db.execute("UPDATE sqlite_sequence SET seq = max(seq, ?)", (leap,))
     db.execute("DELETE FROM facts WHERE name = 'backup'")
     db.execute("COMMIT")
     return len(restored)

@@ -83,17 +83,21 @@ def open_store(path: Path) -> sqlite3.Connection:
             db.close()
             raise
     except (sqlite3.Error, OSError) as error:
-        raise StoreError(f"cannot open the store {path}: {error}") from error
+        raise _unreadable(path, error) from error
     return db
 
 
 def check_version(path: Path) -> None:
     """Refuse another program's or a later version's file, without writing a byte: even a close would checkpoint."""
-    if path.exists() and path.stat().st_size:
+    if not path.exists() or not path.stat().st_size:
+        return
+    try:
         with closing(sqlite3.connect(f"{path.absolute().as_uri()}?immutable=1", uri=True)) as db:
             # Its last changes may be in the WAL, which this does not see; the header alone is needed.
             db.execute("PRAGMA writable_schema = ON")
             _version(db, path)
+    except sqlite3.Error as error:
+        raise _unreadable(path, error) from error
 
 
 def fact(db: sqlite3.Connection, name: str) -> str | None:
@@ -106,10 +110,17 @@ def touch(db: sqlite3.Connection) -> None:
     db.execute("INSERT OR REPLACE INTO facts VALUES ('touched', ?)", (secrets.token_hex(4),))
 
 
+def _unreadable(path: Path, error: Exception) -> StoreError:
+    damaged = getattr(error, "sqlite_errorname", "").startswith(("SQLITE_CORRUPT", "SQLITE_NOTADB"))
+    advice = "; it is damaged, so put a backup in its place with `wsgram restore`" if damaged else ""
+    return StoreError(f"cannot open the store {path}: {error}{advice}")
+
+
 def _version(db: sqlite3.Connection, path: Path) -> int:
     version: int = db.execute("PRAGMA user_version").fetchone()[0]
-    if db.execute("PRAGMA application_id").fetchone()[0] not in (0, _APPLICATION_ID):
-        raise StoreError(f"{path} is not a wsgram store")
+    application, changes = (db.execute(f"PRAGMA {name}").fetchone()[0] for name in ("application_id", "schema_version"))
+    if application != _APPLICATION_ID and (application or changes or version):
+        raise StoreError(f"{path} is not a wsgram store. It has not been touched: use another state folder")
     if version > VERSION:
         raise StoreError(
             f"the store {path} has format {version}, from a newer wsgram; this one reads up to {VERSION}. "

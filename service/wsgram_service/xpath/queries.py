@@ -12,7 +12,7 @@ from twisted.internet.defer import Deferred, DeferredLock, DeferredSemaphore
 from twisted.internet.protocol import ProcessProtocol
 from twisted.python.failure import Failure
 
-from wsgram.model.errors import InvalidQueryExpressionFault, QueryEvaluationErrorFault
+from wsgram.model.errors import InvalidQueryExpressionFault, QueryEvaluationErrorFault, UnavailableFault
 from wsgram.wire.markup import Markup
 from wsgram_service.config.settings import Limits
 from wsgram_service.loop import reactor
@@ -51,7 +51,10 @@ class _Worker(ProcessProtocol):
         self._chunks: list[bytes] = []
         self._answer: Deferred[dict[str, str]] | None = None
         words = [sys.executable, "-m", "wsgram_service.xpath.worker", str(self._seconds), str(limits.xpath_memory_mb)]
-        self.process: Any = reactor.spawnProcess(self, words[0], words, dict(os.environ), "/")
+        try:
+            self.process: Any = reactor.spawnProcess(self, words[0], words, dict(os.environ), "/")
+        except OSError as error:
+            raise UnavailableFault(f"the service cannot start a process for the query: {error}") from error
 
     def ask(self, line: str) -> Deferred[dict[str, str]]:
         self._answer = Deferred()

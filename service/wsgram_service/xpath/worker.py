@@ -13,6 +13,7 @@ from wsgram.wire import reading
 from wsgram.wire.markup import element
 
 MAX_RESULT = 16 * 2**20
+_OUT_OF_MEMORY = {"failed": "it needs more memory than limits.xpath_memory_mb"}
 
 
 def evaluate(document: str, expression: str, namespaces: dict[str, str]) -> dict[str, str]:
@@ -31,12 +32,19 @@ def evaluate(document: str, expression: str, namespaces: dict[str, str]) -> dict
             if size > MAX_RESULT:
                 return {"failed": f"the result is larger than {MAX_RESULT} bytes"}
     except MemoryError:
-        return {"failed": "it needs more memory than limits.xpath_memory_mb"}
+        return _OUT_OF_MEMORY
+    except reading.XmlSyntaxError as error:
+        return _OUT_OF_MEMORY if _for_memory(error.reason) else {"failed": f"the properties cannot be read: {error}"}
     except etree.XPathError as error:
-        if "memory" in str(error).lower() or str(error) == "unknown error":
-            return {"failed": "it needs more memory than limits.xpath_memory_mb"}
+        if _for_memory(str(error)):
+            return _OUT_OF_MEMORY
         return {"invalid" if "Undefined namespace" in str(error) else "failed": str(error)}
     return {"result": "".join(parts)}
+
+
+def _for_memory(reason: str) -> bool:
+    """libxml2 may lack the memory even for its message."""
+    return "memory" in reason.lower() or reason == "unknown error"
 
 
 def _text(value: Any) -> str | bool:
