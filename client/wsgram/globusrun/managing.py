@@ -1,0 +1,59 @@
+"""The modes that act on an existing job: `-monitor`, `-status`, `-kill` and `-release`."""
+
+import contextlib
+import sys
+from collections.abc import Iterator
+from dataclasses import replace
+
+from wsgram.cli import terminal
+from wsgram.client import Client
+from wsgram.contact import sibling
+from wsgram.globusrun import connecting
+from wsgram.globusrun.following import Attachment, opened_targets, report_fault, state_line
+from wsgram.globusrun.options import Given
+from wsgram.globusrun.progress import QUERYING, Progress, failing_as
+from wsgram.globusrun.references import read_reference
+from wsgram.job import Job
+
+
+def monitor(given: Given, progress: Progress) -> int:
+    with _reached(given) as (client, job), contextlib.ExitStack() as stack:
+        attachment = Attachment(client, job, job.description(), progress)
+        try:
+            return attachment.follow(opened_targets(given, stack), from_start=False)
+        except KeyboardInterrupt:
+            if "-n" not in given:
+                attachment.cancel()
+            raise
+
+
+def status(given: Given, _progress: Progress) -> int:
+    with _reached(given) as (_, job):
+        found = job.status()
+    terminal.write(sys.stdout, state_line(found) + "\n")  # scripts read this one from stdout
+    report_fault(found)
+    return 0
+
+
+def kill(given: Given, progress: Progress) -> int:
+    with _reached(given) as (client, job):
+        with progress.step("Requesting original job description"):
+            description, parent = job.description(), job.status().parent
+        Attachment(client, job, description, progress).destroy(own_credentials=not parent)
+    return 0
+
+
+def release(given: Given, progress: Progress) -> int:
+    with _reached(given) as (_, job), failing_as("Error releasing job"), progress.step("Releasing job"):
+        job.release()
+    return 0
+
+
+@contextlib.contextmanager
+def _reached(given: Given) -> Iterator[tuple[Client, Job]]:
+    with failing_as(QUERYING):
+        endpoint = read_reference(given.values["-j"], "job")
+        with connecting.connect(given, given.get("-F") or connecting.factory_of(endpoint)) as client:
+            # The service may have moved since the EPR was written.
+            address = sibling(client.url, endpoint.address.rstrip("/").rpartition("/")[2])
+            yield client, client.job(replace(endpoint, address=address))
