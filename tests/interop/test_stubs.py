@@ -19,7 +19,9 @@ TOOLKITS = {
 
 
 @pytest.mark.timeout(400)  # compiling gSOAP's serialisers on a loaded machine
-@pytest.mark.parametrize("toolkit", TOOLKITS)
+@pytest.mark.parametrize(
+    "toolkit", ["suds", *(pytest.param(each, marks=pytest.mark.long) for each in ("gsoap", "axis"))]
+)
 def test_generated_stubs_run_a_job(plain, tmp_path, toolkit):
     tools, program = TOOLKITS[toolkit]
     for tool in tools:
