@@ -1,1 +1,1 @@
-"""The wsgram service. Nothing here is public but `wsgram_service.managers`, for third-party managers."""
+"""The wsgram service. Nothing here is public but `wsgram_service.managers.base`, for third-party managers."""

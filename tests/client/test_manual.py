@@ -1,4 +1,7 @@
-"""Runs the examples in the two pages on the client. A block marked `text` needs a cluster."""
+"""Runs the examples of the README, the quick start and the pages on the client.
+
+A block marked `text` needs a cluster.
+"""
 
 import re
 import subprocess
@@ -7,6 +10,7 @@ from pathlib import Path
 
 import pytest
 
+from tests.support.service import Service
 from wsgram import contact
 from wsgram.cli.main import COMMANDS
 
@@ -35,6 +39,34 @@ def test_python_example(service, tmp_path, number):
 @pytest.mark.parametrize("number", range(len(blocks("commands.md", "sh"))))
 def test_shell_example(service, tmp_path, number):
     run(service, tmp_path, "sh", "-ec", blocks("commands.md", "sh")[number])
+
+
+@pytest.mark.parametrize("page", ["quick-start.md", "../README.md"])
+def test_a_first_page_from_the_top(tmp_path, page):
+    """With no service yet, as for a new user."""
+    user = Service(tmp_path)
+    user.state.mkdir()
+    # `doctor` would rightly complain of a scheduler that is installed for other tests, and is not running.
+    (user.state / "service.toml").write_text('[service]\nmanagers = ["Fork"]\n')
+    try:
+        for block in blocks(page, "python"):
+            run(user, user.home, sys.executable, "-c", block)
+        for block in blocks(page, "sh"):
+            run(user, user.home, "sh", "-ec", block)
+    finally:
+        user.run("stop")
+
+
+def test_every_link_leads_somewhere_and_every_page_is_listed():
+    readme = DOCS.parent / "README.md"
+    for page in (readme, *DOCS.glob("*.md")):
+        for path, anchor in re.findall(r"\]\((?!https?:)([^)#\s]*)#?([^)\s]*)\)", page.read_text()):
+            target = page.parent / path if path else page
+            assert target.exists(), f"{page.name} links to {path}"
+            headings = re.findall(r"(?m)^#+ (.*)", target.read_text()) if anchor else []
+            anchors = [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
+            assert not anchor or anchor in anchors, f"{page.name} links to {path}#{anchor}"
+    assert [page.name for page in DOCS.glob("*.md") if f"(docs/{page.name})" not in readme.read_text()] == []
 
 
 def test_configuration_example(tmp_path, monkeypatch):

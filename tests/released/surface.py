@@ -1,0 +1,110 @@
+"""Lists the public surface, a fact a line. `python -m tests.released.surface` adds what is new to surface.txt."""
+
+import dataclasses
+import enum
+import importlib
+import inspect
+import re
+import subprocess
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import get_args, get_type_hints
+
+from lxml import etree
+
+from tests.support.needs import ROOT
+from tests.support.service import BIN
+from wsgram_service.config.settings import Config
+
+RECORD = Path(__file__).with_name("surface.txt")
+MODULES = ("wsgram", "wsgram.ports", "wsgram.formats", "wsgram.drmaa", "wsgram_service.managers.base")
+
+
+def recorded():
+    return set(RECORD.read_text().splitlines())
+
+
+def current():
+    return {*python_names(), *commands(), *operations(), *configuration_keys(), *c_functions()}
+
+
+def python_names():
+    for module in map(importlib.import_module, MODULES):
+        own = (name for name, value in vars(module).items() if getattr(value, "__module__", None) == module.__name__)
+        for name in getattr(module, "__all__", None) or [name for name in own if not name.startswith("_")]:
+            yield from _member(f"python {module.__name__}.{name}", getattr(module, name), top=True)
+
+
+def _member(name, value, top=False):
+    yield name
+    if inspect.isroutine(value):
+        yield from _parameters(name, value)
+    elif top and inspect.isclass(value):
+        ours = [kind for kind in value.__mro__ if kind.__module__.startswith("wsgram")]
+        if issubclass(value, enum.Enum):
+            yield from (f"{name}.{member.name} = {member.value}" for member in value)
+        elif issubclass(value, BaseException):
+            yield from (f"{name} is a {base.__name__}" for base in value.__mro__[1:-3])
+        elif any("__init__" in vars(kind) for kind in ours):
+            yield from _parameters(name, value)
+        for attribute in {each for kind in ours for each in vars(kind) if not each.startswith("_")}:
+            if not isinstance(getattr(value, attribute, None), enum.Enum):
+                yield from _member(f"{name}.{attribute}", getattr(value, attribute, None))
+
+
+def _parameters(name, function):
+    parameters = [each for each in inspect.signature(function).parameters.values() if each.name != "self"]
+    for place, each in enumerate(parameters):
+        variadic = each.kind in (each.VAR_POSITIONAL, each.VAR_KEYWORD)
+        where = "keyword" if each.kind in (each.KEYWORD_ONLY, each.VAR_KEYWORD) else f"at {place}"
+        need = "any" if variadic else "required" if each.default is each.empty else "optional"
+        yield f"{name}({each.name}) {where}, {need}"
+
+
+def commands():
+    def page(words):
+        return subprocess.run([BIN / words[0], *words[1:]], capture_output=True, text=True, check=True).stdout
+
+    def under(*words):
+        return [
+            (*words, name) for name in re.findall(r"(?m)^ {2,4}([a-z][a-z-]+)(?: {2,}\S|$)", page([*words, "--help"]))
+        ]
+
+    found = [*under("wsgram"), *under("wsgram", "admin")]
+    with ThreadPoolExecutor(4) as pool:
+        for words, text in zip(found, pool.map(page, [(*words, "--help") for words in found]), strict=True):
+            yield f"command {' '.join(words)}"
+            for line in re.findall(r"(?m)^  (-\S.*?)(?: {2,}|$)", text):
+                yield from (f"command {' '.join(words)} {flag}" for flag in re.findall(r"(?:^|, )(--?[\w-]+)", line))
+    yield from (
+        f"command globusrun-ws {flag}"
+        for flag in re.findall(r"(?<![\w-])-[A-Za-z][\w-]*", page(["globusrun-ws", "-help"]))
+    )
+
+
+def operations():
+    for path in (ROOT / "wsdl").rglob("*.wsdl"):
+        root = etree.parse(path).getroot()
+        for holder in root.iterchildren("{*}portType", "{*}service"):
+            for part in holder.iterchildren("{*}operation", "{*}port"):
+                yield f"wsdl {holder.get('name')} {part.get('name')}"
+    for path in (ROOT / "schemas" / "wsgram").glob("*.xsd"):
+        for node in etree.parse(path).iter("{*}element", "{*}attribute", "{*}enumeration"):
+            names = [each.get("name") or each.get("value") for each in (*reversed(list(node.iterancestors())), node)]
+            yield f"schema {'/'.join(filter(None, names))}"
+
+
+def configuration_keys():
+    for table, hint in get_type_hints(Config).items():
+        yield f"configuration {table}"
+        for kind in filter(dataclasses.is_dataclass, (hint, *get_args(hint))):
+            yield from (f"configuration {table}.{field.name}" for field in dataclasses.fields(kind))
+
+
+def c_functions():
+    (header,) = (ROOT / "client/wsgram/drmaa").rglob("drmaa.h")
+    yield from (f"c {name}" for name in re.findall(r"\b(drmaa_\w+)\(", header.read_text()))
+
+
+if __name__ == "__main__":
+    RECORD.write_text("".join(f"{line}\n" for line in sorted(recorded() | current())))
