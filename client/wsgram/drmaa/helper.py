@@ -11,6 +11,7 @@ import signal
 import socket
 import sys
 import threading
+import time
 from collections.abc import Sequence
 from itertools import islice
 
@@ -44,8 +45,9 @@ class Helper:
                     calls[-1].start()
         with contextlib.suppress(DrmaaError):
             self._session.exit()
+        deadline = time.monotonic() + _LAST_ANSWER_SECONDS
         for call in calls:
-            call.join(_LAST_ANSWER_SECONDS / len(calls))
+            call.join(max(0.0, deadline - time.monotonic()))
 
     def _take(self, descriptor: int) -> None:
         with contextlib.suppress(ConnectionError), socket.socket(fileno=descriptor) as line:

@@ -4,10 +4,16 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from signal import Signals
 
+from wsgram.model.faults import Cause
 from wsgram.model.states import State
 from wsgram.model.status import FAILURE_CODE, JobStatus
 
 SIGNAL_NAMES = {each.value: each.name for each in Signals}
+#: A job that is ended for one of these is sent this signal, even where its manager does not record one.
+_SENT = {
+    **dict.fromkeys((Cause.CANCELLED, Cause.OPERATOR, Cause.TIME_LIMIT), Signals.SIGTERM),
+    Cause.MEMORY_LIMIT: Signals.SIGKILL,
+}
 
 
 @dataclass(frozen=True, slots=True)
@@ -32,8 +38,9 @@ def info(status: JobStatus, failure: str | None = None) -> JobInfo:
     found = JobInfo(status.id, aborted=not status.ran, failure=failure, resource_usage=_usage(status))
     if fault := status.fault:
         found = replace(found, failure=failure or fault.description)
-        if status.ran and fault.signal:
-            return replace(found, exit_status=128 + fault.signal, signal=fault.signal, core_dumped=fault.core_dumped)
+        signal = fault.signal or _SENT.get(fault.cause)
+        if signal and status.ran and status.exit_code is None:
+            return replace(found, exit_status=128 + signal, signal=int(signal), core_dumped=fault.core_dumped)
     elif not failure:
         return replace(found, exited=True, aborted=False, exit_status=status.shell_code)
     return found

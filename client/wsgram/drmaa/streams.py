@@ -33,7 +33,7 @@ def plan(template: JobTemplate, directory: str, bulk: bool, service_host: str) -
         place = Place.read(text, directory)
         if not place:
             continue
-        travels = letter in template.transfer_files
+        travels = letter in template.transfer_files and place.path != os.devnull
         if travels and not paths.is_url(text) and _is_this_host(place.host):
             streams.carried[stream] = place.path
             if stream == "stdin":
