@@ -1,12 +1,15 @@
 """For any order of events: only legal moves, one final state, at most one start, and no false success."""
 
 from dataclasses import replace
+from datetime import UTC, datetime
 from itertools import pairwise
 
+import pytest
 from hypothesis import settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, rule
 
+from wsgram import Endpoint, JobStatus
 from wsgram.model.description import Condition
 from wsgram.model.faults import FaultKind, JobFault
 from wsgram.model.states import HOLDS, MOVES, State
@@ -214,3 +217,17 @@ def test_a_job_suspended_without_end_keeps_a_bounded_timeline():
     model.finish()
     assert len(model.job.timeline) == 64
     assert model.announced.count(State.SUSPENDED) == 200
+
+
+@pytest.mark.parametrize(("state", "code"), [(State.FAILED, 0), (State.DONE, None)])
+def test_another_service_that_gives_no_result_is_not_taken_for_a_success(state, code):
+    job = Job("id", "owner", "account", "Fork", "https://localhost", 0.0, Kind.REMOTE, step=Step.RUN)
+    known = {
+        "id": "x",
+        "endpoint": Endpoint("https://far"),
+        "version": 2,
+        "manager": "Fork",
+        "created": datetime.now(UTC),
+    }
+    after, _ = advance(job, events.Mirrored(JobStatus(**known, state=state, exit_code=code)), AT)
+    assert (after.state, after.fault.cause) == (State.FAILED, "lost")

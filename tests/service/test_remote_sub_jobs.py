@@ -128,3 +128,14 @@ def test_a_remote_sub_job_stages_over_gridftp_with_a_proxy_that_is_passed_on(sta
             sub_job = shell("true", stage_in=staging, factory=Endpoint(far.url, "Fork"))
             assert client.submit(MultiJobDescription([sub_job])).wait(60).check().succeeded
     assert (far.home / "in").read_text() == "text"
+
+
+def test_more_sub_jobs_than_the_other_service_allows_connections(start_service, tmp_path):
+    near, far = start_service(), Service(tmp_path / "far", "[limits]\nconnections_per_user = 30\n")
+    shutil.copytree(near.state / "credentials", far.state / "credentials")
+    with far, near.client(transport="direct") as client:
+        sub_jobs = [shell("true", factory=Endpoint(far.url, "Fork"))] * 100
+        job = client.submit(MultiJobDescription(sub_jobs, JobDescription(hold_state="Pending")))
+        reach(job, "Pending", holding=True)
+        job.release()
+        assert job.wait(60).check().succeeded

@@ -1,8 +1,12 @@
 """The way of a sub-job that runs at another service: it passes its gates here, and then shows what it is told."""
 
+from wsgram.model.faults import Cause, FaultKind, JobFault
 from wsgram.model.states import State
 from wsgram_service.engine.events import Mirrored, Moment, Released
+from wsgram_service.engine.executable import bound_to_fail
 from wsgram_service.engine.job import Job, entered
+
+_NO_RESULT = JobFault(FaultKind.INTERNAL, "The other service gave neither an exit code nor a fault.", Cause.LOST)
 
 
 def released(job: Job, _event: Released, _at: Moment) -> Job:
@@ -31,5 +35,8 @@ def mirrored(job: Job, event: Mirrored, at: Moment) -> Job:
     )
     if not status.state.final:
         return entered(job, status.state, at.now, status.holding)
+    whole = status.state is State.DONE and status.exit_code is not None
     job = job._replace(step=None, fault=job.fault or status.fault)
+    if not whole:
+        job = bound_to_fail(job, _NO_RESULT, at)
     return entered(job, State.FAILED if job.fault else State.DONE, at.now)

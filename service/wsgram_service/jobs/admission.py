@@ -1,13 +1,11 @@
 """Turns a description into the jobs that will run it. It is pure, so that a large one can be done in a thread."""
 
-import sys
 import uuid
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from itertools import chain
 
-from wsgram.formats import gt4_extensions, workflow
-from wsgram.model import variables
+from wsgram.formats import workflow
 from wsgram.model.description import Description, JobDescription, MultiJobDescription
 from wsgram.model.endpoint import Endpoint
 from wsgram.model.errors import (
@@ -23,9 +21,9 @@ from wsgram_service.config.settings import Config
 from wsgram_service.engine.events import Created, Effect, Moment, SubJobChanged
 from wsgram_service.engine.job import Job, Kind, Need
 from wsgram_service.engine.machine import advance
-from wsgram_service.jobs.environment import workspace
 from wsgram_service.jobs.flaws import flaw, wrong
 from wsgram_service.jobs.managers import Managers
+from wsgram_service.jobs.preparation import prepared
 from wsgram_service.jobs.submission import Submission, credentials_of, new_subscription, size_of
 from wsgram_service.jobs.table import NewJob
 from wsgram_service.links.outgoing import Address
@@ -167,7 +165,7 @@ class Admission:
             # The other service resolves the variables and checks the rest.
             credentials = self._calling_credential(job, description)
         else:
-            description, found = self._prepared(job, description, agent)
+            description, found = prepared(self.config, job, description, agent)
             credentials = credentials_of(description)
             fault = fault or found or flaw(description)
         if not fault and not self.known_credentials.issuperset(credentials):
@@ -205,39 +203,6 @@ class Admission:
         shared = whole.defaults.job_credential if isinstance(whole, MultiJobDescription) and whole.defaults else None
         endpoint = shared or description.job_credential
         return (endpoint.key or "",) if endpoint else ()
-
-    def _prepared(
-        self, job: Job, description: JobDescription, agent: Welcome
-    ) -> tuple[JobDescription, JobFault | None]:
-        """With its category, its GT4.0 extensions and its variables applied."""
-        if description.category:
-            category = self.config.categories.get(description.category)
-            if category is None:
-                offered = ", ".join(self.config.categories) or "none"
-                return description, wrong(
-                    "category", f'Unknown category "{description.category}"; this site has {offered}.'
-                )
-            description = category.applied(description)
-        scratch = self.config.service.scratch_dir
-        values = {
-            **self.config.variables,
-            "GLOBUS_USER_HOME": agent.home,
-            "GLOBUS_USER_NAME": job.account,
-            "GLOBUS_LOCATION": sys.prefix,
-            "GLOBUS_SCRATCH_DIR": agent.home + scratch[1:] if scratch.startswith("~") else scratch,
-            "GLOBUS_JOB_ID": job.id,
-        }
-        if folder := workspace(job, agent):
-            values["GLOBUS_WORKSPACE"] = folder
-        if job.array_index is not None:
-            values["GLOBUS_ARRAY_INDEX"] = str(job.array_index)
-        try:
-            description = variables.resolved(gt4_extensions.applied(description), values)
-        except variables.UnknownVariableError as error:
-            return description, wrong(error.element, f"{error}.")
-        except DescriptionError as error:
-            return description, wrong("extensions", str(error))
-        return description, None
 
     def _check_dependencies(self, description: Description) -> None:
         multi = description if isinstance(description, MultiJobDescription) else None

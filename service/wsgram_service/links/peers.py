@@ -1,7 +1,10 @@
 """Calls to other GRAM services in a user's name, with a credential that the user has delegated to this one."""
 
 import time
+from contextlib import nullcontext
 from datetime import timedelta
+
+from twisted.internet.defer import DeferredSemaphore
 
 from wsgram.gsi import proxies
 from wsgram.gsi.credentials import own_credential
@@ -20,7 +23,9 @@ from wsgram_service.store import credentials
 from wsgram_service.store.database import Database
 
 _CALL_SECONDS = 100.0
-_MOST_BYTES = 4 * 2**20
+_MOST_BYTES = 16 * 2**20
+_AT_ONCE = 8  # requests to one service for one user, beside these:
+_LONG_POLLS = ("wg:waitForChange", "wg:readOutput")
 _MOST_KEPT = 256
 _AS_LONG_AS_ITS_SIGNER = timedelta(days=3650)
 
@@ -32,17 +37,19 @@ class PeerCalls:
         self._database = database
         self._rule = rule
         self._trust = trust
-        self._peers: dict[tuple[str, bytes | None], Peer] = {}
+        self._peers: dict[tuple[str, str, bytes | None], tuple[Peer, DeferredSemaphore]] = {}
         self._delegated: dict[tuple[str, bytes], Endpoint] = {}
 
     async def call(self, owner: str, key: str | None, endpoint: Endpoint, operation: str, body: Markup) -> Element:
         pem = await self._pem(owner, key) if endpoint.address.startswith("https:") else None
-        if (endpoint.address, pem) not in self._peers:
+        where = (owner, endpoint.address, pem)
+        if where not in self._peers:
             if len(self._peers) >= _MOST_KEPT:
                 self._peers.clear()
-            self._peers[endpoint.address, pem] = Peer(endpoint.address, self._rule, pem, self._trust)
-        peer, request = self._peers[endpoint.address, pem], write_request(endpoint, operation, body)
-        _, answer = await peer.post(names.action(operation), request, _CALL_SECONDS, _MOST_BYTES)
+            self._peers[where] = Peer(endpoint.address, self._rule, pem, self._trust), DeferredSemaphore(_AT_ONCE)
+        (peer, turns), request = self._peers[where], write_request(endpoint, operation, body)
+        async with nullcontext() if operation in _LONG_POLLS else turns:
+            _, answer = await peer.post(names.action(operation), request, _CALL_SECONDS, _MOST_BYTES)
         reply = read_envelope(reading.parse(answer)).body
         raise_soap_fault(reply)
         return reply

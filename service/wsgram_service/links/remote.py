@@ -7,6 +7,7 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from wsgram.formats.gram import write_element
@@ -14,6 +15,8 @@ from wsgram.model.description import JobDescription, uses_gridftp
 from wsgram.model.endpoint import Endpoint
 from wsgram.model.errors import (
     CredentialError,
+    DescriptionError,
+    InvalidRequestFault,
     InvalidStateFault,
     JobIdUsedFault,
     NotAuthorizedFault,
@@ -25,7 +28,7 @@ from wsgram.model.errors import (
 )
 from wsgram.model.faults import Cause, FaultKind, JobFault
 from wsgram.model.states import Control, State
-from wsgram.wire.control import Changes, OutputChunk, ReadOutput, WaitForChange, write_steer
+from wsgram.wire.control import OutputChunk, ReadOutput, write_steer
 from wsgram.wire.creation import Created, write_create
 from wsgram.wire.markup import Markup, element
 from wsgram.wire.reading import Element
@@ -34,13 +37,13 @@ from wsgram_service.engine.events import Amended, Event, Mirrored
 from wsgram_service.engine.job import Job, Kind
 from wsgram_service.jobs.environment import Tokens, sub_job_variables
 from wsgram_service.jobs.table import Batch, JobTable
-from wsgram_service.links.outgoing import NotSentError
+from wsgram_service.links.outgoing import Address, NotSentError
 from wsgram_service.links.peers import PeerCalls
+from wsgram_service.links.remote_polls import POLL_SECONDS, RemotePoll
 from wsgram_service.loop import sleep, spawn
 from wsgram_service.network import AddressRefusedError
 from wsgram_service.store.jobs import Litter
 
-_POLL_SECONDS = 60.0
 _LONGEST_RETRY = 15.0
 _PATIENCE_SECONDS = 600.0  # for a factory that has never answered
 _PASSING = (UnreachableError, UnavailableFault, ProtocolError)
@@ -62,6 +65,7 @@ class Remotes:
         self._is_here = is_here
         self._followed: set[str] = set()
         self._commanded: set[str] = set()
+        self._polls: dict[tuple[str, tuple[str, ...], str], RemotePoll] = {}
 
     def recover(self) -> None:
         for job in list(self._table.live.values()):
@@ -76,7 +80,7 @@ class Remotes:
         await self._for_owner(job, "wg:steer", write_steer(action))
 
     async def read_output(self, job: Job, request: ReadOutput, seconds: float) -> OutputChunk:
-        body = replace(request, timeout_seconds=min(seconds, _POLL_SECONDS)).write()
+        body = replace(request, timeout_seconds=min(seconds, POLL_SECONDS)).write()
         return OutputChunk.read(await self._for_owner(job, "wg:readOutput", body))
 
     async def destroy(self, litter: Litter) -> None:
@@ -150,22 +154,27 @@ class Remotes:
             label=None,
             emails=(),
         )
-        body = write_create(write_element(sent), f"uuid:{job.id}", None, None)
+        try:
+            body = write_create(write_element(sent), f"uuid:{job.id}", None, None)
+        except DescriptionError as error:
+            raise InvalidRequestFault(str(error)) from error
         created = Created.read(await self._as_owner(job, factory, "job:createManagedJob", body))
+        try:
+            Address.of(created.job.address)
+        except ValueError as error:
+            raise ProtocolError(f"it gave the job an address that cannot be used: {error}") from error
         await self._apply(job, Amended({"remote": created.job.handle, "reason": None}))
         if live := self._table.live.get(job.id):
             self._command_soon(live)
 
     async def _mirror(self, job: Job, factory: Endpoint, version: int) -> int:
-        key = Endpoint.from_handle(job.remote or "").key or ""
-        body = WaitForChange({key: version}, _POLL_SECONDS).write()
-        changes = Changes.read(await self._as_owner(job, factory, "wg:waitForChange", body))
-        if changes.unknown:
-            raise ResourceUnknownFault("it no longer knows the job")
-        for status in changes.jobs[:1]:
-            await self._apply(job, Mirrored(status))
-            return status.version
-        return version
+        where = (job.owner, job.credentials, factory.address)
+        if where not in self._polls:
+            send = partial(self._as_owner, job, Endpoint(factory.address), "wg:waitForChange")
+            self._polls[where] = RemotePoll(send, partial(self._polls.pop, where, None))
+        status = await self._polls[where].next_status(Endpoint.from_handle(job.remote or "").key or "", version)
+        await self._apply(job, Mirrored(status))
+        return status.version
 
     async def _command(self, job_id: str) -> None:
         """Pass on a release or a cancel, until the other service has it."""
