@@ -52,7 +52,7 @@ def test_arguments_environment_and_paths_arrive_byte_for_byte(cluster):
     program.write_text('#!/bin/sh\nprintf "%s\\0" "$PWD" "$@"; cat; printf "\\377" >&2\n')
     program.chmod(0o755)
     (directory / "in %j").write_bytes(b"\x00\xff input")
-    variables = {f"V{number}": text for number, text in enumerate(AWKWARD)}
+    variables = {f"V{number}": text for number, text in enumerate(AWKWARD)} | {"a.b": "c", "UID": "7"}
     paths = {"directory": directory, "stdin": "in %j", "stdout": "out %j\n$(id)"}
     (arguments, status), (environment, _) = cluster.run_all(
         JobDescription(f"./{program.name}", AWKWARD, **paths, name="a|b\n#SBATCH --hold"),
@@ -230,11 +230,11 @@ def test_the_factory_publishes_live_load(cluster):
 def test_native_options_reach_the_submit_command_and_refusals_carry_its_words(cluster):
     native = cluster.dialect.native
     secret = {"TOKEN": "hunter2"}
-    (job, taken), (_, option), (_, queue), (_, name) = cluster.run_all(
+    (job, taken), (_, option), (_, queue), (_, unsupported) = cluster.run_all(
         shell("true", native=native, environment=secret, name="my-job", max_memory_mb=200, cpus_per_process=2),
         shell("true", native=["-frobnicate"]),
         shell("true", queue="nowhere"),
-        shell("true", environment={"a.b": "c"}),
+        shell("true", **({"host_count": 2} if cluster.manager == "Condor" else {"job_type": "condor"})),
     )
     assert taken.succeeded, taken
     calls = cluster.calls(cluster.dialect.submit)
@@ -246,7 +246,8 @@ def test_native_options_reach_the_submit_command_and_refusals_carry_its_words(cl
     assert cluster.dialect.submit in option.fault.description
     assert queue.fault.attribute == "queue"
     assert "nowhere" in queue.fault.description
-    assert (name.fault.kind, name.fault.feature) == (FaultKind.UNSUPPORTED_FEATURE, "a.b")
+    assert unsupported.fault.kind is FaultKind.UNSUPPORTED_FEATURE
+    assert unsupported.fault.attribute == ("hostCount" if cluster.manager == "Condor" else "jobType")
 
 
 @only("PBS", "LSF")

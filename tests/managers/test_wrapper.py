@@ -20,7 +20,7 @@ from wsgram_service.agent.protocol import ManagerSettings
 from wsgram_service.managers import records, script, verdict
 from wsgram_service.managers.condor import Condor
 
-UTILITIES = ("awk", "date", "mv", "rm", "sleep", "uname", "wc")
+UTILITIES = ("awk", "date", "env", "mv", "nice", "rm", "sleep", "uname", "wc")
 texts = st.binary(max_size=12).map(lambda data: os.fsdecode(data.replace(b"\0", b""))) | st.text(
     "'\"\\$`\n #()", max_size=8
 )
@@ -90,6 +90,32 @@ def test_any_bytes_reach_the_program(node):
         assert node.output.split(b"\0")[:-1] == [os.fsencode(text) for text in (value, *arguments)]
 
     check()
+
+
+def test_variables_that_no_shell_can_set_stay_off_the_command_line(node):
+    names = (
+        "a.b",
+        "BASH_FUNC_module%%",
+        "UID",
+        "SHELLOPTS",
+        "OPTIND",
+        "wsg_value1",
+        "wsg_rank",
+        "-i",
+        "it's \\ ${x}\n#",
+    )
+    variables = {name: f"secret {name} '\\_ $HOME" for name in names} | {"x-empty": ""}
+    (node.folder / "a=b").mkdir()
+    (node.folder / "a=b" / "env").symlink_to("/usr/bin/env")
+    result = node.run(JobDescription("a=b/env", ["-0"], environment=variables))
+    if os.path.realpath(node.paths.shell).endswith("busybox"):  # it prefers its own env, which has no -S
+        assert result.fault.attribute == "environment"
+        return
+    seen = dict(entry.split("=", 1) for entry in node.output.decode().split("\0") if entry)
+    assert variables.items() <= seen.items()
+    assert {name for name in seen if name.startswith("wsg_")} == {"wsg_value1", "wsg_rank"}
+    lines = (node.spool / records.RECORDS / records.SCRIPT).read_text().splitlines()
+    assert all(line.startswith("export ") for line in lines if "secret" in line)
 
 
 def test_what_fails_before_the_program_is_no_exit_code(node):

@@ -28,7 +28,8 @@ _ULIMITS = {
     "rss": ("-m", 1024),
     "stack": ("-s", 1024),
 }
-_VARIABLE = re.compile(r"(?!wsg_)[A-Za-z_][A-Za-z0-9_]*")
+#: Names that every shell can export and that are not the script's own.
+_VARIABLE = re.compile(r"(?!wsg_|(E?UID|PPID|SHELLOPTS|BASHOPTS|BASH_VERSINFO|OPTIND)\Z)[A-Za-z_][A-Za-z0-9_]*")
 #: The surrogates left out here stand for bytes that are not UTF-8.
 _UNFIT = re.compile("[\0\ud800-\udc7f\udd00-\udfff]")
 #: For a program that catches SIGXCPU.
@@ -51,7 +52,7 @@ def check(job: JobDescription, manager: Manager) -> None:
     texts = {
         **{name: [getattr(job, name) or ""] for name in ("executable", "directory", "stdin", "stdout", "stderr")},
         "argument": job.arguments,
-        "environment": list(job.variables.values()),
+        "environment": [*job.variables, *job.variables.values()],
         "libraryPath": job.library_path,
         "setup": job.setup,
     }
@@ -61,9 +62,8 @@ def check(job: JobDescription, manager: Manager) -> None:
     for limit in job.resource_limits:
         if limit.name not in _ULIMITS:
             raise UnsupportedError("resourceLimit", limit.name, f"the limits are {', '.join(_ULIMITS)}")
-    for name in job.variables:
-        if not _VARIABLE.fullmatch(name):
-            raise UnsupportedError("environment", name, "a shell cannot set a variable of this name")
+    if any(not name or "=" in name for name in job.variables):
+        raise bad_value("environment", 'a variable in <environment> has no name, or "=" in its name')
     for word in job.native:
         if any(_is_option(word, option) for option in manager.reserved_options):
             raise UnsupportedError("native", word, "with this option, wsgram could not follow the job")
@@ -94,7 +94,9 @@ def watched(job: JobDescription) -> int:
 def render(job: JobDescription, folder: Path, manager: Manager, paths: Paths) -> str:
     stdout, stderr = streams(job, folder)
     launcher = manager.settings.mpi_launcher
+    variables, renaming = _exports({"PATH": paths.job, **job.variables})
     values = {
+        "renaming": renaming,
         "shell": paths.shell,
         "tools": paths.tools,
         "script": folder / RECORDS / SCRIPT,
@@ -117,7 +119,6 @@ def render(job: JobDescription, folder: Path, manager: Manager, paths: Paths) ->
         "rerun": job.rerun,
         "forward": manager.signals_only_script,
     }
-    variables = {"PATH": paths.job, **job.variables}
     functions = {
         "environment": ["wsg_profile"] * bool(job.setup) + [f"export {k}={quote(v)}" for k, v in variables.items()],
         "identify": [f'wsg_id="{manager.id_in_shell}"'],
@@ -155,6 +156,24 @@ def _wrapper() -> str:
 
 def under_directory(job: JobDescription, path: str) -> str:
     return os.path.join(job.directory or "/", path)
+
+
+def _exports(variables: dict[str, str]) -> tuple[dict[str, str], str]:
+    """The variables under names that a shell takes, and an argument for `env -S` that gives back the real names.
+
+    Plain `env NAME=VALUE` would show the value to every user of the node.
+    """
+    exports, unset, assign = {}, "", ""
+    for name, value in variables.items():
+        if _VARIABLE.fullmatch(name):
+            exports[name] = value
+        else:
+            alias = f"wsg_value{len(exports)}"
+            exports[alias] = value
+            escaped = name.replace("\\", "\\\\").replace("'", "\\'")
+            unset += f"-u {alias} "
+            assign += f" '{escaped}'=${{{alias}}}"
+    return exports, assign and f"{unset}--{assign}"
 
 
 def _launcher(words: tuple[str, ...], job: JobDescription) -> str:

@@ -108,6 +108,9 @@ def _failed_check(job: JobDescription, check: str, detail: str) -> JobFault:
         return launch_fault(f"the resource limit {detail} cannot be set on the execution host", "resourceLimit")
     if check == "launcher":
         return launch_fault(f"the MPI launcher {detail} was not found on the execution host", "jobType")
+    if check == "environment":
+        why = "a variable has a name that no shell can set, and the execution host has no `env -S` to set it with"
+        return launch_fault(why, "environment")
     if check == "exec":
         why = f'cannot start <executable> "{job.executable}"; check its #! line. Its standard error says more'
         return launch_fault(why, "executable")

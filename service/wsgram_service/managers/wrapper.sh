@@ -50,6 +50,8 @@ wsg_locate() {
 }
 
 wsg_exec() {
+    # `nice` is there because env would take a program with = in its path for one more variable.
+    [ -z "$wsg_renaming" ] || set -- "$wsg_env" -S "$wsg_renaming" "$wsg_nice" -n 0 "$@"
     [ -z "$wsg_mpi" ] || {
         # shellcheck disable=SC2016
         set -- "$wsg_shell" -c \
@@ -85,6 +87,8 @@ wsg_become() {
     else
         command exec 2>>"$wsg_stderr" || wsg_fail stderr "$({ true >>"$wsg_stderr"; } 2>&1)"
     fi
+    [ -z "$wsg_renaming" ] || { env -S true 2>/dev/null && wsg_env=$(command -v env) wsg_nice=$(command -v nice); } ||
+        wsg_fail environment
     wsg_environment
     export WSGRAM_RANK="$wsg_rank" WSGRAM_COUNT="$wsg_count"
     wsg_setup
