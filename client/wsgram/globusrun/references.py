@@ -67,18 +67,24 @@ def read_submission_id(path: str) -> str:
     return lines[0]
 
 
-def check_writable(path: str, inputs: Iterable[str]) -> None:
-    """Raises OSError, and leaves the file as it is, if it cannot be saved or is one of the command's `inputs`."""
-    if not os.path.exists(path):
-        target = os.path.realpath(path) if os.path.islink(path) else path
-        os.close(os.open(target, os.O_WRONLY | os.O_CREAT, 0o666))
-        os.unlink(target)
-    elif os.path.isdir(path):
-        raise OSError(errno.EISDIR, os.strerror(errno.EISDIR), path)
-    elif not os.access(path, os.W_OK):
-        raise OSError(errno.EACCES, os.strerror(errno.EACCES), path)
-    elif os.path.isfile(path) and any(os.path.exists(other) and os.path.samefile(path, other) for other in inputs):
+def check_writable(path: str, others: Iterable[str]) -> None:
+    """Raises OSError if saving `path` would fail, or would overwrite one of the command's `others`.
+
+    It opens nothing, since scripts wait for these files to appear.
+    """
+    real = os.path.realpath(path)
+    place = path if os.path.exists(path) else os.path.dirname(real)
+    if os.path.isdir(path) or path.endswith("/"):
+        code = errno.EISDIR
+    elif place != path and not os.path.isdir(place):
+        code = errno.ENOENT
+    elif not os.access(place, os.W_OK):
+        code = errno.EACCES
+    elif not real.startswith(("/dev/", "/proc/")) and real in map(os.path.realpath, others):
         raise OSError(errno.EEXIST, "another option names this file too, and it would be overwritten", path)
+    else:
+        return
+    raise OSError(code, os.strerror(code), path)
 
 
 def save(path: str, data: bytes) -> None:
