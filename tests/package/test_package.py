@@ -1,0 +1,117 @@
+"""What the built packages hold, and that each works once it is installed.
+
+One file, so that one worker builds them.
+"""
+
+import json
+import os
+import signal
+import ssl
+import stat
+import tarfile
+import urllib.request
+import zipfile
+from pathlib import Path
+from urllib.parse import urljoin
+
+import pytest
+from lxml import etree
+
+from tests.support.packaging import python, run, uv
+from tests.support.service import Service, alive, eventually
+
+pytestmark = pytest.mark.timeout(600)
+QUICK = {("wheel", "3.11"), ("sdist", "3.13"), ("git", "3.13")}
+INSTALLATIONS = [
+    pytest.param(source, version, marks=() if (source, version) in QUICK else pytest.mark.long)
+    for source in ("wheel", "sdist", "git")
+    for version in ("3.11", "3.12", "3.13")
+]
+
+
+def files(folder):
+    """By relative name, through links, and without bytecode."""
+    found = (Path(at, name) for at, _, names in os.walk(folder, followlinks=True) for name in names)
+    return {str(path.relative_to(folder)): path.read_bytes() for path in found if path.suffix != ".pyc"}
+
+
+def packaged(wheel):
+    with zipfile.ZipFile(wheel) as archive:
+        assert not [item.filename for item in archive.infolist() if stat.S_ISLNK(item.external_attr >> 16)]
+        return {name: archive.read(name) for name in archive.namelist() if ".dist-info/" not in name}
+
+
+def test_the_wheel_is_the_two_packages_with_their_data(wheel, checkout):
+    found = packaged(wheel)
+    assert found == files(checkout / "client") | files(checkout / "service")
+    assert found.keys() >= {
+        "wsgram/py.typed",
+        "wsgram/wsdl/ManagedJobFactoryService.wsdl",
+        "wsgram/schemas/gram/description.xsd",
+        "wsgram/drmaa/c/drmaa.h",
+        "wsgram/drmaa/c/jobs.c",
+        "wsgram_service/managers/wrapper.sh",
+    }
+
+
+def test_a_wheel_from_the_sdist_is_the_same(build, sdist, wheel):
+    assert packaged(build("wheel", sdist)) == packaged(wheel)
+
+
+def test_the_sdist_has_the_sources_and_no_litter(sdist, checkout):
+    with tarfile.open(sdist) as archive:
+        assert all(member.isfile() for member in archive)
+        names = {name.partition("/")[2] for name in archive.getnames()}
+    assert not [name for name in names if "litter" in name]
+    assert {f"{top}/{name}" for top in ("wsdl", "schemas", "config") for name in files(checkout / top)} <= names
+    assert {"LICENSE", "README.md", "Makefile", "constraints.txt", "tests/conftest.py"} <= names
+
+
+@pytest.mark.parametrize(("source", "version"), INSTALLATIONS)
+def test_an_installation_runs_jobs(source, version, request, checkout, uv_cache, tmp_path):
+    venv = tmp_path / "a venv"
+    wanted = f"git+{checkout.as_uri()}" if source == "git" else request.getfixturevalue(source)
+    uv(uv_cache, "venv", "--python", python(version), venv)
+    uv(uv_cache, "pip", "install", "--python", venv, "--constraint", checkout / "constraints.txt", wanted)
+    check(venv, tmp_path)
+
+
+@pytest.mark.long
+def test_pip_with_the_newest_dependencies(checkout, tmp_path):
+    run(python("3.13"), "-m", "venv", tmp_path / "venv")
+    run(tmp_path / "venv/bin/pip", "install", f"git+{checkout.as_uri()}")
+    check(tmp_path / "venv", tmp_path)
+
+
+def check(venv, folder):
+    """As a new user: an empty home, no service yet, and the installation not even on PATH."""
+    personal = Service(folder)
+    environment = {name: value for name, value in personal.environment.items() if not name.startswith("PYTHON")}
+    place = {"env": {**environment, "PATH": os.defpath}, "cwd": personal.home}
+    try:
+        assert run(venv / "bin/globusrun-ws", "-submit", "-s", "-c", "/bin/echo", "old", **place) == "old\n"
+        # The variable is the prefix of the Python that the service runs on.
+        assert run(venv / "bin/wsgram", "run", "--", "/bin/echo", "${GLOBUS_LOCATION}", **place) == f"{venv}\n"
+        assert any(url.endswith("/description.xsd") for url in contract(personal))
+    finally:
+        agent = personal.agent_pid
+        run(venv / "bin/wsgram", "stop", **place)
+        if agent and alive(agent):
+            os.kill(agent, signal.SIGTERM)
+            eventually(lambda: not alive(agent))
+
+
+def contract(personal):
+    """The URLs of `?wsdl` and of all that it imports, each of which is fetched and parsed."""
+    context = ssl.create_default_context(cafile=personal.ca)
+    context.load_cert_chain(personal.credential)
+    opener = urllib.request.build_opener(urllib.request.ProxyHandler({}), urllib.request.HTTPSHandler(context=context))
+    factory = json.loads((personal.state / "address.json").read_text())["url"]
+    urls = [f"{factory}?wsdl"]
+    for url in urls:
+        assert url.startswith(urljoin(factory, "/"))
+        with opener.open(url, timeout=60) as answer:
+            root = etree.fromstring(answer.read())
+        places = root.xpath("//*[local-name()='import']/@location | //@schemaLocation")
+        urls += {urljoin(url, place) for place in places} - set(urls)
+    return urls
