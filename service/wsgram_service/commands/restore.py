@@ -7,9 +7,10 @@ import sqlite3
 import sys
 import tempfile
 import time
-from contextlib import closing
+from contextlib import closing, suppress
 from pathlib import Path
 
+from wsgram import state_folder
 from wsgram.model.errors import WsgramError
 from wsgram_service import folder
 from wsgram_service.commands import locating
@@ -44,10 +45,8 @@ def main(argv: list[str]) -> int:
 def _restore(source: Path, state: Path) -> Path | None:
     with tempfile.TemporaryDirectory(dir=state) as scratch:
         copy = Path(shutil.copy(source / schema.FILE, scratch))
-        with closing(schema.open_store(copy)) as db:
-            if schema.fact(db, "backup") is None or db.execute("PRAGMA quick_check").fetchone()[0] != "ok":
-                raise WsgramError(f"{source} is damaged, or was not made by `wsgram backup`; nothing was changed")
-            backup.adopt(db)
+        if not _adopted(copy):
+            raise WsgramError(f"{source} is damaged, or was not made by `wsgram backup`; nothing was changed")
         old = list(state.glob(f"{schema.FILE}*"))
         aside = Path(tempfile.mkdtemp(dir=state, prefix=time.strftime("replaced-%Y%m%d-"))) if old else None
         for path in old:
@@ -58,7 +57,17 @@ def _restore(source: Path, state: Path) -> Path | None:
         shutil.copytree(source / CREDENTIALS, state / CREDENTIALS, symlinks=True)
     if os.geteuid() == 0:
         owner = state.stat()
-        for path in (state / schema.FILE, state / "lock", *state.glob(f"{CREDENTIALS}/**/*"), *state.glob(CREDENTIALS)):
+        credentials = (*state.glob(CREDENTIALS), *state.glob(f"{CREDENTIALS}/**/*"))
+        for path in (state / schema.FILE, state / state_folder.LOCK_FILE, *credentials):
             os.chown(path, owner.st_uid, owner.st_gid, follow_symlinks=False)
     sync(state)
     return aside
+
+
+def _adopted(copy: Path) -> bool:
+    """Make a sound backup into a store."""
+    with suppress(schema.DamagedStoreError), closing(schema.open_store(copy)) as db:
+        if db.execute("PRAGMA quick_check").fetchone()[0] == "ok" and backup.adopt(db) is not None:
+            db.execute("PRAGMA wal_checkpoint(TRUNCATE)")  # the one file is all that is moved
+            return True
+    return False

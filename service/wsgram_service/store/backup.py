@@ -19,11 +19,14 @@ def copy(db: sqlite3.Connection, target: Path, between: Callable[[], None] = lam
     try:
         with closing(sqlite3.connect(target, isolation_level=None)) as backup:
             backup.execute("PRAGMA locking_mode = EXCLUSIVE")
+            backup.execute("PRAGMA journal_mode = OFF")  # a copy that fails is deleted
             db.backup(backup, pages=_PAGES_AT_ONCE, progress=lambda *_: between())
             # The mark is in the copy itself, so it holds however the copy is put back.
             backup.execute("INSERT OR REPLACE INTO facts VALUES ('backup', 'yes')")
+            backup.execute("PRAGMA wal_checkpoint(TRUNCATE)")  # closing would not tell if this failed
     except BaseException:
-        target.unlink()
+        for suffix in ("", "-wal"):
+            Path(f"{target}{suffix}").unlink(missing_ok=True)
         raise
 
 

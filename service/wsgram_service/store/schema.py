@@ -72,6 +72,10 @@ class StoreError(WsgramError):
     """The store cannot be opened."""
 
 
+class DamagedStoreError(StoreError):
+    """Its file is cut short, or is no longer a database."""
+
+
 def open_store(path: Path) -> sqlite3.Connection:
     try:
         check_version(path)
@@ -111,9 +115,9 @@ def touch(db: sqlite3.Connection) -> None:
 
 
 def _unreadable(path: Path, error: Exception) -> StoreError:
-    damaged = getattr(error, "sqlite_errorname", "").startswith(("SQLITE_CORRUPT", "SQLITE_NOTADB"))
-    advice = "; it is damaged, so put a backup in its place with `wsgram restore`" if damaged else ""
-    return StoreError(f"cannot open the store {path}: {error}{advice}")
+    if getattr(error, "sqlite_errorname", "").startswith(("SQLITE_CORRUPT", "SQLITE_NOTADB")):
+        return DamagedStoreError(f"the store {path} is damaged ({error}); `wsgram restore` puts a backup in its place")
+    return StoreError(f"cannot open the store {path}: {error}")
 
 
 def _version(db: sqlite3.Connection, path: Path) -> int:
@@ -135,6 +139,7 @@ def _prepare(db: sqlite3.Connection, path: Path) -> None:
     version = _version(db, path)
     for pragma in ("journal_mode = WAL", "synchronous = FULL", "foreign_keys = ON", "cache_size = -32768"):
         db.execute(f"PRAGMA {pragma}")
+    db.execute("PRAGMA secure_delete = ON")  # destroyed proxies must not linger in free pages
     for number, script in enumerate(_VERSIONS[version:], version + 1):
         db.executescript(
             f"BEGIN; {script}; PRAGMA user_version = {number}; PRAGMA application_id = {_APPLICATION_ID}; COMMIT"
