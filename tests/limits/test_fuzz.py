@@ -1,0 +1,296 @@
+"""Seeded damage to good requests. The answer is a result or a typed fault, and the service logs no traceback.
+
+What a request could run, write or connect to is never damaged: those elements keep their harmless values.
+"""
+
+import copy
+import os
+import random
+import re
+import socket
+from contextlib import suppress
+from dataclasses import replace
+
+import pytest
+from lxml import etree
+
+from tests.limits import raw
+from tests.support.consumers import Consumer
+from tests.support.crashes import tracebacks
+from tests.support.soap import direct_session, envelope, in_seconds, topic
+from wsgram import Dependency, Endpoint, IndexRange, JobDescription, MultiJobDescription
+from wsgram.formats.gram import write_element
+from wsgram.model.description import ResourceLimit
+from wsgram.model.staging import CleanUp, Deletion, Staging, Transfer, TransferOptions
+from wsgram.wire import names
+from wsgram.wire.control import ListJobs, ReadOutput, WaitForChange, write_steer
+from wsgram.wire.creation import write_create
+from wsgram.wire.tokens import write_token
+from wsgram_service.security.personal import PersonalGate
+from wsgram_service.soap import application
+
+CONFIG = """
+[service]
+managers = ["Fork"]
+[limits]
+count = 4
+sub_jobs = 8
+wait_seconds = 0.01
+[mail]
+sendmail = "/bin/true"
+"""
+#: The seeds, and the part of each one's requests to create a job that are sent: those cost the most.
+ROUNDS, CREATIONS = (5, 1.0) if os.environ.get("WSGRAM_LONG_TESTS") else (1, 0.05)
+FIXED = {"executable", "directory", "stdin", "stdout", "stderr", "Address", "sourceUrl", "destinationUrl", "file"}
+NUMBERS = ["0", "-1", "-0", "+7", "2147483648", "9" * 18, "-" + "9" * 18, "9" * 19, "9" * 5000, "1e308", "1e-320"]
+NUMBERS += ["NaN", "-INF", "1.5", "1_0", "0x10", "٣", "²"]
+DATES = [
+    "0001-01-01T00:00:00Z",
+    "0001-01-01T00:00:00+14:00",
+    "9999-12-31T23:59:59.999999-14:00",
+    "1970-01-01T00:00:00Z",
+]
+DATES += ["9999-12-31T24:00:00Z", "2031-02-30T00:00:00Z", "2031-03-09", "2031-06-30T23:59:60Z", "-2031-01-01T00:00:00"]
+TEXTS = ["", " ", "\n", "a\r\nb: c", "x" * 70_000, "é😀\u202e\ufffd", "%s{0}{x}", "${", "${X}", "'\"<&]]>", "\\", "a=b"]
+TEXTS += [":", "a:b:c", "{", "{}", "{x}y", "wg:", "true", "uuid:", "====", "a,b@example.org", "é@é.example", "(" * 3000]
+WORDS = ["Done", "Pending", "StageIn", "CleanUp", "Multi", "Fork", "unhold", "resume", "stderr", "OnExit", "wg:status"]
+ODD = NUMBERS + DATES + TEXTS + WORDS
+
+
+def rich_job(folder, needed):
+    url = (folder / "file").as_uri()
+    options = TransferOptions(binary=True, block_size=1, parallel_streams=1, subject_name="/CN=x")
+    staging = Staging([Transfer(url, url + "2", options, 1)], max_attempts=1, concurrency=1, finish_by=in_seconds(600))
+    return JobDescription(
+        "/bin/true",
+        ["a"],
+        environment={"A": "b"},
+        directory=folder,
+        count=2,
+        job_type="multiple",
+        host_count=1,
+        project="p",
+        max_wall_seconds=60,
+        max_cpu_seconds=60,
+        max_memory_mb=100,
+        soft_wall_seconds=50,
+        name="n",
+        after=[Dependency(needed, "OnExit", 0)],
+        start_time=in_seconds(-1),
+        deadline=in_seconds(600),
+        resource_limits=[ResourceLimit("nofile", 100, 200)],
+        emails=["someone@example.org"],
+        stage_in=staging,
+        clean_up=CleanUp([Deletion(url + "2")]),
+        records=[("a", "b")],
+    )
+
+
+def good_requests(client, traffic, consumer, folder):
+    """(service, key, body) for each operation of each service, on new resources."""
+    (folder / "file").touch()
+    ended = client.submit(JobDescription("/bin/echo", ["x"]))
+    held = JobDescription("/bin/true", hold_state="CleanUp", count=4)
+    job, multi = client.submit(held, subscriber=consumer), client.submit(MultiJobDescription([held] * 2))
+    here = Endpoint(client.url, "Fork")
+    steps = [JobDescription(label="a", array=IndexRange(1, 3, 2), factory=here), JobDescription(after=["a"])]
+    subscribe = consumer.request()
+    created = [
+        rich_job(folder, ended.id),
+        MultiJobDescription(steps, JobDescription("/bin/true", hold_state="Pending")),
+    ]
+    for each, manager in zip(created, ("Fork", "Multi"), strict=True):
+        yield names.FACTORY, manager, write_create(write_element(each), "{new}", in_seconds(600), subscribe)
+    listing = ListJobs(states=("Done",), manager="Fork", name="n", parent=multi.id, id_prefix="a", page="1")
+    yield names.FACTORY, "Fork", listing.write()
+    yield names.FACTORY, "Fork", WaitForChange({job.id: 1, ended.id: 99}, 1, True, "key").write()
+    flags = ("destroyAfterCleanup", "continueNotifying", "destroyDelegatedCredentials")
+    ending = "<term:terminate>" + "".join(f"<term:{flag}>false</term:{flag}>" for flag in flags) + "</term:terminate>"
+    credential = client.delegate().endpoint.key
+    token = re.findall(rb"BinarySecurityToken[^>]*>([^<]+)<", b"".join(traffic))[-1].decode()
+    yield names.DELEGATION_FACTORY, "", write_token("wst:RequestSecurityToken", token)
+    yield names.DELEGATION, credential, write_token("dlg:refreshRequest", token)
+    resources = [
+        (names.FACTORY, "Fork", "job:localResourceManager"),
+        (names.DELEGATION_FACTORY, "", "dlg:CertificateChain"),
+        (names.DELEGATION, credential, "wsrl:TerminationTime"),
+        (names.SUBSCRIPTION_MANAGER, job.subscription.endpoint.key, "wsnt:ConsumerReference"),
+        *((names.ANY_JOB, each.id, "wg:status") for each in (job, multi, ended)),
+    ]
+    for service, key, name in resources:
+        query = f'<wsrp:QueryExpression Dialect="{names.XPATH_DIALECT}">//*[1]</wsrp:QueryExpression>'
+        one = f"<wsrp:ResourceProperty>{name}</wsrp:ResourceProperty>"
+        when = f"<wsrl:RequestedTerminationTime>{in_seconds(600).isoformat()}</wsrl:RequestedTerminationTime>"
+        bodies = [
+            f"<wsrp:GetResourceProperty>{name}</wsrp:GetResourceProperty>",
+            f"<wsrp:GetMultipleResourceProperties>{one * 2}</wsrp:GetMultipleResourceProperties>",
+            f"<wsrp:QueryResourceProperties>{query}</wsrp:QueryResourceProperties>",
+            f"<wsrl:SetTerminationTime>{when}</wsrl:SetTerminationTime>",
+            "<wsnt:PauseSubscription/>",
+            "<wsnt:ResumeSubscription/>",
+            replace(subscribe, termination_time=in_seconds(600), use_notify=False).write(),
+            f"<wsnt:GetCurrentMessage>{topic('Topic', 'types:state')}</wsnt:GetCurrentMessage>",
+            "<rdv:registerInput><rdv:data>eA==</rdv:data><rdv:rank>-1</rdv:rank></rdv:registerInput>",
+            ReadOutput(timeout_seconds=1).write(),
+            write_steer("hold"),
+            "<job:release/>",
+            ending,
+            "<wsrl:Destroy/>",
+        ]
+        offered = application._SERVICES[service][0]
+        yield from ((service, key, body) for body in bodies if operation(body) in offered)
+
+
+def operation(body):
+    return body[1:].replace("/", " ").replace(">", " ").partition(" ")[0]
+
+
+def as_tree(service, key, body):
+    header = application._SERVICES[service][1].rpartition("}")[2]
+    headers = f"<wsa:MessageID>uuid:1</wsa:MessageID><{header} soapenv:mustUnderstand='1'>{key}</{header}>"
+    return etree.fromstring(envelope(body, headers))
+
+
+def free(root):
+    return [node for node in root.iter() if node is not root and etree.QName(node).localname not in FIXED]
+
+
+def fitting(text):
+    if len(text) > 200:  # a chain of certificates
+        return [text[:at] + "AAAA" + text[at + 4 :] for at in range(0, len(text), 100)]
+    return DATES if text[:2] == "20" and "T" in text else NUMBERS if text.lstrip("-").replace(".", "").isdigit() else []
+
+
+def variations(root, rng):
+    """Every odd number and date in each place for one, some odd text in every place, and damage to the tree."""
+    for place, node in enumerate(free(root)):
+        spots = [(name, value) for name, value in node.items()] + [(None, node.text)] * bool(node.text)
+        for name, value in spots:
+            for odd in fitting(value) + rng.sample(ODD, 3):
+                changed = copy.deepcopy(root)
+                if name:
+                    free(changed)[place].set(name, odd)
+                else:
+                    free(changed)[place].text = odd
+                yield changed
+    for _ in range(len(free(root)) * 2):
+        changed = copy.deepcopy(root)
+        for node in rng.sample(free(changed), rng.randint(1, 2)):
+            damage(node, rng.choice(free(root)), rng)
+        yield changed
+
+
+def damage(node, other, rng):
+    match rng.randrange(6):
+        case 0:
+            node.getparent().remove(node)
+        case 1:
+            node.addnext(copy.deepcopy(node))
+        case 2:
+            node.tag = other.tag
+        case 3:
+            node.tag = etree.QName(node).localname
+        case 4:
+            node.append(copy.deepcopy(other))
+        case 5:
+            node.set(names.clark("xsi:nil"), "true")
+
+
+@pytest.mark.timeout(600)
+@pytest.mark.parametrize("seed", range(ROUNDS))
+def test_damaged_soap(capped, tmp_path, seed):
+    rng, tried, wrong, served, traffic = random.Random(seed), set(), {}, 0, []
+    PersonalGate(tmp_path / "credentials", [])
+    direct = capped.client(transport="direct", credential=tmp_path / "credentials/user.pem", trace=traffic.append)
+    with direct, Consumer() as consumer, raw.connect(capped) as connection:
+        for service, key, body in list(good_requests(direct, traffic, consumer, tmp_path)):
+            tried.add((service, operation(body)))
+            for root in variations(as_tree(service, key, body), rng):
+                if "createManagedJob" in body and rng.random() > CREATIONS:
+                    continue
+                data = etree.tostring(root).replace(b"{new}", rng.randbytes(8).hex().encode())
+                connection.sendall(raw.request(capped, data).replace(names.FACTORY.encode(), service.encode(), 1))
+                status, answer = raw.answer(connection)
+                reply = etree.fromstring(answer).find("soapenv:Body/*", names.NAMESPACES)
+                served += status == 200
+                typed = reply.find("detail/*") is not None or "MustUnderstand" in (reply.findtext("faultcode") or "")
+                if status != 200 and (not typed or b"internal error" in answer):
+                    wrong[service, operation(body)] = data[data.index(b"<soapenv:Header") :][:3000]
+        for status in list(direct.jobs(top_level=True)):
+            assert not status.fault or status.fault.kind != "internalFault", status
+            direct.job(status.id).destroy()
+    assert not wrong and not tracebacks(capped), tracebacks(capped)
+    assert served > 200
+    twins = (names.EXECUTABLE_JOB, names.MULTI_JOB)  # of ManagedJobService
+    assert tried == {
+        (name, each) for name, (all_, _) in application._SERVICES.items() for each in all_ if name not in twins
+    }
+
+
+@pytest.mark.parametrize("seed", range(ROUNDS**2))
+def test_damaged_http(capped, direct, seed):
+    rng = random.Random(seed)
+    job = direct.submit(JobDescription("/bin/true", workspace=True, awaits_upload=True))
+    route = f"{names.JOBS_PATH}{job.id}"
+    chunked = b"%x\r\n%b\r\n0\r\nA: b\r\n\r\n" % (len(raw.ASK), raw.ASK)
+    good = [
+        raw.request(capped),
+        raw.head(capped, "Transfer-Encoding: chunked", "Expect: 100-continue") + chunked,
+        *(
+            f"GET {path} HTTP/1.1\r\nHost: localhost\r\n\r\n".encode()
+            for path in ("/health", f"{route}/stdout", f"{route}/none?a=%ff", f"{capped.url}?wsdl")
+        ),
+        f"PUT {names.JOBS_PATH}none/files HTTP/1.1\r\nHost: localhost\r\nContent-Length: 4\r\n\r\ndata".encode(),
+    ]
+    lines = [b"Content-Length: " + number.encode() for number in NUMBERS]
+    lines += [b"Host: " + host for host in (b"", b"[", b"[::1", b"[:]", b"localhost:99999", b"\xff", b"a b")]
+    lines += [b"Authorization: Bearer " + token for token in (b"", b".", b"\xff.\xff", job.id.encode() + b".\xe9")]
+    lines += [b"Transfer-Encoding: chunked", b"Transfer-Encoding: gzip", b"Connection: close", b"Expect: 100-continue"]
+    lines += [b"Origin: \x1b\xff", b"Origin: \x01", b" folded", b":", b"no colon", b"Content-Type: multipart/form-data"]
+    pieces = [
+        b"\r\n",
+        b"\n",
+        b"\0",
+        b"\xff",
+        b"%",
+        b"%00",
+        b"%ff",
+        b"?",
+        b" ",
+        b"\x01",
+        b"-1",
+        b"HTTP/1.0",
+        b"A" * 20_000,
+    ]
+    answered = 0
+    for _ in range(600):
+        data = rng.choice(good)
+        for _ in range(rng.randint(1, 3)):
+            at = rng.randrange(min(len(data), rng.choice([100, 200, 10_000])) + 1)
+            data = rng.choice(
+                [
+                    data.replace(b"\r\n", b"\r\n%b\r\n" % rng.choice(lines), 1),
+                    data.replace(b"\r\n\r\n", b"\r\n%b\r\n\r\n" % rng.choice(lines), 1),
+                    data[:at] + rng.choice(pieces) + data[at + rng.choice([0, 1, 8]) :],
+                    data.replace(b" HTTP", rng.choice(pieces) + b" HTTP", 1),
+                    rng.choice([b"HEAD ", b"PUT ", b"POST ", b"GET ", b"OPTIONS "]) + data.partition(b" ")[2],
+                    data.replace(b"1.1\r\nHost: localhost", b"1.0"),
+                    data[:at],
+                    data + rng.choice(good),
+                ]
+            )
+        answer = b""
+        with raw.connect(capped) as connection, suppress(ConnectionError):
+            cut = rng.randrange(len(data) + 1)
+            connection.sendall(data[:cut])
+            connection.sendall(data[cut:])
+            with suppress(OSError):
+                connection.shutdown(socket.SHUT_WR)
+            while more := connection.recv(2**16):
+                answer += more
+        assert b"internal error" not in answer and b"Traceback" not in answer, (data[:500], tracebacks(capped))
+        assert not tracebacks(capped), data[:500]
+        answered += answer.startswith(b"HTTP/1.1 200")
+    assert answered > 20
+    with direct_session() as session:
+        assert session.get(f"{capped.origin}/health", timeout=30).json()["status"] == "ok"
