@@ -17,7 +17,7 @@ from typing import IO, Any, cast
 
 from wsgram.model.errors import WsgramError
 
-CHUNK = 2**18  # larger pieces cost more in page faults than they save in calls
+CHUNK = 2**18  # pieces of 1 MB take more system time, not less
 _MAX_HEADER = 2**20
 _BLOCK = tarfile.BLOCKSIZE
 _END = bytes(2 * _BLOCK)
