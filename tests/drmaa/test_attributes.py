@@ -65,13 +65,12 @@ def test_joined_files_leave_the_error_path_alone(session, tmp_path):
     assert output_of(session, tmp_path, "echo a; echo b >&2", join_files=True, error_path=":/no/such") == "a\nb\n"
 
 
-def test_a_whole_environment_with_odd_names_and_bytes(session, target, tmp_path, caplog):
+def test_a_whole_environment_with_odd_names_and_bytes(session, tmp_path):
     odd = {"TEXT": "\udcff\x01\n'${GLOBUS_JOB_ID}", "BASH_FUNC_module%%": "() { :; }"}
     template = JobTemplate("env", ["-0"], environment={**os.environ, **odd}, output_path=f"{tmp_path}/out")
     assert run(session, template).exit_status == 0
     seen = dict(entry.split("=", 1) for entry in os.fsdecode((tmp_path / "out").read_bytes()).split("\0")[:-1])
-    assert seen["TEXT"] == odd["TEXT"]
-    assert ("BASH_FUNC_module%%" in seen) == (target.manager == "Fork") != ("BASH_FUNC_module%%" in caplog.text)
+    assert {name: seen[name] for name in odd} == odd
 
 
 def test_a_category_comes_from_the_sites_configuration(session, tmp_path):

@@ -53,6 +53,7 @@ def test_contacts_that_do_not_work(fork, service, session_at, monkeypatch):
     assert code_of(session.run_job, TRUE) is code_of(session.exit) is ErrorCode.NO_ACTIVE_SESSION
 
 
+@pytest.mark.long
 def test_a_factory_with_several_managers_and_no_fork_needs_a_choice(start_service, session_at):
     service = start_service('[service]\nmanagers = ["Slurm", "PBS"]\n')
     assert code_of(session_at(service).init) is ErrorCode.NO_DEFAULT_CONTACT_STRING_SELECTED

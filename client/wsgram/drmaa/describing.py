@@ -1,10 +1,9 @@
 """From a job template to a job description."""
 
 import os
-import re
 import shlex
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from typing import Any
 
@@ -14,16 +13,15 @@ from wsgram.drmaa.template import JobTemplate, about
 from wsgram.model.description import IndexRange, JobDescription
 from wsgram.wire.names import FORK
 
-_SHELL_NAME = re.compile(r"[A-Za-z_][A-Za-z0-9_]*")
 #: Where scripts look for their index. A scheduler's own value counts the tasks of wsgram's array, from 1.
 _INDEX_VARIABLES = {"Slurm": "SLURM_ARRAY_TASK_ID", "PBS": "PBS_ARRAY_INDEX", "LSF": "LSB_JOBINDEX"}
 
 
-@dataclass(slots=True)
+@dataclass(frozen=True, slots=True)
 class Plan:
     description: JobDescription
     carried: dict[str, str]  # see Streams
-    warnings: list[str] = field(default_factory=list)
+    warning: str | None = None
 
 
 def from_caller(template: JobTemplate, directory: str, environment: Mapping[str, str]) -> JobTemplate:
@@ -73,21 +71,13 @@ def plan(template: JobTemplate, indices: IndexRange | None, manager: str, servic
         **options.fields,
     }
     description = JobDescription(word(template.remote_command), [word(str(each)) for each in template.args], **fields)
-    return _fitted(Plan(description, files.carried), manager)
-
-
-def _fitted(found: Plan, manager: str) -> Plan:
-    """Programs send these whatever the manager is. They would fail the job, so they are set aside, and not silently."""
-    job = found.description
-    if manager == FORK and job.native:
-        unused = shlex.join(job.native)
-        found.description = replace(job, native=(), records=[("unused native specification", unused)])
-        found.warnings.append(f'Fork has no submit command, so "{unused}" in the native specification has no effect')
-    elif manager != FORK and (odd := [name for name in job.variables if not _SHELL_NAME.fullmatch(name)]):
-        kept = {name: value for name, value in job.variables.items() if name not in odd}
-        found.description = replace(job, environment=kept, records=[("unset variable", name) for name in odd])
-        found.warnings.append(f"a {manager} job is started by a shell, which cannot set {', '.join(odd)}")
-    return found
+    if manager != FORK or not options.words:
+        return Plan(description, files.carried)
+    # Programs have some scheduler's options built in. Fork would fail the job, so they are set aside, not silently.
+    unused = shlex.join(options.words)
+    description = replace(description, native=(), records=[("unused native specification", unused)])
+    warning = f'Fork has no submit command, so "{unused}" in the native specification has no effect'
+    return Plan(description, files.carried, warning)
 
 
 def _moments(template: JobTemplate) -> dict[str, datetime | None]:

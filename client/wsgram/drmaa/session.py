@@ -175,9 +175,9 @@ class Session:
 def _submit(active: _Active, template: JobTemplate, indices: IndexRange | None) -> list[str]:
     client, manager = active.connection.client, active.connection.manager
     plan = describing.plan(template, indices, manager, str(urlsplit(client.url).hostname))
-    for warning in set(plan.warnings) - active.warned:
-        active.warned.add(warning)
-        warn(warning)
+    if plan.warning and plan.warning not in active.warned:
+        active.warned.add(plan.warning)
+        warn(plan.warning)
     parent = client.submit(plan.description, manager)
     failures = {}
     try:
