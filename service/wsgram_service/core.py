@@ -2,6 +2,7 @@
 
 import logging
 import os
+import sqlite3
 import time
 from collections import Counter
 from pathlib import Path
@@ -53,10 +54,13 @@ class Core:
         self.queries = Queries(config.limits)
 
         db = schema.open_store(folder / schema.FILE)
-        if (restored := backup.adopt(db)) is not None:
-            log.warning("the store is a backup; its %d unfinished jobs are checked against the journals", restored)
-        self.tokens = Tokens(schema.fact(db, "secret") or "")
-        live, last_serial = rows.live(db), rows.last_serial(db)
+        try:
+            if (restored := backup.adopt(db)) is not None:
+                log.warning("the store is a backup; its %d unfinished jobs are checked against the journals", restored)
+            self.tokens = Tokens(schema.fact(db, "secret") or "")
+            live, last_serial = rows.live(db), rows.last_serial(db)
+        except sqlite3.Error as error:
+            raise schema.unreadable(folder / schema.FILE, error) from error
         self.database = database = Database(db)
         most_owed = config.notifications.queued_per_subscription
         self.table = table = JobTable(database, live, last_serial, most_owed=most_owed)

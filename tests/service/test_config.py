@@ -42,7 +42,14 @@ def test_a_file_as_editors_save_it(tmp_path, encoding, newline):
     assert (config.service.port, config.service.managers, config.variables) == (8443, ("Fork",), {"DATA": "/données"})
 
 
-@pytest.mark.parametrize(("data", "words"), [(GOOD.encode("latin-1"), ":6: .*UTF-8"), (b"\n[service\n", ":2: .*TOML")])
+@pytest.mark.parametrize(
+    ("data", "words"),
+    [
+        (GOOD.encode("latin-1"), ":6: .*UTF-8"),
+        (b"\n[service\n", ":2: .*TOML"),
+        ("[service]\nport =\xa01\n".encode(), ":2: .*no-break space"),
+    ],
+)
 def test_an_unreadable_file_gets_its_line(tmp_path, data, words):
     (tmp_path / "c.toml").write_bytes(data)
     with pytest.raises(ConfigError, match=words):

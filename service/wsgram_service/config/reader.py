@@ -8,6 +8,7 @@ import os
 import re
 import tomllib
 import types
+import unicodedata
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, get_args, get_origin, get_type_hints
@@ -17,6 +18,7 @@ from wsgram_service.config.checks import Keys, checked
 from wsgram_service.config.settings import Config
 
 _BAD = object()
+_LOOK_ALIKE = re.compile("[\xa0\u2000-\u200b\u2018-\u201f\u202f\u3000]")  # as word processors leave them
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -51,7 +53,10 @@ def examine(path: Path) -> tuple[Config, list[Problem]]:
     except tomllib.TOMLDecodeError as error:
         place = re.search(r" \(at line (\d+), column \d+\)", str(error))
         reason = str(error).replace(place[0], "") if place else str(error)
-        return Config(), [Problem(f"this is not valid TOML: {reason}", int(place[1]) if place else None, source)]
+        line = int(place[1]) if place else None
+        if line and (odd := _LOOK_ALIKE.search(text.split("\n")[line - 1])):
+            reason += f"; the line has a {unicodedata.name(odd[0]).lower()}, where TOML wants the plain character"
+        return Config(), [Problem(f"this is not valid TOML: {reason}", line, source)]
     loader = _Loader(path.absolute().parent)
     config, found = checked(loader.load(Config, table, ()))
     problems = [Problem(message, _line(text, keys), source) for keys, message in loader.found + found]

@@ -36,6 +36,7 @@ class Connection(http.HTTPChannel):
 
     transport: Any
     requests: Any
+    _networkProducer: Any
     requestFactory: Any
     _command: Any
     _path: Any
@@ -48,6 +49,7 @@ class Connection(http.HTTPChannel):
         self.user: str | None = None
         self.idle = False
         self.discarding = False
+        self.answered: Exchange | None = None  # the next request waits until the caller has taken this one's reply
 
     def connectionMade(self) -> None:
         super().connectionMade()
@@ -63,6 +65,27 @@ class Connection(http.HTTPChannel):
             self.idle = False
             self.allow(self.server.limits.request_seconds)
         super().dataReceived(data)
+
+    def headerReceived(self, line: bytes) -> bool:
+        try:
+            return bool(super().headerReceived(line))
+        except ValueError:  # a Content-Length of thousands of digits
+            self._respondToBadRequestAndDisconnect()
+            return False
+
+    def pauseProducing(self) -> None:
+        """The caller is not reading. Twisted would go on taking its requests if one is being answered just now."""
+        super().pauseProducing()
+        if self._handlingRequest:
+            self._networkProducer.pauseProducing()
+
+    def resumeProducing(self) -> None:
+        super().resumeProducing()
+        if self._handlingRequest:
+            self._networkProducer.resumeProducing()
+        answered, self.answered = self.answered, None
+        if answered and not answered.closed:
+            answered.finish()
 
     def allow(self, seconds: float) -> None:
         self.deadline = time.monotonic() + seconds
@@ -159,7 +182,10 @@ class Exchange(http.Request):
         self.connection.idle = True
         self.connection.allow(self.connection.server.limits.idle_seconds)
         self._on_close.clear()
-        super().finish()
+        if self.connection._waitingForTransport:
+            self.connection.answered = self
+        else:
+            super().finish()
 
     def connectionLost(self, reason: Failure) -> None:
         self.closed = True

@@ -101,7 +101,7 @@ class SoapApplication:
         limits = self._core.config.limits
         depth, most = limits.xml_depth, limits.description_elements
         # A tree takes 30 times the memory of its text, so this cannot wait until it is built.
-        if len(data) > most and data.count(b"<") + data.count(b'="') + data.count(b"='") > 3 * most + 1000:
+        if len(data) > most and data.count(b"<") + data.count(b"=") > 4 * most + 1000:
             raise LimitExceededFault(f"the request has far more elements than limits.description_elements, {most}")
         try:
             root = reading.parse(data)
