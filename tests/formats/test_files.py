@@ -59,7 +59,8 @@ def test_a_declaration_that_looks_wrong_gets_a_warning():
     ("data", "message"),
     [
         (b"", "the file is empty"),
-        (b"#!/bin/sh\necho", 'line 1: a job file starts with "<"'),
+        (b"echo", 'line 1: a job file starts with "<"'),
+        (b"#!/bin/sh\necho", "line 1: this is a script"),
         (b"<jobs/>", 'did you mean "job"?'),
         (ECHO.encode() + b"\n<!-- \xe9 -->", "line 3: the byte 0xe9 is not UTF-8, although other parts"),
         (b'<?xml version="1.0" encoding="rot13"?><job/>', 'the encoding "rot13"'),
@@ -140,3 +141,16 @@ def test_gram_xml_loads_no_other_format():
     loaded = subprocess.check_output([sys.executable, "-c", script, GOOD[0]], text=True).split()
     assert "wsgram.formats.gram" in loaded
     assert not {"wsgram.formats.sss", "wsgram.formats.rsl", "wsgram.formats.jsdl", "difflib"} & set(loaded)
+
+
+@pytest.mark.parametrize(
+    ("inside", "said"),
+    [
+        ("<stdout>~/o</stdout>", "so ~ is plain text"),
+        ("<directory>$HOME/d</directory>", "so $HOME is plain text"),
+        ("<argument>\n    indented\n  </argument>", "is not trimmed"),
+    ],
+)
+def test_what_a_shell_or_an_editor_suggests_gets_a_warning(inside, said):
+    (warning,) = warnings(f"<job><executable>a</executable>{inside}</job>")
+    assert said in warning

@@ -100,3 +100,10 @@ def test_file_systems_and_the_working_directory():
 def test_what_cannot_be_done_is_refused_with_its_line(text, message):
     assert refusal(text).startswith("line 2: ")
     assert message in refusal(text)
+
+
+def test_linux_with_a_description():
+    kind = "<OperatingSystemType><OperatingSystemName>LINUX</OperatingSystemName></OperatingSystemType>"
+    assert read(jsdl(resources=f"<OperatingSystem>{kind}<Description>any</Description></OperatingSystem>")) == read(
+        jsdl()
+    )

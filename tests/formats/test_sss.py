@@ -286,3 +286,19 @@ def test_the_status_of_a_workflow_never_calls_a_failure_completed():
     assert [node.text for node in root.findall("Job/JobState")] == ["Failed", "Hold"]
     assert (root.findtext("Job/StatusMessage"), root.find("Job/Delivered")) == ("no such file", None)
     assert read(data.decode()).jobs[1].after == (Dependency("s1"),)
+
+
+def test_a_job_as_moab_spells_it():
+    asked = requested("<Feature>fast</Feature><WallclockDuration>60</WallclockDuration>")
+    description = read(f"<job><Executable>a</Executable><SubmitLanguage>PBS</SubmitLanguage>{asked}</job>")
+    assert (description.host_type, description.max_wall_seconds) == ("fast", 60)
+    assert description.records == (("SubmitLanguage", "PBS"),)
+    assert 'did you mean "executable"' in refusal("<job><Executable>a</Executable></job>")
+
+
+def test_an_empty_number_is_not_set():
+    assert read(job(requested("<Processors/><NodeCount> </NodeCount><Disk/><StartTime/>"))) == read(job(""))
+
+
+def test_a_refusal_says_where_the_policy_goes():
+    assert 'awarenessPolicy="Warn" to it, or to <JobGroup>' in refusal(f"<JobGroup>{job('<Disk>1</Disk>')}</JobGroup>")

@@ -16,6 +16,7 @@ from wsgram.model.description import Description, JobDescription, MultiJobDescri
 from wsgram.wire import reading
 
 _ROOTS = ("job", "multiJob", "Job", "JobGroup", "JobDefinition")
+_ONLY_SSS = ("Requested", "InitialWorkingDirectory", "TaskGroup")
 _FIELDS = {name: field for field, name in ELEMENTS.items()}
 # Web pages and word processors leave these behind, and a program does not take them for a blank or for nothing.
 _INVISIBLE = re.compile("[\u00a0\u00ad\u200b\u202f\u2060\ufeff]")
@@ -38,6 +39,8 @@ def _read(text: str, report: Report) -> tuple[Description, str]:
         from wsgram.formats.rsl import reader as rsl
 
         return rsl.read_text(text, report), "rsl"
+    if start.startswith("#!"):
+        report.stop(1, "this is a script, not a job file; run it as a command: wsgram run --in FILE -- ./FILE")
     if start[0] != "<":
         line, first = text.count("\n", 0, len(text) - len(start)) + 1, quoted(start.partition("\n")[0])
         report.stop(line, f'a job file starts with "<" (GRAM XML, SSS, JSDL) or with "&" or "+" (RSL), not {first}')
@@ -45,6 +48,8 @@ def _read(text: str, report: Report) -> tuple[Description, str]:
     name = reading.local_name(root)
     if name == "serviceLevelAgreement" and len(root) == 1:  # the property in which a job publishes its description
         return read_tree(root[0], report), "gram"
+    if name == "job" and next(root.iterchildren(*_ONLY_SSS), None) is not None:  # as Moab spells it
+        root.tag = name = "Job"
     if name in {"job", "multiJob"}:
         return read_tree(root, report), "gram"
     if name in {"Job", "JobGroup"}:
@@ -90,6 +95,12 @@ def _doubts(job: JobDescription) -> Iterator[tuple[str, str]]:
                 field,
                 f"<{ELEMENTS[field]}> holds {character}, which is passed on as it is; retype it if it was pasted",
             )
+    for field in ("executable", "directory", "stdin", "stdout", "stderr"):
+        if (path := getattr(job, field)) and path.startswith(("~/", "$HOME/")):
+            start = path.partition("/")[0]
+            yield field, f"<{field}> is read by no shell, so {start} is plain text; write ${{GLOBUS_USER_HOME}}"
+    if any(re.fullmatch(r"\n[ \t]+[^\n]*\S\n[ \t]*", argument) for argument in job.arguments):
+        yield "arguments", "<argument> is not trimmed, so the program gets the line ends and blanks around its text"
     if any("${" in text for text in texts.values()):
         for element, name in variables.used(job):
             if name not in variables.STANDARD:

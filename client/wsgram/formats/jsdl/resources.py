@@ -26,7 +26,10 @@ _RANGES = ("Exact", "LowerBoundedRange", "UpperBoundedRange", "Range")
 
 def refuse(node: Element, report: Report, what: str = "") -> None:
     what = what or f"<{local_name(node)}>"
-    report.error(node, f"{what} is not supported; take it out, or convert the file and use a native option")
+    report.error(
+        node,
+        f"{what} is not supported; take it out, and give the scheduler's own option with --native",
+    )
 
 
 def read_resources(node: Element, draft: Draft) -> dict[str, str]:
@@ -39,7 +42,7 @@ def read_resources(node: Element, draft: Draft) -> dict[str, str]:
             refuse(part, report)
         elif name == "FileSystem":
             mounts |= _file_system(part, report)
-        elif name == "OperatingSystem" and "".join(part.itertext()).strip().lower() != "linux":
+        elif name == "OperatingSystem" and _system(part) != "linux":
             refuse(part, report, "an <OperatingSystem> other than plain LINUX")
         elif name in _CPU_TIME:
             tighten(draft, "max_cpu_seconds", _bounds(part, report).limit(), part)
@@ -57,6 +60,11 @@ def tighten(draft: Draft, field: str, limit: int | None, place: Element) -> None
     """Of the limits that JSDL can set in two places, the lower counts."""
     if limit is not None:
         draft.set(field, min(limit, draft.values.get(field, limit)), place)
+
+
+def _system(node: Element) -> str:
+    """The name and version that an `OperatingSystem` asks for."""
+    return "".join(part.text or "" for part in node.iter("*") if local_name(part) != "Description").strip().lower()
 
 
 def _size(parts: dict[str, Element], draft: Draft) -> None:

@@ -16,6 +16,7 @@ _RUN = (
     "TaskDistribution",
 )
 _KEPT = (*names.RECORDS, *names.DOUBTFUL_RECORDS, "Extension")
+_NUMBERS = (*names.AMOUNTS, *names.UNSUPPORTED, "StartTime", "EndTime")
 _LEVELS = {"Job": "TaskGroup", "TaskGroup": "Task"}
 _OF_REQUESTS = ("op", "conj", "group", "preference", "performanceFactor")
 _OF_RESOURCES = ("dedicated", "units", "metric", "wallDuration", "consumptionRate", "dynamic")
@@ -38,7 +39,8 @@ def cannot(node: Element, message: str, report: Report) -> None:
     """Deal with something that cannot be honoured as the nearest `awarenessPolicy` says."""
     policy = policy_of(node, report)
     if policy == "Reject":
-        report.error(node, f'{message} (to run the job without it, add {_POLICY}="Warn")')
+        root = local_name(node.getroottree().getroot())
+        report.error(node, f'{message} (to do without it, add {_POLICY}="Warn" to it, or to <{root}> for all such)')
     elif policy == "Warn":
         report.warn(node, f"{message} (the job runs without it)")
 
@@ -174,6 +176,8 @@ def _integer(node: Element, attribute: str, report: Report) -> int:
 
 def _property(node: Element, layer: Layer, report: Report, prefix: str = "") -> None:
     name = local_name(node)
+    if name in _NUMBERS and not len(node) and not (node.text or "").strip():
+        return  # schedulers write an empty element for what is not set
     check_attributes(node, (*_ATTRIBUTES.get(name, ()), *_OF_REQUESTS), report)
     if node.get("conj", "And").strip().lower() != "and" and local_name(_parent(node)) not in {
         "Requested",
@@ -187,7 +191,7 @@ def _property(node: Element, layer: Layer, report: Report, prefix: str = "") -> 
         for child in _chosen([child for _, child in understood(node, _NODE_PROPERTIES, report)], layer, report):
             _property(child, layer, report, "NodeProperties/")
     else:
-        layer.properties.setdefault(prefix + _key(node), []).append(node)
+        layer.properties.setdefault(prefix + _key(node).removeprefix(prefix), []).append(node)
 
 
 def _parent(node: Element) -> Element:

@@ -10,15 +10,15 @@ WORDS = {
     "InitialWorkingDirectory": "directory",
 }
 STREAMS = {"InputFile": "stdin", "OutputFile": "stdout", "ErrorFile": "stderr"}
-#: The specification's own examples use a name that its tables do not have.
-ALIASES = {"AccountName": "ProjectId"}
+#: Names that the specification's tables do not have: one from its own examples, and two that Moab writes.
+ALIASES = {"AccountName": "ProjectId", "WallclockDuration": "WallDuration", "Feature": "NodeProperties/Feature"}
 
 #: Facts about a job's past, or notes on it.
 RECORDS = (
     *("Application", "Charge", "Checkpointable", "Description", "EligibleTime", "EndTime", "ExitCode", "GlobalJobId"),
     *("GlobalUserId", "JobState", "Priority", "QuoteId", "ReservationTime", "StagedTime", "StartCount", "StartTime"),
     *("StatusMessage", "SubmissionTime", "SubmitHost", "Suspendable", "SuspendDuration", "TimeCategory", "Type"),
-    *("TaskGroupId", "TaskGroupName", "Node", "ProcessId", "SessionId", "TaskId"),
+    *("TaskGroupId", "TaskGroupName", "Node", "ProcessId", "SessionId", "TaskId", "SubmitLanguage"),
 )
 #: Records too, but their author may have meant a request, and is told that it is none.
 DOUBTFUL_RECORDS = ("GroupId", "MachineName", "QualityOfService", "ReservationId")
