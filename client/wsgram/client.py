@@ -17,7 +17,7 @@ from wsgram.gsi.locations import find_credential, recorded_url
 from wsgram.job import Job, listed, unknown_job
 from wsgram.model.description import Description
 from wsgram.model.endpoint import DELEGATION_KEY, Endpoint
-from wsgram.model.errors import UnavailableFault, UnreachableError, WsgramError
+from wsgram.model.errors import ResourceUnknownFault, UnavailableFault, UnreachableError, WsgramError
 from wsgram.model.states import State
 from wsgram.model.status import JobStatus, ManagerInfo
 from wsgram.ports import FactoryPort, Port
@@ -153,6 +153,8 @@ class Client:
             raise AddressError("a job's id cannot be empty")
         found = self.factory().list_jobs(ListJobs(id_prefix=text, limit=4)).jobs
         found = tuple(status for status in found if status.id == text) or found
+        if not found and next(self.jobs(name=job, page_size=1), None):
+            raise ResourceUnknownFault(f'"{job}" is a name, not an id; `wsgram list --name` gives the ids of a name')
         if not found:
             raise unknown_job(job)
         if len(found) > 1:

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterable, Iterator
 from typing import Self
 
 from wsgram.job import Job, unknown_job
-from wsgram.model.errors import WaitTimeoutError, WsgramError
+from wsgram.model.errors import UnreachableError, WaitTimeoutError, WsgramError
 from wsgram.model.status import JobStatus
 from wsgram.ports import FactoryPort
 from wsgram.ports.factory import POLL_SECONDS
@@ -46,9 +46,7 @@ class Watcher:
         self.close()
 
     def add(self, *jobs: Job) -> None:
-        groups: dict[object, list[Job]] = {}
-        for job in jobs:
-            groups.setdefault((job._channel, job.factory.endpoint.address), []).append(job)
+        groups = _by_service(jobs)
         with self._lock:
             if self._closed:
                 raise RuntimeError("this watcher has been closed")
@@ -171,16 +169,41 @@ class _Poll:
 
 def as_completed(jobs: Iterable[Job], timeout: float | None = None) -> Iterator[JobStatus]:
     """The final status of each job, in the order in which they end. `timeout` is for all of them."""
-    waiting = set(jobs)
+    waiting = {job.id: job for job in jobs}
+    total = len(waiting)
     deadline = None if timeout is None else time.monotonic() + timeout
     ended: queue.SimpleQueue[JobStatus | WsgramError] = queue.SimpleQueue()
-    with Watcher(lambda _job, news: ended.put(news), until_ended=True) as watcher:
-        watcher.add(*waiting)
-        for left in range(len(waiting), 0, -1):
-            try:
-                news = ended.get(timeout=None if deadline is None else max(0.0, deadline - time.monotonic()))
-            except queue.Empty:
-                raise WaitTimeoutError(f"the time for waiting is up, and {left} of {len(waiting)} jobs go on") from None
+    with Watcher(lambda _job, news: ended.put(news), until_ended=True) as watcher, contextlib.suppress(queue.Empty):
+        watcher.add(*waiting.values())
+        while waiting:
+            news = ended.get(timeout=None if deadline is None else max(0.0, deadline - time.monotonic()))
             if isinstance(news, WsgramError):
                 raise news
+            del waiting[news.id]
             yield news
+    # A short timeout can pass before the poll has told of jobs that ended long ago.
+    for group in _by_service(waiting.values()).values():
+        for status in _ended_now(group):
+            del waiting[status.id]
+            yield status
+    if waiting:
+        raise WaitTimeoutError(f"the time for waiting is up, and {len(waiting)} of {total} jobs go on")
+
+
+def _ended_now(jobs: list[Job]) -> Iterator[JobStatus]:
+    for start in range(0, len(jobs), MAX_PAGE):
+        request = WaitForChange({job.id: 0 for job in jobs[start : start + MAX_PAGE]}, POLL_SECONDS, until_ended=True)
+        try:
+            changes = jobs[0].factory.wait_for_change(request, time.monotonic())
+        except UnreachableError:
+            return
+        yield from changes.jobs
+        if changes.unknown:
+            raise unknown_job(changes.unknown[0])
+
+
+def _by_service(jobs: Iterable[Job]) -> dict[object, list[Job]]:
+    groups: dict[object, list[Job]] = {}
+    for job in jobs:
+        groups.setdefault((job._channel, job.factory.endpoint.address), []).append(job)
+    return groups

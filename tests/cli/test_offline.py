@@ -15,6 +15,7 @@ from lxml import etree
 from wsgram import Dependency, IndexRange, JobDescription, ResourceLimit
 from wsgram.cli import describing, drawing, launch, terminal, values
 from wsgram.cli.main import COMMANDS, main
+from wsgram.cli.parsing import CommandParser
 
 JOBS = Path(__file__).parents[1] / "jobs"
 
@@ -56,6 +57,16 @@ def test_the_first_help_has_the_service_s_commands(wsgram):
         ("run --name -- true", "expected one argument"),
         ("run --job-id= true", "more than blanks"),
         ("run --colour true", "--colour"),
+        ("run --cout=2 true", 'did you mean "--count"? See'),
+        ("run -name x true", 'did you mean "--name"'),
+        ("list --jsn", 'did you mean "--json"'),
+        ("run -FtFork true", '"-Ft Fork" for a manager'),
+        ("run \u2013count 2 true", "typographic dash"),
+        ("run --out= true", "more than blanks"),
+        ("run --here --in a true", "either --here"),
+        ("run --join-output --stderr e true", "either --join-output"),
+        ("run --delegate --delegated k true", "either --delegate"),
+        ("run --min-memory 2G -m 1G true", "more than --memory"),
         ("run -f absent.xml", "absent.xml: cannot read"),
         ("run -F h:x true", "HOST"),
         ("list --state gone", "one of Unsubmitted"),
@@ -69,7 +80,7 @@ def test_bad_usage(wsgram, words, said):
 
 
 def test_options_become_fields():
-    parser = terminal.Parser("run")
+    parser = CommandParser("run")
     launch.run_options(parser)
     words = "-n 2 -t 1h30m -m 1.5G --native --gpus=1 --native=-x -e A=b=c --array 1-9:2 --limit core=0:unlimited"
     args = parser.read([*words.split(), "--after", "ab:exit=3", "--hold", "-Ft", "PBS", "git", "-n", "--", "x"])
@@ -141,7 +152,7 @@ def test_convert_names_what_is_lost(wsgram, tmp_path):
     assert wsgram("convert", source, "--to", "rsl", "-o", source)[0] == 2
     assert source.read_text() == text
     code, _, err = wsgram("convert", source, "--to", "gram", "-o", tmp_path / "no/folder")
-    assert code == 125 and "no/folder: No such file" in err
+    assert code == 2 and "no/folder: No such file" in err
 
 
 def test_graph_of_a_file(wsgram):
@@ -172,3 +183,25 @@ def test_an_arrow_goes_round_the_boxes_between_its_ends():
     middle = picture.findall("{*}g/{*}rect")[1]
     (lane,) = re.findall(r"L(\d+),", "".join(path.get("d") for path in picture.findall("{*}g/{*}path")))
     assert not 0 <= int(lane) - int(middle.get("x")) <= int(middle.get("width"))
+
+
+def test_bundled_flags_and_the_home_there():
+    parser = CommandParser("run")
+    launch.run_options(parser)
+    args = parser.read(["-qn", "2", "--stdout=~/o", "-d", "~", "--stdin", "~x", "ls", "-qn"])
+    job = describing.described(args)
+    assert (args.quiet, job.count, job.arguments) == (True, 2, ("-qn",))
+    assert (job.stdout, job.directory, job.stdin) == ("${GLOBUS_USER_HOME}/o", "${GLOBUS_USER_HOME}", "~x")
+
+
+def test_an_empty_command(wsgram):
+    code, _, err = wsgram("run", "--", "")
+    assert code == 2 and "the command is empty" in err
+
+
+def test_here_in_a_removed_directory(wsgram, tmp_path, monkeypatch):
+    (tmp_path / "gone").mkdir()
+    monkeypatch.chdir(tmp_path / "gone")
+    (tmp_path / "gone").rmdir()
+    code, _, err = wsgram("run", "--here", "true")
+    assert code == 2 and "has been removed" in err

@@ -3,6 +3,7 @@
 import argparse
 import itertools
 import os
+from datetime import datetime
 from typing import Any
 
 from wsgram.cli import values
@@ -10,6 +11,7 @@ from wsgram.client import Client
 from wsgram.contact import named_factories, sibling
 from wsgram.model.errors import WsgramError
 from wsgram.state_folder import running, state_folder
+from wsgram.wire import reading
 from wsgram.wire.names import FACTORY
 
 
@@ -65,6 +67,10 @@ def connect(args: argparse.Namespace, fallback: str | None = None) -> Client:
         transport="direct",
         retry_seconds=args.retry,
     )
+
+
+def service_time(client: Client) -> datetime | None:
+    return reading.moment(next(iter(client.factory().get_resource_property("wsrl:CurrentTime")), None))
 
 
 def _factory_names(**_: Any) -> list[str]:

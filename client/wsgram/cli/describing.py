@@ -21,7 +21,7 @@ _SPAN: dict[str, Any] = {"type": values.duration, "metavar": "TIME"}
 _SIZE: dict[str, Any] = {"type": values.megabytes, "metavar": "SIZE"}
 _COUNT: dict[str, Any] = {"type": values.positive, "metavar": "N"}
 _WHEN: dict[str, Any] = {"type": values.moment, "metavar": "WHEN"}
-_FILE: dict[str, Any] = {"metavar": "FILE", "type": values.filled}
+_FILE: dict[str, Any] = {"metavar": "FILE", "type": values.path_there}
 
 #: For each group: the flags, the field of JobDescription that they set, the help, and argparse's options.
 _OPTIONS: dict[str, list[tuple[str, str, str, dict[str, Any]]]] = {
@@ -37,15 +37,20 @@ _OPTIONS: dict[str, list[tuple[str, str, str, dict[str, Any]]]] = {
             "-d --directory",
             "directory",
             "where it runs (default: your home there)",
-            {"metavar": "DIR", "type": values.filled},
+            {"metavar": "DIR", "type": values.path_there},
         ),
         ("--stdin", "stdin", "a file there, which each process reads", _FILE),
         ("--stdout", "stdout", "a file there to append to (default: the service captures it)", _FILE),
         ("--stderr", "stderr", "likewise", _FILE),
         ("--join-output", "join_output", "send stderr where stdout goes", _FLAG),
-        ("--library-path", "library_path", "add to LD_LIBRARY_PATH", {**_MANY, "metavar": "DIR"}),
+        (
+            "--library-path",
+            "library_path",
+            "add to LD_LIBRARY_PATH",
+            {**_MANY, "type": values.path_there, "metavar": "DIR"},
+        ),
         ("--setup", "setup", "a line of shell to run first, such as 'module load gcc'", {**_MANY, "metavar": "LINE"}),
-        ("--account", "local_user_id", "which of your accounts runs it", {"metavar": "USER"}),
+        ("--account", "local_user_id", "which of your accounts runs it", {"metavar": "USER", "type": values.filled}),
     ],
     "resources": [
         ("-n --count", "count", "how many processes; each has $WSGRAM_RANK", _COUNT),
@@ -143,10 +148,7 @@ def read_job_file(path: str, *, warn: bool = True) -> formats.Reading:
 
 def described(args: argparse.Namespace) -> Description:
     """All that can be known without the service."""
-    if (args.file is None) == (not args.command):
-        raise UsageError("give either a job file with -f FILE, or a command after --")
-    if args.here and args.directory:
-        raise UsageError("give either --here or --directory")
+    _check_together(args)
     description: Description
     if args.file is None:
         description = JobDescription(args.command[0], args.command[1:])
@@ -155,7 +157,7 @@ def described(args: argparse.Namespace) -> Description:
     names = [field for options in _OPTIONS.values() for _, field, _, _ in options]
     given = {name: value for name in names if (value := getattr(args, name)) is not None}
     if args.here:
-        given["directory"] = variables.literal(os.getcwd())
+        given["directory"] = variables.literal(_present_directory())
     if not given:
         return description
     top, typed = top_level(description), JobDescription(**given)
@@ -176,3 +178,27 @@ def completed(description: Description, args: argparse.Namespace, client: Client
         credential = client.delegated(args.delegated) if args.delegated else client.delegate()
         description = changed(description, job_credential=credential.endpoint)
     return description
+
+
+def _check_together(args: argparse.Namespace) -> None:
+    if (args.file is None) == (not args.command):
+        raise UsageError("give either a job file with -f FILE, or a command after --")
+    if args.command and not args.command[0].strip():
+        raise UsageError("the command is empty; is a shell variable unset?")
+    if args.here and args.directory:
+        raise UsageError("give either --here or --directory")
+    if args.here and (args.inputs or args.outputs):
+        raise UsageError("give either --here, to use the files in place, or --in and --out, to copy them")
+    if args.join_output and args.stderr:
+        raise UsageError("give either --join-output or --stderr")
+    if args.delegate and args.delegated:
+        raise UsageError("give either --delegate or --delegated")
+    if args.max_memory_mb and (args.min_memory_mb or 0) > args.max_memory_mb:
+        raise UsageError("--min-memory is more than --memory")
+
+
+def _present_directory() -> str:
+    try:
+        return os.getcwd()
+    except FileNotFoundError:
+        raise UsageError("the present directory has been removed, so --here has nowhere to run") from None

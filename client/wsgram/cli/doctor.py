@@ -13,7 +13,6 @@ from wsgram.client import Client
 from wsgram.contact import config_path, named_factories
 from wsgram.model.description import JobDescription
 from wsgram.model.errors import CredentialError, NotAuthorizedFault, UnreachableError, WaitTimeoutError, WsgramError
-from wsgram.wire import reading
 from wsgram.wire.names import MULTI
 
 _OK, _WARNING, _FAILED = "ok", "warning", "failed"
@@ -118,7 +117,7 @@ def _credential(path: Path) -> Finding:
 
 def _clock(client: Client) -> Finding:
     before = datetime.now(UTC)
-    theirs = reading.moment(next(iter(client.factory().get_resource_property("wsrl:CurrentTime")), None))
+    theirs = connecting.service_time(client)
     after = datetime.now(UTC)
     if theirs is None:
         return Finding("clock", _WARNING, "the service does not tell its time")

@@ -9,6 +9,7 @@ from typing import Any
 from wsgram import formats
 from wsgram.cli import terminal, values
 from wsgram.cli.describing import read_job_file
+from wsgram.cli.terminal import UsageError
 from wsgram.model.description import JobDescription
 from wsgram.model.errors import DescriptionError
 from wsgram.model.plain import to_plain
@@ -51,7 +52,7 @@ def convert_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--to", metavar="FORMAT", required=True, type=values.one_of(formats.FORMATS), help=", ".join(formats.FORMATS)
     )
-    parser.add_argument("-o", "--output", metavar="FILE", help="where to write (default: stdout)")
+    parser.add_argument("-o", "--output", metavar="FILE", type=values.filled, help="where to write (default: stdout)")
     parser.add_argument("--strict", action="store_true", help="write nothing, and exit 1, if anything would be lost")
     parser.epilog = "What the format cannot hold is named on stderr."
 
@@ -65,9 +66,12 @@ def convert_command(args: argparse.Namespace) -> int:
     if args.output in (None, "-"):
         terminal.write_document(written.data)
     elif written.lost and os.path.exists(args.output) and args.file != "-" and os.path.samefile(args.file, args.output):
-        raise terminal.UsageError(f"{args.output} is the only copy of what would be lost; write to another file")
+        raise UsageError(f"{args.output} is the only copy of what would be lost; write to another file")
     else:
-        Path(args.output).write_bytes(written.data)
+        try:
+            Path(args.output).write_bytes(written.data)
+        except OSError as error:
+            raise UsageError(f"cannot write {args.output}: {error.strerror}") from None
     return 0
 
 

@@ -2,20 +2,19 @@
 
 import argparse
 import contextlib
-import os
 import shlex
 import signal
 from collections.abc import Iterator
 from types import FrameType
+from typing import Any
 
-from wsgram.cli import connecting, describing, terminal, values, wording
+from wsgram.cli import advice, connecting, describing, terminal, values, wording
 from wsgram.cli.following import Follower
 from wsgram.cli.transfers import fetch_files, progress_bar
 from wsgram.client import Client
 from wsgram.job import Job
 from wsgram.model.description import Description
 from wsgram.model.errors import UnreachableError, WsgramError
-from wsgram.model.faults import FaultKind
 from wsgram.model.status import FAILURE_CODE, JobStatus
 from wsgram.submission import top_level
 from wsgram.wire.envelope import message_id
@@ -63,10 +62,13 @@ def run_command(args: argparse.Namespace) -> int:
         except BrokenPipeError:
             job.terminate()  # as a program in a pipeline ends when nobody reads it
             raise
-        except OSError:
-            terminal.say(f"lost track of the job, which goes on; try: wsgram wait {follower.reference}")
+        except OSError as error:
+            if error.filename:
+                terminal.say(f"the service keeps the job's output; try: wsgram output --follow {follower.reference}")
+            else:
+                terminal.say(f"lost track of the job, which goes on; try: wsgram wait {follower.reference}")
             raise
-        _hint_at_here(status, args)
+        advice.on_fault(status, args)
         if args.json:
             terminal.print_json(wording.plain_status(status))
         if top_level(description).outputs or args.outputs:
@@ -93,14 +95,16 @@ def _common_options(parser: argparse.ArgumentParser) -> None:
     )
     describing.add_description(parser)
     group = parser.add_argument_group("files (the job then runs in a workspace that is made for it)")
-    group.add_argument("--in", dest="inputs", metavar="PATH", action="append", help="a file or folder to send first")
-    group.add_argument("--out", dest="outputs", metavar="PATH", action="append", help="one to fetch when it has ended")
+    path: dict[str, Any] = {"metavar": "PATH", "action": "append", "type": values.filled}
+    group.add_argument("--in", dest="inputs", **path, help="a file or folder to send first")
+    group.add_argument("--out", dest="outputs", **path, help="one to fetch when it has ended")
     connecting.add_service(parser)
 
 
 @contextlib.contextmanager
 def _prepared(args: argparse.Namespace) -> Iterator[tuple[Client, Description]]:
     description = describing.described(args)
+    advice.on_workspace(description, args)
     with connecting.connect(args, _address_in(description)) as client:
         yield client, describing.completed(description, args, client)
 
@@ -112,6 +116,7 @@ def _address_in(description: Description) -> str | None:
 
 def _submitted(client: Client, description: Description, args: argparse.Namespace, interrupts: list[int]) -> Job:
     job_id = args.job_id or message_id()
+    before = connecting.service_time(client) if args.job_id else None
     with progress_bar("sending", args.inputs and not args.quiet) as show:
 
         def progress(done: int, total: int | None) -> None:
@@ -120,7 +125,7 @@ def _submitted(client: Client, description: Description, args: argparse.Namespac
             show(done, total)
 
         try:
-            return client.submit(
+            job = client.submit(
                 description,
                 args.manager,
                 job_id=job_id,
@@ -133,6 +138,10 @@ def _submitted(client: Client, description: Description, args: argparse.Namespac
             if client.reached and (isinstance(error, UnreachableError) or not args.inputs):
                 terminal.say(f"the job may exist; to be sure of just one, repeat with --job-id {shlex.quote(job_id)}")
             raise
+    if before and (created := job.status().created) < before:
+        since = wording.local_time(created)
+        terminal.say(f"nothing new is started: --job-id {shlex.quote(job_id)} is the job of {since}", "yellow")
+    return job
 
 
 @contextlib.contextmanager
@@ -164,13 +173,6 @@ def _reference(job: Job, args: argparse.Namespace, description: Description) -> 
         "--expect": args.expect != "host" and args.expect,
     }
     return shlex.join([*(word for flag, value in options.items() if value for word in (flag, value)), job.id])
-
-
-def _hint_at_here(status: JobStatus, args: argparse.Namespace) -> None:
-    missing = status.fault and status.fault.kind is FaultKind.INVALID_PATH and status.fault.attribute == "executable"
-    if missing and args.command and not os.path.isabs(args.command[0]) and os.path.isfile(args.command[0]):
-        name = shlex.quote(args.command[0])
-        terminal.say(f"{name} is here, but the job runs elsewhere; add --here, or send it along with --in {name}")
 
 
 def _fetched(job: Job, status: JobStatus, args: argparse.Namespace, code: int) -> int:

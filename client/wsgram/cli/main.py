@@ -10,7 +10,8 @@ from collections.abc import Sequence
 from types import ModuleType
 
 from wsgram.cli import terminal
-from wsgram.cli.terminal import USAGE_CODE, Parser
+from wsgram.cli.parsing import CommandParser
+from wsgram.cli.terminal import USAGE_CODE, Parser, UsageError
 from wsgram.model.errors import ProblemsError, WsgramError
 from wsgram.model.status import FAILURE_CODE
 from wsgram.version import __version__
@@ -109,7 +110,7 @@ def _dispatch(words: list[str]) -> int:
     if name not in COMMANDS:
         return _plugin(name, rest)
     module = _loaded(COMMANDS[name][0])
-    parser = Parser(f"wsgram {name}", description=COMMANDS[name][1] + ".")
+    parser = CommandParser(f"wsgram {name}", description=COMMANDS[name][1] + ".")
     getattr(module, f"{name}_options")(parser)
     args: argparse.Namespace = parser.read(rest)
     return int(getattr(module, f"{name}_command")(args))
@@ -150,4 +151,4 @@ def _is_bad_input(error: WsgramError) -> bool:
     from wsgram.contact import AddressError
     from wsgram.files import InputError
 
-    return isinstance(error, terminal.UsageError | AddressError | InputError)
+    return isinstance(error, UsageError | AddressError | InputError)

@@ -41,7 +41,8 @@ def status_command(args: argparse.Namespace) -> int:
         elif args.format == "json":
             terminal.print_json({**wording.plain_status(status), "sub_jobs": list(map(wording.plain_status, sub_jobs))})
         else:
-            _print_tree(status, sub_jobs)
+            labels = [part.label for part in members(job.description())] if sub_jobs else []
+            _print_tree(status, sub_jobs, labels)
             if args.verbose:
                 _print_facts(status)
     return 0
@@ -82,7 +83,8 @@ def list_command(args: argparse.Namespace) -> int:
     if args.json:
         terminal.print_json(list(map(wording.plain_status, jobs)))
     else:
-        terminal.print_table([HEADINGS, *map(row, jobs)], [None, *map(wording.colour, jobs)], column=1)
+        rows = [row(status, short=sys.stdout.isatty()) for status in jobs]
+        terminal.print_table([HEADINGS, *rows], [None, *map(wording.colour, jobs)], column=1)
     if more:
         terminal.say(f"these are the newest {limit}; --limit 0 lists all")
     return 0
@@ -91,10 +93,11 @@ def list_command(args: argparse.Namespace) -> int:
 HEADINGS = ("ID", "STATE", "EXIT", "MANAGER", "SUBMITTED", "TIME", "NAME")
 
 
-def row(status: JobStatus) -> tuple[object, ...]:
+def row(status: JobStatus, *, short: bool) -> tuple[object, ...]:
     ending = status.fault.cause if status.fault else status.exit_code
     submitted, ran = wording.local_time(status.created), wording.run_time(status)
-    return status.id, wording.state(status), ending, status.manager, submitted, ran, wording.title(status)
+    job_id = status.id[: wording.SHORT_ID] if short else status.id
+    return job_id, wording.state(status), ending, status.manager, submitted, ran, wording.title(status)
 
 
 def info_options(parser: argparse.ArgumentParser) -> None:
@@ -136,16 +139,18 @@ def _queues(manager: str, info: ManagerInfo) -> Iterator[tuple[object, ...]]:
         yield manager, name, *counts, longest, "yes" if queue.open else "no"
 
 
-def _print_tree(status: JobStatus, sub_jobs: Sequence[JobStatus]) -> None:
-    def line(lead: str, item: JobStatus) -> None:
-        facts = terminal.safe("  ".join(filter(None, (item.id, item.manager, wording.title(item)))))
+def _print_tree(status: JobStatus, sub_jobs: Sequence[JobStatus], labels: Sequence[str | None]) -> None:
+    def line(lead: str, item: JobStatus, label: str | None = None) -> None:
+        facts = terminal.safe(
+            "  ".join(filter(None, (item.id, item.manager, wording.title(item), label and f"({label})")))
+        )
         print(
             f"{lead}{facts}  {terminal.paint(terminal.safe(wording.summary(item)), wording.colour(item), sys.stdout)}"
         )
 
     line("", status)
-    for item in sub_jobs:
-        line(f"{'`' if item is sub_jobs[-1] else '|'}- [{item.index}] ", item)
+    for item, label in zip(sub_jobs, itertools.chain(labels, itertools.repeat(None)), strict=False):
+        line(f"{'`' if item is sub_jobs[-1] else '|'}- [{item.index}] ", item, label)
 
 
 def _print_facts(status: JobStatus) -> None:

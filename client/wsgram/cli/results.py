@@ -59,6 +59,8 @@ def output_command(args: argparse.Namespace) -> int:
         for source in job.sub_jobs() if multi else [job]:
             for data in source.stream("stderr" if args.stderr else "stdout", args.offset, follow=args.follow):
                 terminal.write(sys.stdout, data)
+        if (status := job.status()).fault:  # no output, or a part of it, could pass for all of it
+            terminal.say(f"job {job.id} is {wording.summary(status)}", "red")
     return 0
 
 

@@ -7,7 +7,7 @@ import os
 import select
 import sys
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NoReturn, TextIO
 
 from wsgram.model.errors import WsgramError
@@ -26,23 +26,11 @@ class Parser(argparse.ArgumentParser):
         super().__init__(prog, **{"allow_abbrev": False, **options})
 
     def error(self, message: str) -> NoReturn:
-        self.exit(USAGE_CODE, f"{self.prog}: {safe(message)}; see `{self.prog} --help`\n")
+        joint = " See" if message.endswith("?") else "; see"
+        self.exit(USAGE_CODE, f"{self.prog}: {safe(message)}{joint} `{self.prog} --help`\n")
 
     def read(self, words: list[str]) -> argparse.Namespace:
-        """Parse. A parser whose default for `command` is a list gets there, untouched, the words after its options."""
-        if self.get_default("command") is None:
-            # Mixing options and operands makes argparse forget a `--`.
-            return self.parse_args(words) if "--" in words else self.parse_intermixed_args(words)
-        options, rest = [], words[::-1]
-        while rest and rest[-1].startswith("-") and (word := rest.pop()) != "--":
-            action = self._option_string_actions.get(word)
-            if not (action and action.nargs != 0 and rest) or rest[-1] == "--":
-                options.append(word)
-            else:  # joined, so that a value can start with a dash, as in `--native --gpus=1`
-                options.append(f"{action.option_strings[-1]}={rest.pop()}")
-        args = self.parse_args(options)
-        args.command = rest[::-1]
-        return args
+        return self.parse_args(words)
 
 
 def prepare() -> None:
@@ -98,6 +86,9 @@ def write(stream: TextIO, data: bytes | str) -> None:
             left = left[os.write(stream.fileno(), left) :]
         except BlockingIOError:
             select.select([], [stream], [])
+        except OSError as error:
+            error.filename = "stdout" if stream is sys.stdout else "stderr"
+            raise
 
 
 def write_document(data: bytes) -> None:
@@ -114,6 +105,11 @@ def print_json(value: object, *, line: bool = False) -> None:
 
 
 def print_table(rows: Iterable[Sequence[object]], colours: Sequence[str | None] = (), column: int = 0) -> None:
+    for line in table(rows, colours, column):
+        print(line)
+
+
+def table(rows: Iterable[Sequence[object]], colours: Sequence[str | None], column: int) -> Iterator[str]:
     """Aligned columns, with a dash for None. `colours` has one for each row, for its cell in `column`."""
     cells = [["-" if value is None else safe(value) for value in row] for row in rows]
     widths = [max(map(width, values)) for values in zip(*cells, strict=True)]
@@ -121,7 +117,7 @@ def print_table(rows: Iterable[Sequence[object]], colours: Sequence[str | None] 
         padding = [" " * (room - width(cell)) for cell, room in zip(row, widths, strict=True)]
         if colours:
             row[column] = paint(row[column], colours[number], sys.stdout)
-        print("  ".join(cell + blanks for cell, blanks in zip(row, padding, strict=True)).rstrip())
+        yield "  ".join(cell + blanks for cell, blanks in zip(row, padding, strict=True)).rstrip()
 
 
 def width(text: str) -> int:

@@ -25,6 +25,11 @@ def filled(text: str) -> str:
     return text
 
 
+def path_there(text: str) -> str:
+    """A `~` that the shell here has left alone is the home where the job runs."""
+    return "${GLOBUS_USER_HOME}" + text[1:] if text == "~" or text.startswith("~/") else filled(text)
+
+
 def whole(text: str) -> int:
     if not re.fullmatch(r"[0-9]{1,18}", text.strip()):
         raise _bad(text, "a whole number")

@@ -118,21 +118,16 @@ class Board:
 
 def _show_live(board: Board, changes: Iterator[list[JobStatus]]) -> None:
     from rich.live import Live
-    from rich.table import Table
     from rich.text import Text
 
     with Live(auto_refresh=False) as live:
         for _ in changes:
             counts = Counter(status.state for status in board.jobs.values())
             caption = ", ".join(f"{counts[state]} {state}" for state in State if counts[state]) or "no unfinished jobs"
-            table = Table(box=None, caption=caption, caption_justify="left", pad_edge=False)
-            for heading in reports.HEADINGS:
-                table.add_column(heading, no_wrap=True)
             newest_first = reversed(board.jobs.values())
-            for status in sorted(newest_first, key=lambda item: item.state.final)[: max(1, live.console.height - 3)]:
-                cells = [Text("-" if cell is None else terminal.safe(cell)) for cell in reports.row(status)]
-                cells[0].truncate(wording.SHORT_ID)
-                cells[1].stylize(wording.colour(status))
-                table.add_row(*cells)
-            live.update(table, refresh=True)
+            shown = sorted(newest_first, key=lambda item: item.state.final)[: max(1, live.console.height - 3)]
+            rows = [reports.HEADINGS, *(reports.row(status, short=True) for status in shown)]
+            # Lines are cut at their ends: a table of rich's would shorten every column, the id too.
+            lines = terminal.table(rows, [None, *map(wording.colour, shown)], column=1)
+            live.update(Text.from_ansi("\n".join([*lines, caption]), no_wrap=True, overflow="ellipsis"), refresh=True)
             time.sleep(0.1)  # a busy service would otherwise keep this process drawing

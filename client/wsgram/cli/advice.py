@@ -1,0 +1,48 @@
+"""What the user of `run` or `submit` probably meant."""
+
+import argparse
+import os
+import shlex
+
+from wsgram.cli import terminal
+from wsgram.model import variables
+from wsgram.model.description import Description
+from wsgram.model.faults import FaultKind
+from wsgram.model.status import JobStatus
+from wsgram.submission import members
+
+_JOB_FILE_ENDINGS = (".xml", ".rsl", ".jsdl", ".sss")
+
+
+def on_workspace(description: Description, args: argparse.Namespace) -> None:
+    """Warns of a job that gets a workspace, but runs elsewhere and never names it."""
+    if not (args.inputs or args.outputs):
+        return
+    for job in members(description):
+        elsewhere = job.directory and job.directory.startswith(("/", "${"))
+        if elsewhere and all(name != "GLOBUS_WORKSPACE" for _, name in variables.used(job)):
+            where = f"the job runs in {job.directory}, but the files of --in and --out are in ${{GLOBUS_WORKSPACE}}"
+            terminal.say(f"warning: {where}", "yellow")
+            return
+
+
+def on_fault(status: JobStatus, args: argparse.Namespace) -> None:
+    if not status.fault or status.fault.kind is not FaultKind.INVALID_PATH:
+        return
+    if status.fault.attribute == "stdin" and args.stdin:
+        _on_local_file(args.stdin, args)
+    elif status.fault.attribute == "executable" and args.command:
+        program = args.command[0]
+        if os.path.isfile(program) and program.lower().endswith(_JOB_FILE_ENDINGS):
+            terminal.say(f"to run a job file, write -f {shlex.quote(program)}")
+        elif os.path.isfile(program):
+            _on_local_file(program, args)
+        elif len(program.split()) > 1:
+            terminal.say(f"no shell reads the command; for one, write: -- sh -c {shlex.quote(program)}")
+
+
+def _on_local_file(path: str, args: argparse.Namespace) -> None:
+    sent = os.path.normpath(path) in map(os.path.normpath, args.inputs or ())
+    if os.path.isfile(path) and not (os.path.isabs(path) or args.here or sent):
+        name = shlex.quote(path)
+        terminal.say(f"{name} is here, but the job runs elsewhere; add --here, or send it along with --in {name}")
