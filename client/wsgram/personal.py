@@ -32,9 +32,9 @@ def stopped(folder: Path) -> bool:
 
 def ensure_running(folder: Path) -> str:
     """The factory URL of the service of `folder`. Of many callers at once, one starts it and the rest wait."""
-    if found := running(folder):
-        return found.url
     try:
+        if found := running(folder):
+            return found.url
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
         with (folder / _START_LOCK).open("ab") as turn:
             fcntl.flock(turn, fcntl.LOCK_EX)

@@ -76,3 +76,15 @@ def test_eighty_columns(service):
     assert code == 0 and f"{job[:8]}  Done" in shown and "MANAGER" in shown and "n" * 80 not in shown
     shown = on_terminal(service, "list", "--name", "n" * 90, NO_COLOR="1")[1]
     assert f"{job[:8]}  Done" in shown
+
+
+def test_plain_http_to_a_tls_port(service):
+    result = called(service, "run", "-F", service.url.replace("https:", "http:"), "true")
+    assert result.returncode == 125 and "write https://" in result.stderr
+
+
+@pytest.mark.parametrize(("command", "code"), [("list", 125), ("doctor", 1)])
+def test_a_state_folder_that_cannot_be_one(service, tmp_path, command, code):
+    (tmp_path / "file").touch()
+    result = called(service, command, env={**service.environment, "WSGRAM_STATE_DIR": str(tmp_path / "file")})
+    assert result.returncode == code and "set WSGRAM_STATE_DIR" in result.stdout + result.stderr

@@ -21,6 +21,7 @@ from wsgram.state_folder import state_folder
 
 _KEPT = 32
 _CONNECT_SECONDS = 30.0
+_PROBE_SECONDS = 2.0
 _PLAIN = "; if it runs with --no-security, write http://"
 _REFUSALS = ("CERTIFICATE", "UNKNOWN_CA", "ACCESS_DENIED", "DECRYPT_ERROR")
 
@@ -71,6 +72,7 @@ class Connections:
         self.reached: set[str] = set()
         #: Where the service of an origin is now: a personal service can come back on another port.
         self.moved: dict[str, str] = {}
+        self._right_scheme: set[str] = set()
         self._lock = threading.Lock()
         self._idle: dict[str, list[http.client.HTTPConnection]] = {}
         self._busy: set[socket.socket] = set()
@@ -100,7 +102,9 @@ class Connections:
             except (OSError, http.client.HTTPException) as error:
                 if isinstance(error, TimeoutError):
                     raise self._explained(origin, error, UnreachableError) from error
+                self._check_scheme(origin)
                 raise self._explained(origin, error, StaleConnectionError if kept else DroppedError) from error
+            self._right_scheme.add(origin)
             if response.will_close:
                 connection.close()
             return answer
@@ -186,6 +190,13 @@ class Connections:
             self._contexts[credential, trust] = known
         return known[1]
 
+    def _check_scheme(self, origin: str) -> None:
+        """A TLS port hangs up on plain HTTP without a word, which would pass for an outage."""
+        if origin.startswith("http:") and origin not in self._right_scheme and not self.closed.is_set():
+            if _speaks_tls(origin):
+                raise CredentialError(f"{origin} speaks TLS; write https://")
+            self._right_scheme.add(origin)
+
     def _check_open(self) -> None:
         if self.closed.is_set():
             raise ClientClosedError("this client has been closed")
@@ -208,6 +219,17 @@ class Connections:
         if reason in ("WRONG_VERSION_NUMBER", "RECORD_LAYER_FAILURE") and kind is NotSentError:
             return CredentialError(f"{origin} does not speak TLS{_PLAIN}")
         return kind(f"no answer from {origin}: {getattr(error, 'strerror', None) or error}{hint}")
+
+
+def _speaks_tls(origin: str) -> bool:
+    """Only a greeting is sent. This context trusts nobody, so a certificate ends the handshake."""
+    parts = urlsplit(origin)
+    try:
+        with socket.create_connection((parts.hostname, parts.port or 0), _PROBE_SECONDS) as sock:
+            ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT).wrap_socket(sock, server_hostname=parts.hostname).close()
+    except OSError as error:
+        return isinstance(error, ssl.SSLCertVerificationError)
+    return True
 
 
 def _close_all(idle: dict[str, list[http.client.HTTPConnection]]) -> None:
