@@ -5,6 +5,8 @@ import shutil
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
+import pytest
+
 from tests.support.consumers import Consumer
 from tests.support.crashes import LOOPBACK_ONLY, stored, tracebacks
 from tests.support.jobs import counted, reach, runs, shell
@@ -111,6 +113,7 @@ def test_backups_under_load_are_whole(start_service, tmp_path):
     assert not list(service.state.glob("backup-*")) and not tracebacks(service)
 
 
+@pytest.mark.long
 def test_a_restore_without_the_journal_runs_nothing_that_may_have_run(start_service, tmp_path):
     service, log = start_service(), tmp_path / "runs"
     with service.client(transport="direct") as client:
@@ -134,6 +137,7 @@ def test_a_restore_without_the_journal_runs_nothing_that_may_have_run(start_serv
     assert sorted(runs(log)) == ["held", "running"]
 
 
+@pytest.mark.long
 def test_news_after_each_restore_is_not_taken_for_a_repeat(start_service, tmp_path):
     service = start_service(LOOPBACK_ONLY, secure=False)
     with service.client(transport="direct") as client, Consumer() as consumer:
@@ -151,6 +155,7 @@ def test_news_after_each_restore_is_not_taken_for_a_repeat(start_service, tmp_pa
         assert consumer.to_the_end(job) == ["Active", *["Suspended", "Active"] * 2, "CleanUp", "Done"]
 
 
+@pytest.mark.long
 def test_a_damaged_backup_changes_nothing(start_service, tmp_path):
     service = start_service(secure=False)
     succeed(service, "backup", tmp_path / "backup")

@@ -70,7 +70,7 @@ def cramped(tmp_path):
         assert not tracebacks(service)
 
 
-@pytest.mark.parametrize("trouble", ["full", "failing"])
+@pytest.mark.parametrize("trouble", ["full", pytest.param("failing", marks=pytest.mark.long)])
 def test_nothing_is_half_made_and_no_result_is_lost(request, start_service, tmp_path, trouble):
     service = request.getfixturevalue("cramped") if trouble == "full" else start_service(LOOPBACK_ONLY, secure=False)
     log, gate = tmp_path / "runs", tmp_path / "go"
@@ -136,6 +136,7 @@ def test_it_starts_on_a_full_disk_and_answers(tmp_path, how):
         assert not tracebacks(service)
 
 
+@pytest.mark.long
 def test_a_first_start_on_a_full_disk_says_so_and_harms_no_later_one(tmp_path):
     service = Service(tmp_path)
     with small_disk(service.state):
@@ -159,6 +160,7 @@ def test_a_job_waits_and_says_why_while_the_journals_disk_is_full(tmp_path):
         assert job.wait(30).succeeded and runs(log) == ["a"]
 
 
+@pytest.mark.long
 def test_a_job_whose_output_has_no_room_is_no_success(tmp_path):
     spool = tmp_path / "home/.wsgram/spool"
     with small_disk(spool), Service(tmp_path, secure=False) as service, service.client(transport="direct") as client:
@@ -192,13 +194,22 @@ def damaged(path):
     path.write_bytes(path.read_bytes()[:4096].ljust(path.stat().st_size, b"\xff"))
 
 
+def damaged_jobs(path):
+    with closing(schema.open_store(path)) as db:
+        (page,) = db.execute("SELECT rootpage FROM sqlite_schema WHERE name = 'jobs'").fetchone()
+    with path.open("r+b") as file:
+        file.seek((page - 1) * 4096)
+        file.write(b"\xff" * 4096)
+
+
 @pytest.mark.parametrize(
     ("make", "words"),
     [
         (newer, "from a newer wsgram"),
-        (foreign, "not a wsgram store"),
-        (not_a_database, "restore"),
-        (damaged, "restore"),
+        pytest.param(foreign, "not a wsgram store", marks=pytest.mark.long),
+        pytest.param(not_a_database, "restore", marks=pytest.mark.long),
+        pytest.param(damaged, "restore", marks=pytest.mark.long),
+        (damaged_jobs, "restore"),
     ],
 )
 def test_a_store_that_cannot_be_used_is_refused_untouched(tmp_path, make, words):

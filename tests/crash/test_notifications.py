@@ -105,7 +105,7 @@ def test_a_hanging_consumer_delays_nobody(client):
 
 
 def test_retries_slow_down_and_end(start_service):
-    settings = "first_retry_seconds = 0.1\nmax_retry_seconds = 0.4\ngive_up_seconds = 2\ntimeout_seconds = 0.5"
+    settings = "first_retry_seconds = 0.1\nmax_retry_seconds = 0.4\ngive_up_seconds = 1.2\ntimeout_seconds = 0.5"
     service = start_service(f"{LOOPBACK_ONLY}[notifications]\n{settings}", secure=False)
     with service.client(transport="direct") as client, Consumer() as failing, Consumer() as hanging:
         failing.status = 500
@@ -113,7 +113,7 @@ def test_retries_slow_down_and_end(start_service):
         began = time.monotonic()
         jobs = [client.submit(shell("true"), subscriber=each) for each in (failing, hanging)]
         eventually(lambda: service.log.read_text().count("gave up subscription") == 2)
-        assert time.monotonic() - began >= 2
+        assert time.monotonic() - began >= 1.2
         eventually(lambda: not stored(service, "SELECT 1 FROM outbox UNION SELECT 1 FROM subscriptions"))
         for job in jobs:
             with pytest.raises(ResourceUnknownFault):

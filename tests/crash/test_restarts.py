@@ -1,18 +1,17 @@
 """What a restart finds when more than the service has died, or time has passed."""
 
-import os
 import shutil
-import signal
 import subprocess
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
+from dataclasses import replace
 from datetime import timedelta
 from pathlib import Path
 
 import pytest
 
 from tests.support.consumers import Consumer
-from tests.support.crashes import end, spool, stored, tracebacks
+from tests.support.crashes import Phoenix, end, spool, stored, tracebacks
 from tests.support.jobs import counted, gated, reach, runs, shell
 from tests.support.service import BIN, Service, alive, eventually
 from tests.support.soap import direct_session
@@ -96,22 +95,19 @@ def test_a_result_that_cannot_be_known_is_failed_and_never_run_again(service, cl
     assert sorted(runs(log)) == ["held"] + ["queued"] * (loss != "deleted journal") + ["running"] * 4
 
 
-def test_a_job_that_ran_unseen_is_not_run_again_when_its_journal_is_gone(service, client, tmp_path):
+def test_a_job_that_ran_unseen_is_not_run_again_when_its_journal_is_gone(tmp_path):
     log = tmp_path / "runs"
-    client.submit(shell("true")).wait(30)
-    agent = service.agent_pid
-    os.kill(agent, signal.SIGSTOP)
-    job = client.submit(counted(log, "a"))
-    job.status()  # by now the task has left the service
-    os.kill(service.process.pid, signal.SIGSTOP)
-    os.kill(agent, signal.SIGCONT)
-    eventually(lambda: runs(log))
-    service.kill()
-    eventually(lambda: not alive(agent))
-    shutil.rmtree(service.state / "agent")
-    service.start()
-    assert job.wait(30).fault.cause is Cause.LOST
-    assert runs(log) == ["a"]
+    with Phoenix(tmp_path, secure=False) as service, service.client(transport="direct") as client:
+        for name in ("connected", "unconnected"):
+            job = client.submit(replace(counted(log, name, hold_state="Pending"), name=name))
+            if name == "unconnected":  # it is released before the service has met the agent
+                service.kill()
+            with service.kept_down(), service.killed_at(f"before the commit of {name} Active"):
+                job.release()
+                eventually(lambda name=name: name in runs(log) and not service.agent_pid)
+                shutil.rmtree(service.state / "agent")
+            status = job.wait(30)
+            assert runs(log).count(name) == 1 and status.fault.cause is Cause.LOST
 
 
 def test_a_second_service_on_the_folder_is_refused(service, client):

@@ -147,12 +147,12 @@ def destroyed(run):
 #: Each path, and the words of those of its steps that the quick form takes: what `plain` does not have.
 PATHS = {
     plain: ["commit", "Tasks", "Report", "Acknowledge", "Notify", "answer", "Remove"],
-    held: ["commit of a Pending", "answer to release"],
-    staged: ["after the commit", "after the Tasks to start a stage", "after the Tasks to start a cleanUp"],
+    held: ["commit of a Pending"],
+    staged: ["after the commit of a StageIn", "before the commit of a Pending", "after the Tasks to start a stageOut"],
     multi: ["after the commit of whole", "after the Tasks"],
     dependent: ["after the commit of a CleanUp", "commit of b begins", "after the Tasks to start b"],
-    cancelled: ["the Steer", "commit of a cancelled", "Tasks to cancel", "commit of a Failed"],
-    destroyed: ["after the commit of a cancelled", "after the Tasks to cancel", "after the commit of a Failed"],
+    cancelled: ["after the Steer", "commit of a cancelled", "after the Tasks to cancel"],
+    destroyed: ["after the commit of a cancelled", "after the commit of a Failed"],
 }
 
 

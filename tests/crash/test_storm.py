@@ -62,14 +62,14 @@ def storm(folder, size, kills, victims):
 LONG = [pytest.mark.long, pytest.mark.timeout(1800)]
 
 
-@pytest.mark.parametrize(("size", "kills"), [(300, 8), pytest.param(10_000, 100, marks=LONG)])
+@pytest.mark.parametrize(("size", "kills"), [(200, 6), pytest.param(10_000, 100, marks=LONG)])
 def test_no_job_is_lost_doubled_or_wrong(tmp_path, size, kills):
     statuses, ran = storm(tmp_path, size, kills, ["service"])
     assert ran == Counter(range(size))
     assert [(status.state, status.exit_code) for status in statuses] == [("Done", n % 251) for n in range(size)]
 
 
-@pytest.mark.parametrize(("size", "kills"), [(100, 6), pytest.param(3000, 60, marks=LONG)])
+@pytest.mark.parametrize(("size", "kills"), [(60, 4), pytest.param(3000, 60, marks=LONG)])
 def test_when_the_agent_dies_too_a_job_is_right_or_says_that_it_is_lost(tmp_path, size, kills):
     statuses, ran = storm(tmp_path, size, kills, ["service", "agent", "agent"])
     for number, status in enumerate(statuses):

@@ -1,4 +1,4 @@
-"""Each limit on what a user may have or ask for: the last that fits is served, and the next is told the limit's name."""
+"""Each limit on what a user may have or ask for: the last that fits is served, and the next is told its name."""
 
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress

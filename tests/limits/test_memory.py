@@ -85,6 +85,7 @@ def test_one_large_property_is_not_multiplied(capped, direct):
     job.destroy()
 
 
+@pytest.mark.long
 def test_defaults_do_not_multiply_a_description_without_bound(capped):
     defaults = description("/bin/true", "x" * 2**20, tag="multiJob", more="<desc:job/>" * 5000)
     assert "limits.body_bytes" in refusal(capped, creation(defaults))

@@ -50,6 +50,16 @@ class Phoenix(Service):
             end(self.pid())
 
     @contextmanager
+    def kept_down(self):
+        """If it is killed meanwhile, it comes back only afterwards."""
+        self.pid()
+        self.process.send_signal(signal.SIGSTOP)
+        try:
+            yield
+        finally:
+            self.process.send_signal(signal.SIGCONT)
+
+    @contextmanager
     def traced(self):
         """Gives a list, which afterwards holds a label for each step that was taken."""
         labels, trace = [], self.folder / "trace"

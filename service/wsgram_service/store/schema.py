@@ -87,7 +87,7 @@ def open_store(path: Path) -> sqlite3.Connection:
             db.close()
             raise
     except (sqlite3.Error, OSError) as error:
-        raise _unreadable(path, error) from error
+        raise unreadable(path, error) from error
     return db
 
 
@@ -101,7 +101,7 @@ def check_version(path: Path) -> None:
             db.execute("PRAGMA writable_schema = ON")
             _version(db, path)
     except sqlite3.Error as error:
-        raise _unreadable(path, error) from error
+        raise unreadable(path, error) from error
 
 
 def fact(db: sqlite3.Connection, name: str) -> str | None:
@@ -114,7 +114,7 @@ def touch(db: sqlite3.Connection) -> None:
     db.execute("INSERT OR REPLACE INTO facts VALUES ('touched', ?)", (secrets.token_hex(4),))
 
 
-def _unreadable(path: Path, error: Exception) -> StoreError:
+def unreadable(path: Path, error: Exception) -> StoreError:
     if getattr(error, "sqlite_errorname", "").startswith(("SQLITE_CORRUPT", "SQLITE_NOTADB")):
         return DamagedStoreError(f"the store {path} is damaged ({error}); `wsgram restore` puts a backup in its place")
     return StoreError(f"cannot open the store {path}: {error}")
