@@ -138,7 +138,10 @@ class Client:
         return job
 
     def job(self, job: str | Endpoint) -> Job:
-        """A job by its id, the start of its id, its handle or its endpoint. Only the start of an id costs a request."""
+        """A job by its id, the start of its id, its handle, its endpoint, or its JobID (`uuid:...`).
+
+        Only the start of an id, and a JobID, cost a request.
+        """
         if isinstance(job, str) and "://" in job:
             job = Endpoint.from_handle(job)
         if isinstance(job, Endpoint):
@@ -148,7 +151,8 @@ class Client:
             return Job(self._channel, job)
         text = job.strip().lower().removeprefix("uuid:")
         if _FULL_ID.fullmatch(text):
-            return Job(self._channel, Endpoint(sibling(self.url, ANY_JOB), text))
+            named = Job(self._channel, Endpoint(sibling(self.url, ANY_JOB), text))
+            return named.relative(named.status()) if job.strip().lower().startswith("uuid:") else named
         if not text:
             raise AddressError("a job's id cannot be empty")
         found = self.factory().list_jobs(ListJobs(id_prefix=text, limit=4)).jobs

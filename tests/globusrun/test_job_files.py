@@ -4,9 +4,8 @@ import re
 
 import pytest
 
-from tests.staging.test_in_service import admit
 from tests.support import needs
-from tests.support.file_servers import gridftp, lay_out
+from tests.support.file_servers import admit, gridftp, lay_out
 from tests.support.globusrun import Globusrun, shown_states
 from tests.support.service import Service
 

@@ -45,7 +45,8 @@ def _member(name, value, top=False):
             yield from (f"{name}.{member.name} = {member.value}" for member in value)
         elif issubclass(value, BaseException):
             yield from (f"{name} is a {base.__name__}" for base in value.__mro__[1:-3])
-        elif any("__init__" in vars(kind) for kind in ours):
+        # A class that takes a channel is made by a Client, never by a user.
+        elif any("__init__" in vars(kind) for kind in ours) and "channel" not in inspect.signature(value).parameters:
             yield from _parameters(name, value)
         for attribute in {each for kind in ours for each in vars(kind) if not each.startswith("_")}:
             if not isinstance(getattr(value, attribute, None), enum.Enum):

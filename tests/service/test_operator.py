@@ -1,4 +1,5 @@
 import json
+import signal
 import ssl
 import urllib.error
 import urllib.request
@@ -8,6 +9,7 @@ from prometheus_client.parser import text_string_to_metric_families
 
 import wsgram
 from tests.support.jobs import gated, reach, shell
+from tests.support.service import eventually
 from wsgram import Cause
 
 
@@ -76,3 +78,11 @@ def test_no_security_is_for_loopback_alone(service, tmp_path):
     refused = service.run("serve", "--no-security", "--config", tmp_path / "c.toml", "--state-dir", tmp_path / "s")
     assert refused.returncode != 0
     assert "loopback" in refused.stderr
+
+
+def test_a_cancelled_job_names_the_signal_that_ended_it(client, tmp_path):
+    job = client.submit(shell('trap "kill -USR2 $$" TERM; : > "$1"; sleep 60 & wait', tmp_path / "ready"))
+    eventually((tmp_path / "ready").exists)
+    job.terminate()
+    status = job.wait(30)
+    assert (status.fault.cause, status.fault.signal, status.shell_code) == (Cause.CANCELLED, signal.SIGUSR2, 125)

@@ -2,17 +2,14 @@
 
 import shutil
 import socket
-from pathlib import Path
 
 import pytest
-from cryptography import x509
 
 import wsgram
 from tests.support import file_servers
 from tests.support.jobs import counted, gated, reach, runs, shell
 from tests.support.service import Service, alive, eventually
 from wsgram import Cause, Endpoint, JobDescription, MultiJobDescription, Staging, Transfer
-from wsgram.gsi.trust import name_hash
 
 
 @pytest.fixture
@@ -112,14 +109,8 @@ def test_a_sub_job_whose_factory_never_answered_can_be_cancelled(client):
 
 def test_a_remote_sub_job_stages_over_gridftp_with_a_proxy_that_is_passed_on(start_service, tmp_path):
     near = start_service()
-    authority = x509.load_pem_x509_certificate(near.ca.read_bytes())
     with file_servers.gridftp() as server:
-        name = Path(server.cas, name_hash(authority.subject))
-        shutil.copy(near.ca, name.with_suffix(".0"))
-        issuer = "".join(f"/{part.rfc4514_string()}" for part in authority.subject)
-        policy = f"access_id_CA X509 '{issuer}'\npos_rights globus CA:sign\ncond_subjects globus '\"/*\"'\n"
-        name.with_suffix(".signing_policy").write_text(policy)
-        (server.folder / "grid-mapfile").write_text('"/O=wsgram/CN=owner" gramtest\n')
+        file_servers.admit(server, near)
         (server.data / "in").write_text("text")
         far = Service(tmp_path / "far", environment={"X509_CERT_DIR": server.cas})
         shutil.copytree(near.state / "credentials", far.state / "credentials")

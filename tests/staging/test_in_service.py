@@ -3,17 +3,15 @@
 import os
 import signal
 import ssl
-import subprocess
 import urllib.error
 import urllib.request
 
 import pytest
-from cryptography import x509
 
 import wsgram
 from tests.support import needs
 from tests.support.agent import shell
-from tests.support.file_servers import answer, contents, lay_out
+from tests.support.file_servers import admit, answer, contents, lay_out
 from tests.support.service import alive, eventually
 from tests.support.staging import transfers
 from wsgram.formats import read
@@ -126,22 +124,6 @@ def test_staging_outlives_the_service_and_the_agent_and_obeys_the_rule(start_ser
         assert (contents(run), web.count("/a")) == ({"a": "1", "b": "2", "out": "12"}, 1)
         denied = transfers((web.url.replace("127.0.0.1", "127.0.0.2") + "/a", run / "c"))
         assert 'deny lists "127.0.0.2"' in client.submit(shell("true", stage_in=denied)).wait(60).fault.description
-
-
-def admit(grid, service):
-    """Make the GridFTP server trust the service's CA and map its owner."""
-
-    def slashed(path):
-        name = x509.load_pem_x509_certificate(path.read_bytes()).subject
-        return "".join(f"/{part.rfc4514_attribute_name}={part.value}" for part in name)
-
-    hashed = subprocess.check_output(
-        [needs.command("openssl"), "x509", "-hash", "-noout", "-in", service.ca], text=True
-    )
-    policy = f"access_id_CA X509 '{slashed(service.ca)}'\npos_rights globus CA:sign\ncond_subjects globus '\"/*\"'\n"
-    lay_out(grid.cas, {f"{hashed.strip()}.0": service.ca.read_text(), f"{hashed.strip()}.signing_policy": policy})
-    with (grid.folder / "grid-mapfile").open("a") as mapfile:
-        mapfile.write(f'"{slashed(service.credential)}" gramtest\n')
 
 
 def test_gsiftp_with_a_delegated_credential(start_service, grid):

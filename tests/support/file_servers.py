@@ -13,6 +13,8 @@ from pathlib import Path
 from types import SimpleNamespace
 from urllib.parse import unquote, urlsplit
 
+from cryptography import x509
+
 from tests.support import needs
 
 
@@ -116,6 +118,22 @@ def gridftp():
     finally:
         subprocess.run([script, "stop", folder], check=True, timeout=180)
         shutil.rmtree(folder, ignore_errors=True)
+
+
+def admit(grid, service):
+    """Make the GridFTP server trust the service's CA and map its owner."""
+
+    def slashed(path):
+        name = x509.load_pem_x509_certificate(path.read_bytes()).subject
+        return "".join(f"/{part.rfc4514_attribute_name}={part.value}" for part in name)
+
+    hashed = subprocess.check_output(
+        [needs.command("openssl"), "x509", "-hash", "-noout", "-in", service.ca], text=True
+    )
+    policy = f"access_id_CA X509 '{slashed(service.ca)}'\npos_rights globus CA:sign\ncond_subjects globus '\"/*\"'\n"
+    lay_out(grid.cas, {f"{hashed.strip()}.0": service.ca.read_text(), f"{hashed.strip()}.signing_policy": policy})
+    with (grid.folder / "grid-mapfile").open("a") as mapfile:
+        mapfile.write(f'"{slashed(service.credential)}" gramtest\n')
 
 
 def lay_out(folder, entries):

@@ -29,9 +29,6 @@ class Parser(argparse.ArgumentParser):
         joint = " See" if message.endswith("?") else "; see"
         self.exit(USAGE_CODE, f"{self.prog}: {safe(message)}{joint} `{self.prog} --help`\n")
 
-    def read(self, words: list[str]) -> argparse.Namespace:
-        return self.parse_args(words)
-
 
 def prepare() -> None:
     """Whatever the locale, and even with a stream closed, reading and printing do not fail."""

@@ -39,7 +39,7 @@ def main(argv: Sequence[str]) -> int:
         description="Print the path of libdrmaa.so. The first call builds it, with $CC or cc. drmaa.h is beside it.",
         epilog="Try: export DRMAA_LIBRARY_PATH=$(wsgram drmaa-library)",
     )
-    parser.read(list(argv))
+    parser.parse_args(argv)
     terminal.write(sys.stdout, os.fsencode(library_path()) + b"\n")
     return 0
 

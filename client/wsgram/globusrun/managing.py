@@ -18,6 +18,7 @@ from wsgram.job import Job
 
 def monitor(given: Given, progress: Progress) -> int:
     with _reached(given) as (client, job), contextlib.ExitStack() as stack:
+        job = job.relative(job.status())  # the EPR may name it by its JobID, and a long poll needs its id
         attachment = Attachment(client, job, job.description(), progress)
         try:
             return attachment.follow(opened_targets(given, stack), from_start=False)

@@ -159,6 +159,8 @@ class JobDescription:
             for name, unset in _INHERITED
             if getattr(self, name) is unset and getattr(defaults, name) is not unset
         }
+        if self.label:
+            inherited.pop("name", None)  # its label names it better than the whole's name does
         if self.environment and defaults.environment:
             inherited["environment"] = defaults.variables | self.variables
         return replace(self, **inherited) if inherited else self
@@ -222,7 +224,11 @@ def _pairs(name: str, value: Any) -> tuple[tuple[str, str], ...]:
 
 
 def _dependencies(name: str, value: Any) -> tuple[Dependency, ...]:
-    return tuple(Dependency(item) if isinstance(item, str) else item for item in _items(name, value))
+    found = tuple(Dependency(item) if isinstance(item, str) else item for item in _items(name, value))
+    for item in found:
+        if not isinstance(item, Dependency) or not isinstance(item.job, str):
+            raise TypeError(f"{name} takes labels, ids and Dependency objects, not {item!r}; for a job, write job.id")
+    return found
 
 
 def _moment(_name: str, value: datetime) -> datetime:

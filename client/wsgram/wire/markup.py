@@ -30,12 +30,16 @@ def carries(text: str) -> bool:
     return not _FORBIDDEN.search(text)
 
 
+def carried(text: str) -> str:
+    """`text` as it reads after a trip through XML: what XML cannot hold is shown as a backslash escape."""
+    return _FORBIDDEN.sub(lambda match: _shown(match[0]), text)
+
+
 def escape(text: str) -> str:
-    """`text` as character data. What XML cannot hold is shown as a backslash escape."""
+    """`text` as character data."""
     if not _SPECIAL.search(text):
         return text
-    text = _FORBIDDEN.sub(lambda match: _shown(match[0]), text)
-    return text.replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;").replace("\r", "&#13;")
+    return carried(text).replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;").replace("\r", "&#13;")
 
 
 def element(name: str, *children: Content, attributes: dict[str, Content] | None = None) -> Markup:
@@ -76,7 +80,8 @@ def foreign(xml: bytes) -> Markup:
 
 def document(root: Markup) -> bytes:
     """`root` as UTF-8, with the prefixes that it uses declared on it."""
-    declarations = "".join([declaration for prefix, declaration in _DECLARATIONS if prefix in root])
+    large = len(root) > 2**16  # declaring them all then costs less than looking for each
+    declarations = "".join([declaration for prefix, declaration in _DECLARATIONS if large or prefix in root])
     end = root.index(">")
     if root[end - 1] == "/":
         end -= 1

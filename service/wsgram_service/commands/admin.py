@@ -25,6 +25,7 @@ _COLUMNS = ("id", "state", "manager", "account", "owner", "name")
 def main(argv: list[str]) -> int:
     parser = argparse.ArgumentParser(
         "wsgram admin",
+        allow_abbrev=False,
         description=f"Set up and operate a service. Without --config or --state-dir, it is that of "
         f"{site_admin.DEFAULT_CONFIG} if you can read that file, and otherwise the personal one.",
     )
@@ -32,7 +33,7 @@ def main(argv: list[str]) -> int:
     site_admin.add_commands(commands)
 
     def add(name: str, run: Any, summary: str) -> argparse.ArgumentParser:
-        command = commands.add_parser(name, help=summary, description=summary.capitalize() + ".")
+        command = commands.add_parser(name, allow_abbrev=False, help=summary, description=summary.capitalize() + ".")
         locating.add_options(command)
         command.set_defaults(run=lambda options: run(_with_site(options)))
         return command

@@ -40,6 +40,7 @@ _OTHER_FILES = 512  # descriptors beside clients' connections
 def main(argv: list[str]) -> int:
     parser = argparse.ArgumentParser(
         "wsgram serve",
+        allow_abbrev=False,
         description="Run the service in the foreground. It prints the factory's URL once it accepts requests. "
         "SIGTERM stops it and leaves jobs running; SIGHUP rereads the credentials and reopens the audit log.",
     )

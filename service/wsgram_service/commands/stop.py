@@ -15,7 +15,9 @@ _PATIENCE_SECONDS = 60
 
 
 def main(argv: list[str]) -> int:
-    parser = argparse.ArgumentParser("wsgram stop", description="Stop the personal service. Its jobs go on running.")
+    parser = argparse.ArgumentParser(
+        "wsgram stop", allow_abbrev=False, description="Stop the personal service. Its jobs go on running."
+    )
     locating.add_options(parser)
     options = parser.parse_args(argv)
     # A broken configuration in the folder must not keep its service from being stopped.

@@ -102,7 +102,8 @@ class _Loader:
         return good if free else hint(**good)
 
     def _wrong(self, keys: Keys, wanted: str, value: Any) -> object:
-        self.found.append((keys, f"{'.'.join(keys)} must be {wanted}, not {value!r:.80}"))
+        advice = "; to choose managers, put this under [service]" if keys == ("managers",) else ""
+        self.found.append((keys, f"{'.'.join(keys)} must be {wanted}, not {value!r:.80}{advice}"))
         return _BAD
 
 

@@ -23,7 +23,7 @@ _STATES = {
 }
 _STEPS = {state: step for step, state in _STATES.items()}
 _COMMANDS = {Step.STAGE_IN: "stageIn", Step.RUN: "submit", Step.STAGE_OUT: "stageOut", Step.CLEAN_UP: "cleanUp"}
-_KEPT = " No clean-up was done, so the results are still in place."
+_KEPT = ". No clean-up was done, so the results are still in place."
 
 
 def created(job: Job, event: Created, at: Moment) -> Job:
@@ -79,6 +79,8 @@ def reported(job: Job, report: Report, at: Moment) -> Job:
         fault = JobFault(FaultKind.INTERNAL, "The job ended, and its exit code was lost.", Cause.LOST)
     if fault:
         job = bound_to_fail(job, fault, at)
+    if fault and fault.signal and job.fault:  # also when a cancel came first
+        job = job._replace(fault=replace(job.fault, signal=fault.signal, core_dumped=fault.core_dumped))
     job = job._replace(step=None, seen=False, reason=None)
     if report.step is Step.CLEAN_UP:
         return entered(job, State.FAILED if job.fault else State.DONE, at.now)
@@ -131,7 +133,7 @@ def _fail(job: Job, at: Moment) -> Job:
         return entered(job, State.FAILED, at.now)
     if job.state is State.STAGE_OUT:
         # Clean-up could delete the only copy of the results.
-        fault = replace(job.fault, description=job.fault.description + _KEPT)
+        fault = replace(job.fault, description=job.fault.description.rstrip(". ") + _KEPT)
         return entered(job._replace(fault=fault), State.FAILED, at.now)
     return job._replace(step=Step.CLEAN_UP)
 

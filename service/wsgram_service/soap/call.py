@@ -11,6 +11,7 @@ from wsgram_service.core import Core
 from wsgram_service.engine.job import Job
 from wsgram_service.jobs.commands import OnClose
 from wsgram_service.security.gate import Caller
+from wsgram_service.store import jobs as rows
 
 
 class Sender(NamedTuple):
@@ -56,11 +57,18 @@ PortType = Mapping[str, Operation]
 
 
 async def find_job(core: Core, sender: Sender, key: str | None) -> Job:
-    """Another user's job is answered exactly as one that does not exist."""
+    """Another user's job is answered exactly as one that does not exist.
+
+    The key is a job's id, or else its JobID without `uuid:`. Early releases of GT4.0 made the one from the other, and
+    scripts that build an endpoint from the `Job ID:` line of globusrun-ws count on it.
+    """
     if not key:
         raise ResourceUnknownFault("the request names no job: send a ResourceID header, or add ?ID to the address")
     job_id = key.removeprefix("uuid:")
     job = core.table.get(job_id) or (await core.table.find([job_id])).get(job_id)
+    if job is None or not sender.owns(job):
+        made = await core.database.read(rows.by_job_id, sender.caller.subject, f"uuid:{job_id}")
+        job = (await core.table.find([made])).get(made) if made else None
     if job is None or not sender.owns(job):
         raise ResourceUnknownFault(f'there is no job "{key[:100]}"')
     return job

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from wsgram.model.description import Description
 from wsgram.model.states import State
 from wsgram.wire.control import ListJobs
+from wsgram.wire.markup import carried
 from wsgram_service.engine.job import Job, Kind
 from wsgram_service.engine.needs import Outcome
 from wsgram_service.store.records import decode_description, decode_job, encode_job
@@ -164,8 +165,8 @@ def _changing(job: Job) -> tuple[str, bool, float | None, float | None, str]:
 
 
 def _name(name: str | None) -> str | None:
-    # A name may hold bytes that are not UTF-8, which SQLite's text cannot.
-    return None if name is None else json.dumps(name)
+    # As a filter arrives: a name may hold bytes that neither XML nor SQLite's text can.
+    return None if name is None else carried(name).strip()
 
 
 def _among(db: Connection, select: str, ids: Sequence[str]) -> Iterator[Any]:

@@ -108,7 +108,9 @@ class Launch:
         try:
             self._folder = self._folder or self._host.folder(self._task.job)
         except OSError as error:
-            raise not_started("directory", f"cannot make the job's folder in the spool: {error}") from None
+            raise not_started(
+                "directory", f"cannot make {error.filename}: {error.strerror}; service.spool_dir can move the spool"
+            ) from None
         return self._folder
 
     def _progress(self, rank: int) -> Path:
