@@ -101,6 +101,7 @@ def _serve(config: Config, state: Path, port: int | None, no_security: bool) -> 
 
         signal.signal(signal.SIGHUP, lambda *_: reactor.callFromThread(core.refresh))
         reactor.callWhenRunning(announce)
+        reactor.addSystemEventTrigger("before", "shutdown", core.agents.close)
         reactor.run()
         folder.record_address(state, url, None)
     finally:

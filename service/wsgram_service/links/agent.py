@@ -124,6 +124,8 @@ class AgentLink:
                 pending[1].append(message)
                 pending[0].ring()
         elif not self.welcome and isinstance(message, Welcome) and message.version == protocol.VERSION:
+            if not message.journal:
+                raise ValueError("it names no journal")
             self.welcome, self.problem = message, None
             self.on_welcome(message)
             wire.greeted.ring()

@@ -54,5 +54,11 @@ class Agents:
             self.on_new(self.links[account])
         return self.links[account]
 
+    def close(self) -> None:
+        """For the service's end. The agents go on with their jobs."""
+        for link in self.links.values():
+            link.on_loss = lambda: None
+            link.close()
+
     async def welcome(self, account: str) -> Welcome:
         return await self.link(account).ready()

@@ -11,6 +11,7 @@ from wsgram.model.description import JobDescription
 from wsgram.model.errors import UnavailableFault
 from wsgram.model.faults import FaultKind, JobFault
 from wsgram_service.agent.protocol import Acknowledge, Phase, Refresh, Report, Step, Task, Tasks, Want, Welcome
+from wsgram_service.engine.events import Amended
 from wsgram_service.engine.job import Job, Kind
 from wsgram_service.jobs import environment
 from wsgram_service.jobs.environment import Tokens
@@ -132,8 +133,14 @@ class Dispatcher:
             sending.happen()
 
     async def _send_some(self, account: _Account) -> None:
-        await account.link.ready()
+        welcome = await account.link.ready()
         ids = list(itertools.islice(account.due, _AT_ONCE))
+        # A job that was let go before the service met the agent. Unless its journal is on disk before it starts,
+        # a crash and the loss of that journal would start it again.
+        if unbound := [job for job in map(self._table.live.get, ids) if job and _lacks_journal(job)]:
+            for job in unbound:
+                self._table.apply(job, Amended({"journal": welcome.journal}))
+            await self._table.committed()
         descriptions = await self._table.descriptions(ids)
         keys: dict[str, set[str]] = {}
         for job in filter(None, map(self._table.live.get, ids)):
@@ -147,7 +154,10 @@ class Dispatcher:
         # From here on nothing is awaited, so each task says what is committed at the moment it is sent.
         groups: dict[str | None, list[Task]] = {}
         for job_id in ids:
-            new, live, description = account.due.pop(job_id), self._table.live.get(job_id), descriptions.get(job_id)
+            live, description = self._table.live.get(job_id), descriptions.get(job_id)
+            if live and _lacks_journal(live):
+                continue  # it stays due
+            new = account.due.pop(job_id)
             if not live or not isinstance(description, JobDescription) or not (live.step or live.restored):
                 continue
             task = self._task(live, description, account.link.welcome, found)
@@ -215,6 +225,10 @@ class Dispatcher:
         # After a failed commit some of these ends are not stored; recovery has them reported again.
         if self._table.failures == failures:
             account.link.send(Acknowledge(tuple(ended)))
+
+
+def _lacks_journal(job: Job) -> bool:
+    return job.step is Step.RUN and not job.journal
 
 
 def _credential_key(job: Job, description: JobDescription) -> str | None:
