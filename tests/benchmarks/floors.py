@@ -30,9 +30,12 @@ def bare_replies_per_second(service, request, reply):
 
 
 def serve(credentials, reply):
+    from OpenSSL import SSL
     from twisted.internet import reactor
+    from twisted.internet.interfaces import IOpenSSLServerConnectionCreator
     from twisted.web.resource import Resource
     from twisted.web.server import Site
+    from zope.interface import implementer
 
     from wsgram_service.security.personal import PersonalGate
 
@@ -42,9 +45,10 @@ def serve(credentials, reply):
         def render_POST(self, request):
             return reply
 
+    @implementer(IOpenSSLServerConnectionCreator)
     class Tls:
-        def getContext(self):
-            return gate.context()
+        def serverConnectionForTLS(self, protocol):
+            return SSL.Connection(gate.context())
 
     gate, site = PersonalGate(credentials, []), Site(Fixed())
     site.log = lambda request: None

@@ -20,6 +20,7 @@ CREDENTIALS = "credentials"
 def main(argv: list[str]) -> int:
     parser = argparse.ArgumentParser(
         "wsgram backup",
+        allow_abbrev=False,
         description="Copy the service's store and credentials into a new folder. The service may be running.",
     )
     parser.add_argument("target", type=Path, metavar="FOLDER", help="must not exist yet")

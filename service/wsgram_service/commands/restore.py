@@ -21,6 +21,7 @@ from wsgram_service.store import backup, schema
 def main(argv: list[str]) -> int:
     parser = argparse.ArgumentParser(
         "wsgram restore",
+        allow_abbrev=False,
         description="Put a backup in place of the stopped service's store, which is kept beside it. At the next start, "
         "unfinished jobs are checked against the agents' journals, and none is run again.",
     )
