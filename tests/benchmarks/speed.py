@@ -6,7 +6,7 @@ from urllib.parse import urlsplit
 
 import wsgram
 from tests.benchmarks import floors, reads
-from tests.benchmarks.measuring import TRUE, in_clients, median_ms, new_service, run_jobs
+from tests.benchmarks.measuring import TRUE, in_clients, median_ms, new_service, resident_mb, run_jobs
 
 JOBS = 4000
 ROUNDS = 3
@@ -24,6 +24,7 @@ def measure():
             assert service.run("run", "--", "/bin/true").returncode == 0
 
         one_job()
+        idle_mb = resident_mb(service.process.pid) + resident_mb(service.agent_pid)
         rounds = [(JOBS / in_clients(service, run_jobs, JOBS), floors.spawns_per_second()) for _ in range(ROUNDS)]
         return {
             "jobs_per_s": round(statistics.median(ours for ours, _ in rounds)),
@@ -32,6 +33,7 @@ def measure():
             "command_ms": median_ms(command, 30),
             **property_reads(service, client),
             "notification_p99_ms": notification_delay(client),
+            "idle_mb": idle_mb,
         }
 
 

@@ -1,4 +1,4 @@
-"""Runs the examples of the README, the quick start and the pages on the client.
+"""Runs the examples of the README and the manual.
 
 A block marked `text` needs a cluster.
 """
@@ -55,6 +55,17 @@ def test_a_first_page_from_the_top(tmp_path, page):
             run(user, user.home, "sh", "-ec", block)
     finally:
         user.run("stop")
+
+
+def test_the_examples_of_the_other_pages(start_service):
+    service = start_service()
+    run(service, service.home, sys.executable, "-c", *blocks("drmaa.md", "python"))
+    assert (service.home / "task-3.out").read_text() == "task 3\n"
+    (service.home / "job.xml").write_text(*blocks("staging.md", "xml"))
+    assert "run-7/results" in service.run("check", "job.xml").stdout
+    (backup,) = blocks("guarantees.md", "sh")
+    run(service, service.home, "sh", "-ec", backup.replace("/backups/", "backups/"))
+    assert service.start().run("list").stdout.count("Done") >= 1
 
 
 def test_every_link_leads_somewhere_and_every_page_is_listed():

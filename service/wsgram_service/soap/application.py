@@ -109,7 +109,7 @@ class SoapApplication:
             if "depth" not in error.reason:
                 raise
         else:
-            if not self._too_deep(root):
+            if data.count(b"<") <= depth or not self._too_deep(root):
                 return root
         raise LimitExceededFault(f"the XML is nested deeper than limits.xml_depth, {depth}")
 
