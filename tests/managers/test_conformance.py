@@ -7,7 +7,7 @@ from datetime import UTC, datetime, timedelta
 import pytest
 
 from tests.support.agent import gated, pids_in, shell
-from tests.support.clusters import only, quick_on, reach
+from tests.support.clusters import only, quick_on, reach, running_id
 from tests.support.service import alive, eventually
 from wsgram.model.description import IndexRange, JobDescription, ResourceLimit
 from wsgram.model.errors import InvalidStateFault
@@ -203,7 +203,7 @@ def test_a_bulk_job_runs_each_index_once_and_its_tasks_are_controlled_singly(clu
     folder = cluster.scratch()
     bulk = cluster.submit(gated(folder / "gate", "echo ${GLOBUS_ARRAY_INDEX}", array=IndexRange(0, 10, 2)))
     tasks = bulk.sub_jobs()
-    ids = [reach(task, State.ACTIVE).native_id for task in tasks]
+    ids = [running_id(task) for task in tasks]
     tasks[1].terminate()
     assert tasks[1].wait(60).fault.cause is Cause.CANCELLED
     (folder / "gate").touch()

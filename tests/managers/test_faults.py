@@ -8,7 +8,7 @@ from datetime import UTC, datetime, timedelta
 import pytest
 
 from tests.support.agent import gated, pids_in, shell
-from tests.support.clusters import COMMAND_SECONDS, only, quick_on, reach
+from tests.support.clusters import COMMAND_SECONDS, only, quick_on, reach, running_id
 from tests.support.service import eventually
 from wsgram.model.description import IndexRange
 from wsgram.model.faults import Cause, FaultKind
@@ -22,7 +22,7 @@ def active(cluster, then="", **elements):
     """A running job, its id in the scheduler, and the file that lets it go on."""
     folder = cluster.scratch()
     job = cluster.submit(gated(folder / "gate", then, directory=folder, **elements))
-    return job, reach(job, State.ACTIVE).native_id, folder / "gate"
+    return job, running_id(job), folder / "gate"
 
 
 def counted(cluster, **elements):
@@ -115,7 +115,7 @@ def test_a_requeued_job_runs_again_only_if_it_may(cluster, rerun):
     native = ["--requeue"] if cluster.manager == "Slurm" else ["-r", "y"] if cluster.manager == "SGE" else []
     script = 'echo $$ >>runs; [ "$(wc -l <runs)" = 2 ] || exec sleep 200; exit 3'
     job = cluster.submit(shell(script, directory=folder, rerun=rerun, native=[] if rerun else native))
-    native_id = reach(job, State.ACTIVE).native_id
+    native_id = running_id(job)
     pids_in(folder / "runs", 1)
     submits = len(cluster.calls(cluster.dialect.submit))
     cluster.operator(*cluster.dialect.requeue, native_id)

@@ -14,6 +14,7 @@ from pathlib import Path
 
 from tests.support import accounts, schedulers, stand_in
 from tests.support.service import Service, eventually
+from wsgram import State
 
 LATE_FILE_SECONDS = 3
 COMMAND_SECONDS = 4
@@ -203,6 +204,12 @@ def quick_on(*managers):
         return test
 
     return mark
+
+
+def running_id(job):
+    """Its id in the scheduler, once it runs. The script can announce its start before the submit command answers."""
+    reach(job, State.ACTIVE)
+    return eventually(lambda: job.status().native_id)
 
 
 def reach(job, state, **fields):
