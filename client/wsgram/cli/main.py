@@ -54,13 +54,18 @@ _PLUGIN_HELP = {
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    """Without `argv` it is the process's own command, and may end the process."""
+    return terminal.leaving(_run(sys.argv[1:])) if argv is None else _run(argv)
+
+
+def _run(argv: Sequence[str]) -> int:
     if "_ARGCOMPLETE" in os.environ:
         import argcomplete
 
         argcomplete.autocomplete(full_parser())
     terminal.prepare()
     try:
-        code = _dispatch(list(sys.argv[1:] if argv is None else argv))
+        code = _dispatch(list(argv))
         sys.stdout.flush()
     except ProblemsError as error:
         for problem in error.problems:

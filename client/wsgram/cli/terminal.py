@@ -6,6 +6,7 @@ import io
 import os
 import select
 import sys
+import threading
 import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NoReturn, TextIO
@@ -28,6 +29,26 @@ class Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         joint = " See" if message.endswith("?") else "; see"
         self.exit(USAGE_CODE, f"{self.prog}: {safe(message)}{joint} `{self.prog} --help`\n")
+
+
+def leaving(code: int) -> int:
+    """For a command's last line. If other threads still run, the process ends here and now.
+
+    OpenSSL frees its locks at an ordinary exit, and a thread that is in a TLS call then crashes the process.
+    """
+    if threading.active_count() > 1:
+        for stream in (sys.stdout, sys.stderr):
+            # A thread that is stuck in a write holds the stream's lock, so the flush cannot be waited for.
+            flush = threading.Thread(target=_flush, args=[stream], daemon=True)
+            flush.start()
+            flush.join(1)
+        os._exit(code)
+    return code
+
+
+def _flush(stream: TextIO) -> None:
+    with contextlib.suppress(OSError, ValueError):
+        stream.flush()
 
 
 def prepare() -> None:

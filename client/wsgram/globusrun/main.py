@@ -23,9 +23,14 @@ _MODULES = {
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    """Without `argv` it is the process's own command, and may end the process."""
+    return terminal.leaving(_run(sys.argv[1:])) if argv is None else _run(argv)
+
+
+def _run(argv: Sequence[str]) -> int:
     terminal.prepare()
     try:
-        return _dispatch(options.read(sys.argv[1:] if argv is None else argv))
+        return _dispatch(options.read(argv))
     except UsageError as error:
         complain(f"{error}; see `globusrun-ws -help`")
     except StepError as error:
