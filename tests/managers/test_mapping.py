@@ -10,7 +10,7 @@ import pytest
 from wsgram.model.description import JobDescription
 from wsgram.model.faults import Cause
 from wsgram_service.agent.protocol import ManagerSettings
-from wsgram_service.managers import registry, script
+from wsgram_service.managers import features, registry
 from wsgram_service.managers.base import CommandError, Stage, Submission, UnsupportedError
 
 TAG = "wsgram-0123456789abcdef"
@@ -53,7 +53,7 @@ def manager(name, answers, calls=None):
 def submitted(name, **changes):
     calls, job = [], replace(JOB, **changes)
     made = manager(name, ANSWERS, calls)
-    script.check(job, made)
+    features.check(job, made)
     assert asyncio.run(made.submit(Submission(job, TAG, ["/spool/job.sh"], "", job.native))) in ("7", "7.0")
     return calls[-1]
 

@@ -60,6 +60,7 @@ class ResourceLimit:
 
 
 RESOURCE_LIMITS = ("as", "core", "cpu", "data", "fsize", "memlock", "nofile", "nproc", "rss", "stack")
+DEFAULT_UMASK = 0o022
 
 
 @dataclass(frozen=True, slots=True)
@@ -119,6 +120,7 @@ class JobDescription:
     deadline: datetime | None = None  # the job is ended, and Failed, at this time
     soft_wall_seconds: int | None = None  # its processes get SIGUSR1 after this long
     resource_limits: Sequence[ResourceLimit] = ()
+    umask: int | None = None  # for the files that the job makes, its stdout and stderr too; None is DEFAULT_UMASK
     join_output: bool = False  # stderr goes where stdout goes
     emails: Sequence[str] = ()  # told when the job ends
     workspace: bool = False  # run in a directory that is made for the job and removed with it

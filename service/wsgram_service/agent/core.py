@@ -96,6 +96,8 @@ class Core:
                 self._begin(self._errands, link, message.request, self._steer(link, message))
             case wire.Describe():
                 self._begin(self._errands, link, message.request, self._describe(link, message))
+            case wire.Examine():
+                self._begin(self._errands, link, message.request, self._examine(link, message))
             case _:
                 link.hang_up(f"{type(message).__name__} is not a message for an agent")
 
@@ -236,3 +238,9 @@ class Core:
 
     async def _describe(self, link: Link, describe: wire.Describe) -> None:
         link.send(Reply(describe.request, info=await self._tasks.runner(describe.manager).describe()))
+
+    async def _examine(self, link: Link, examine: wire.Examine) -> None:
+        self._tasks.trouble("spool", await asyncio.to_thread(self._tasks.spool.trouble))
+        self._tasks.trouble("journal", self._ledger.trouble)
+        troubles = tuple((part, text[:_LONGEST_ERROR]) for part, text in self._tasks.troubles.items())
+        link.send(Reply(examine.request, troubles=troubles))

@@ -30,6 +30,7 @@ class Dispatcher:
         self.settings = hello
         self.spool = Spool(expand(hello.spool))
         self.unfinished = 0
+        self.troubles: dict[str, str] = {}
         self._tell = tell
         self._runners: dict[str | None, Runner] = {}
         self._saving: set[asyncio.Task[None]] = set()
@@ -123,6 +124,12 @@ class Dispatcher:
             report = replace(report, credential_path=entry.credential_path)
         if report != entry.report:
             self._store(entry, report)
+
+    def trouble(self, part: str, text: str | None) -> None:
+        if text is None:
+            self.troubles.pop(part, None)
+        else:
+            self.troubles[part] = text
 
     async def note(self, task: Task, facts: Mapping[str, Any]) -> None:
         if self.ledger.error:
@@ -279,9 +286,7 @@ class Dispatcher:
                 self._report_stalled(entry)
 
     def _report_stalled(self, entry: Entry) -> None:
-        assert self.ledger.error
-        why = f"the agent cannot write its journal in {self.ledger.folder.path}: {self.ledger.error.strerror}"
-        self.report(entry.queued(why))
+        self.report(entry.queued(self.ledger.trouble))
 
 
 def _manager(task: Task) -> str | None:

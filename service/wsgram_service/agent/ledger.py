@@ -112,6 +112,12 @@ class Ledger:
             self.journal.begin(self._records())
         self._weight = sum(entry.weight for entry in self.entries.values())
 
+    @property
+    def trouble(self) -> str | None:
+        if self.error is None:
+            return None
+        return f"the agent cannot write its journal in {self.folder.path}: {self.error.strerror}"
+
     def add(self, entry: Entry) -> None:
         self.entries[entry.job, entry.step] = entry
         if entry.task:

@@ -170,7 +170,7 @@ class Refresh:
     credential: str
 
 
-# The agent answers each of the next four with a Reply that has the same `request`.
+# The agent answers each of the next five with a Reply that has the same `request`.
 
 
 @dataclass(frozen=True, slots=True)
@@ -210,14 +210,22 @@ class Describe:
 
 
 @dataclass(frozen=True, slots=True)
+class Examine:
+    """Ask what keeps the agent from its work. An agent of the first release answers with an error."""
+
+    request: int
+
+
+@dataclass(frozen=True, slots=True)
 class Reply:
     request: int
     error: str | None = None
     data: str = ""  # base64, for Read
     info: ManagerInfo | None = None
+    troubles: tuple[tuple[str, str], ...] = ()  # for Examine: "journal", "spool" or a manager, and what is wrong
 
 
-Message = Hello | Welcome | Tasks | Report | Acknowledge | Refresh | Remove | Steer | Read | Describe | Reply
+Message = Hello | Welcome | Tasks | Report | Acknowledge | Refresh | Remove | Steer | Read | Describe | Examine | Reply
 _CLASSES: dict[str, Any] = {kind.__name__: kind for kind in Message.__args__}
 _dumps = json.JSONEncoder(separators=(",", ":")).encode
 

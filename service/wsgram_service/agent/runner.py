@@ -29,6 +29,9 @@ class Host(Protocol):
     def report(self, report: Report) -> None:
         """Journal what is now known of a task and tell the service. Nothing may follow the one that ENDED."""
 
+    def trouble(self, part: str, text: str | None) -> None:
+        """Say what keeps a part, such as a manager, from its work, for `doctor` and `/health`. None: it works again."""
+
     async def note(self, task: Task, facts: Mapping[str, Any]) -> None:
         """Add JSON values to the task's facts, and return once they are on disk. Raises OSError."""
 

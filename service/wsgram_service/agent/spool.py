@@ -5,6 +5,7 @@ import os
 import re
 import shutil
 import stat
+import tempfile
 from collections.abc import Iterable, Iterator
 from typing import BinaryIO
 
@@ -30,6 +31,16 @@ class Spool:
         if workspace:
             os.makedirs(f"{self.make(workspace)}/work", 0o700, exist_ok=True)
         return folder
+
+    def trouble(self) -> str | None:
+        """Why a job's files cannot be written here, if they cannot."""
+        try:
+            os.makedirs(self.path, 0o700, exist_ok=True)
+            with tempfile.TemporaryFile(dir=self.path, buffering=0) as trial:
+                trial.write(b".")
+        except OSError as error:
+            return f"cannot write to the spool folder {self.path}: {error.strerror}"
+        return None
 
     def keep(self, job: str, stream: str, output: Output) -> None:
         """Copy the job's part of a file that clean-up may delete, unless that has been done."""

@@ -18,7 +18,8 @@ from wsgram_service.managers.base import CommandError
 from wsgram_service.managers.commands import Commands
 from wsgram_service.managers.poller import Poller
 from wsgram_service.managers.submitter import CONCURRENCY, Submitter
-from wsgram_service.managers.tracked import Ticket, Tracked
+from wsgram_service.managers.ticket import Ticket
+from wsgram_service.managers.tracked import Tracked
 
 _DESCRIBE_SECONDS = 5.0
 _IDS_IN_A_COMMAND = 500

@@ -10,9 +10,7 @@ from pathlib import Path
 from shlex import join, quote
 
 from wsgram.model.description import JobDescription, JobType
-from wsgram.model.faults import FaultKind, JobFault
-from wsgram_service.agent.fork.faults import LaunchError, bad_value
-from wsgram_service.managers.base import Manager, UnsupportedError
+from wsgram_service.managers.base import Manager
 from wsgram_service.managers.records import RECORDS, SCRIPT, news_file
 
 #: The option of `ulimit` for each limit, and how many of setrlimit's units are one of its.
@@ -30,8 +28,6 @@ _ULIMITS = {
 }
 #: Names that every shell can export and that are not the script's own.
 _VARIABLE = re.compile(r"(?!wsg_|(E?UID|PPID|SHELLOPTS|BASHOPTS|BASH_VERSINFO|OPTIND)\Z)[A-Za-z_][A-Za-z0-9_]*")
-#: The surrogates left out here stand for bytes that are not UTF-8.
-_UNFIT = re.compile("[\0\ud800-\udc7f\udd00-\udfff]")
 #: For a program that catches SIGXCPU.
 _CPU_GRACE_SECONDS = 5
 
@@ -43,39 +39,6 @@ class Paths:
     job: str  # unless the job sets PATH
     tools: str  # for the script's own, and the scheduler's
     shell: str = "/bin/sh"
-
-
-def check(job: JobDescription, manager: Manager) -> None:
-    """Raises LaunchError or UnsupportedError for what no script can do, or this manager does not take."""
-    if not job.executable:
-        raise LaunchError(JobFault(FaultKind.PLAIN, "the job has no <executable>", gt2_error_code=55))
-    texts = {
-        **{name: [getattr(job, name) or ""] for name in ("executable", "directory", "stdin", "stdout", "stderr")},
-        "argument": job.arguments,
-        "environment": [*job.variables, *job.variables.values()],
-        "libraryPath": job.library_path,
-        "setup": job.setup,
-    }
-    for element, values in texts.items():
-        if any(map(_UNFIT.search, values)):
-            raise bad_value(element, f"<{element}> has a NUL or half a surrogate pair; no program can take that")
-    for limit in job.resource_limits:
-        if limit.name not in _ULIMITS:
-            raise UnsupportedError("resourceLimit", limit.name, f"the limits are {', '.join(_ULIMITS)}")
-    if any(not name or "=" in name for name in job.variables):
-        raise bad_value("environment", 'a variable in <environment> has no name, or "=" in its name')
-    for word in job.native:
-        if any(_is_option(word, option) for option in manager.reserved_options):
-            raise UnsupportedError("native", word, "with this option, wsgram could not follow the job")
-    if not manager.takes_condor_lines:
-        if job.job_type is JobType.CONDOR:
-            raise UnsupportedError("jobType", job.job_type, "only the Condor manager runs that type")
-        if job.condor_submit:
-            raise UnsupportedError("condorsubmit", job.condor_submit[0][0], "only the Condor manager takes such lines")
-
-
-def _is_option(word: str, option: str) -> bool:
-    return word == option or word.startswith(f"{option}=")
 
 
 def streams(job: JobDescription, folder: Path) -> tuple[str, str]:
@@ -139,14 +102,6 @@ def write(folder: Path, text: str) -> None:
     with open(fresh, "wb", opener=lambda path, flags: os.open(path, flags, 0o600)) as file:
         file.write(os.fsencode(text))
     fresh.replace(folder / RECORDS / SCRIPT)
-
-
-def starter(scripts: list[str], index_variable: str) -> str:
-    """What the scheduler is given. None of the job's text is in it, so none can be taken for a directive."""
-    if len(scripts) == 1:
-        return f"#!/bin/sh\nexec /bin/sh {quote(scripts[0])}\n"
-    cases = "".join(f"{index}) exec /bin/sh {quote(script)} ;;\n" for index, script in enumerate(scripts, 1))
-    return f"#!/bin/sh\ncase ${index_variable} in\n{cases}esac\n"
 
 
 @cache

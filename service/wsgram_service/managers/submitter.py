@@ -13,10 +13,12 @@ from wsgram.model.plain import to_plain
 from wsgram_service.agent.endings import bug_fault
 from wsgram_service.agent.fork.faults import LaunchError
 from wsgram_service.agent.runner import Host
-from wsgram_service.managers import records, script
+from wsgram_service.managers import features, records, script
 from wsgram_service.managers.base import CommandError, GarbledError, Submission, UnsupportedError
 from wsgram_service.managers.commands import Commands
-from wsgram_service.managers.tracked import Ticket, Tracked
+from wsgram_service.managers.starter import starter
+from wsgram_service.managers.ticket import Ticket
+from wsgram_service.managers.tracked import Tracked
 from wsgram_service.managers.verdict import launch_fault
 
 #: Submit commands at a time. One whose outcome is in doubt keeps its place, so an outage is not hammered.
@@ -90,13 +92,13 @@ class Submitter:
     def _request(self, batch: Batch, ticket: Ticket) -> Submission:
         manager, job = self._commands.manager, next(iter(batch.values())).description
         for member in batch.values():
-            script.check(member.description, manager)
+            features.check(member.description, manager)
         scripts = [
             str(batch[index].folder / records.RECORDS / records.SCRIPT) if index in batch else os.devnull
             for index in range(1, ticket.size + 1)
         ]
-        starter = script.starter(scripts, manager.index_variable)
-        return Submission(job, ticket.tag, scripts, starter, (*manager.settings.native, *job.native))
+        lines = starter(scripts, manager.index_variable)
+        return Submission(job, ticket.tag, scripts, lines, (*manager.settings.native, *job.native))
 
     async def _send(self, batch: Batch, request: Submission, ticket: Ticket) -> CommandError | None:
         """Run the submit command. Gives its error, if it had one."""

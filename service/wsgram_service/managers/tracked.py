@@ -13,20 +13,10 @@ from wsgram_service.agent.protocol import Output, Phase, Report, Task
 from wsgram_service.managers.base import TAG, Row
 from wsgram_service.managers.records import Records
 from wsgram_service.managers.script import streams
+from wsgram_service.managers.ticket import Ticket
 
 #: How far the scheduler's clock may be behind ours.
 CLOCK_SKEW_SECONDS = 300
-
-
-@dataclass(frozen=True, slots=True)
-class Ticket:
-    """What is on disk before a job is submitted: enough to find it again."""
-
-    tag: str
-    index: int  # in its array, from 1
-    size: int  # of that array
-    since: float
-    repeated: bool = False  # it was submitted more than once, so the scheduler may hold two; only one can run
 
 
 @dataclass(eq=False, slots=True)

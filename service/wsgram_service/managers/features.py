@@ -1,0 +1,44 @@
+"""What a batch manager refuses before a job is submitted."""
+
+import re
+
+from wsgram.model.description import RESOURCE_LIMITS, JobDescription, JobType
+from wsgram.model.faults import FaultKind, JobFault
+from wsgram_service.agent.fork.faults import LaunchError, bad_value
+from wsgram_service.managers.base import Manager, UnsupportedError
+
+#: The surrogates left out here stand for bytes that are not UTF-8.
+_UNFIT = re.compile("[\0\ud800-\udc7f\udd00-\udfff]")
+
+
+def check(job: JobDescription, manager: Manager) -> None:
+    """Raises LaunchError or UnsupportedError for what no script can do, or this manager does not take."""
+    if not job.executable:
+        raise LaunchError(JobFault(FaultKind.PLAIN, "the job has no <executable>", gt2_error_code=55))
+    texts = {
+        **{name: [getattr(job, name) or ""] for name in ("executable", "directory", "stdin", "stdout", "stderr")},
+        "argument": job.arguments,
+        "environment": [*job.variables, *job.variables.values()],
+        "libraryPath": job.library_path,
+        "setup": job.setup,
+    }
+    for element, values in texts.items():
+        if any(map(_UNFIT.search, values)):
+            raise bad_value(element, f"<{element}> has a NUL or half a surrogate pair; no program can take that")
+    for limit in job.resource_limits:
+        if limit.name not in RESOURCE_LIMITS:
+            raise UnsupportedError("resourceLimit", limit.name, f"the limits are {', '.join(RESOURCE_LIMITS)}")
+    if any(not name or "=" in name for name in job.variables):
+        raise bad_value("environment", 'a variable in <environment> has no name, or "=" in its name')
+    for word in job.native:
+        if any(_is_option(word, option) for option in manager.reserved_options):
+            raise UnsupportedError("native", word, "with this option, wsgram could not follow the job")
+    if not manager.takes_condor_lines:
+        if job.job_type is JobType.CONDOR:
+            raise UnsupportedError("jobType", job.job_type, "only the Condor manager runs that type")
+        if job.condor_submit:
+            raise UnsupportedError("condorsubmit", job.condor_submit[0][0], "only the Condor manager takes such lines")
+
+
+def _is_option(word: str, option: str) -> bool:
+    return word == option or word.startswith(f"{option}=")
