@@ -120,6 +120,7 @@ FIELDS = {
     **dict.fromkeys(("stage_in", "stage_out"), _staging),
     **dict.fromkeys(("start_time", "deadline"), moments),
     "environment": _few(st.tuples(words.filter(lambda name: "=" not in name), texts), unique_by=lambda pair: pair[0]),
+    "umask": st.integers(0, 0o777),
     "job_type": st.sampled_from(JobType),
     "hold_state": st.sampled_from(State),
     "factory": _factories,

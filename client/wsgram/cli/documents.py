@@ -80,6 +80,8 @@ def _plain(job: JobDescription) -> dict[str, Any]:
     plain.pop("strict_variables", None)
     if job.environment:
         plain["environment"] = job.variables
+    if job.umask is not None:
+        plain["umask"] = f"{job.umask:03o}"
     return plain
 
 

@@ -161,6 +161,11 @@ def _limits(limits: tuple[ResourceLimit, ...]) -> Complaints:
         seen.add(limit.name)
 
 
+def _umask(mask: Any) -> Complaints:
+    if not _within(mask, 0, 0o777):
+        yield f"must be a number from 0 to 0o777, not {f'{mask:#o}' if type(mask) is int else quoted(str(mask))}"
+
+
 def _condor_submit(lines: tuple[tuple[str, str], ...]) -> Complaints:
     for name, value in lines:
         if not re.fullmatch(_CONDOR_COMMAND, name) or name.lower() == "queue":
@@ -233,6 +238,7 @@ _BY_KIND: dict[Kind, Callable[[Any], Complaints]] = {
     Kind.DEPENDENCY: _after,
     Kind.RANGE: _array,
     Kind.LIMIT: _limits,
+    Kind.MASK: _umask,
 }
 _CHECKS: dict[str, Callable[[Any], Complaints]] = {
     **{field: _BY_KIND[term.kind] for field, term in TERMS.items() if term.kind in _BY_KIND},

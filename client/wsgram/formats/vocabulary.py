@@ -21,6 +21,7 @@ class Kind(Enum):
     DEPENDENCY = auto()
     RANGE = auto()
     LIMIT = auto()
+    MASK = auto()  # octal digits
 
 
 class Term(NamedTuple):
@@ -84,6 +85,7 @@ EXTENSIONS = (
     Term("wg:deadline", "deadline", Kind.MOMENT),
     Term("wg:softWallSeconds", "soft_wall_seconds", Kind.NUMBER),
     Term("wg:resourceLimit", "resource_limits", Kind.LIMIT, repeats=True),
+    Term("wg:umask", "umask", Kind.MASK),
     Term("wg:joinOutput", "join_output", Kind.FLAG),
     Term("wg:email", "emails", Kind.WORD, repeats=True),
     Term("wg:workspace", "workspace", Kind.FLAG),

@@ -229,6 +229,15 @@ def _limit(node: Element, texts: Decoder) -> ResourceLimit:
     return ResourceLimit(node.get("name", "").strip(), side("soft"), side("hard"))
 
 
+def _mask(node: Element, texts: Decoder) -> int | None:
+    word = texts.report.text(node).strip()
+    if re.fullmatch("0*[0-7]{1,3}", word):
+        return int(word, 8)
+    if word:
+        texts.report.error(node, f"<umask> must be an octal number from 0 to 0777, such as 077, not {quoted(word)}")
+    return None
+
+
 _READERS: dict[Kind, Callable[[Element, Decoder], Any]] = {
     Kind.WORD: lambda node, texts: texts.word(node),
     Kind.TEXT: lambda node, texts: texts.text(node),
@@ -246,4 +255,5 @@ _READERS: dict[Kind, Callable[[Element, Decoder], Any]] = {
     Kind.DEPENDENCY: _dependency,
     Kind.RANGE: _range,
     Kind.LIMIT: _limit,
+    Kind.MASK: _mask,
 }

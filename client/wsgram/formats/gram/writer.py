@@ -102,4 +102,5 @@ _WRITERS: dict[Kind, Callable[[str, Any, Encoder], Markup]] = {
     Kind.NAMED: _named,
     Kind.DEPENDENCY: _dependency,
     Kind.LIMIT: _limit,
+    Kind.MASK: lambda tag, mask, _texts: element(tag, f"{mask:03o}"),
 }
