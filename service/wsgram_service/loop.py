@@ -2,7 +2,8 @@
 
 import logging
 import threading
-from collections.abc import Callable, Coroutine, Iterable
+import time
+from collections.abc import Awaitable, Callable, Coroutine, Iterable
 from typing import Any, TypeVar, cast
 
 from twisted.internet import reactor as _reactor
@@ -10,11 +11,39 @@ from twisted.internet.defer import Deferred
 from twisted.internet.posixbase import PosixReactorBase
 from twisted.internet.threads import deferToThread
 
+from wsgram.backoff import Backoff
 from wsgram.model.errors import UnavailableFault
 
 T = TypeVar("T")
 log = logging.getLogger(__name__)
 reactor = cast(PosixReactorBase, _reactor)
+
+_MISHAP_SECONDS = 600.0
+_LONGEST_RESTART_SECONDS = 30.0
+
+
+class Mishaps:
+    """The exceptions that background work has met lately. The log has them in full."""
+
+    def __init__(self) -> None:
+        #: Is called after each, to take up whatever was dropped.
+        self.recover: Callable[[], None] = lambda: None
+        self._last: dict[str, tuple[float, str]] = {}
+
+    def record(self, task: str, error: Exception) -> None:
+        log.error("%s went wrong", task, exc_info=error)
+        self._last[task] = time.monotonic(), type(error).__name__
+
+    def recent(self) -> dict[str, str]:
+        now = time.monotonic()
+        return {
+            task: f"it met {kind} {now - when:.0f} s ago, and was started again; the service's log has the details"
+            for task, (when, kind) in self._last.items()
+            if now - when < _MISHAP_SECONDS
+        }
+
+
+mishaps = Mishaps()
 
 
 def spawn(work: Coroutine[Any, Any, Any]) -> None:
@@ -25,10 +54,29 @@ def spawn(work: Coroutine[Any, Any, Any]) -> None:
             await work
         except UnavailableFault:
             pass
-        except Exception:
-            log.exception("a background task went wrong")
+        except Exception as error:
+            mishaps.record("a background task", error)
+            mishaps.recover()
 
     Deferred.fromCoroutine(logged())
+
+
+def supervised(name: str, function: Callable[[], Awaitable[None]]) -> None:
+    """Run an endless `function` in the background, and start it again after any exception."""
+
+    async def keep_running() -> None:
+        pauses = Backoff(0.5, _LONGEST_RESTART_SECONDS)
+        while True:
+            began = time.monotonic()
+            try:
+                await function()
+            except Exception as error:
+                mishaps.record(name, error)
+            if time.monotonic() - began > _LONGEST_RESTART_SECONDS:
+                pauses.reset()
+            await sleep(pauses.next())
+
+    Deferred.fromCoroutine(keep_running())
 
 
 def in_thread(function: Callable[..., T], *arguments: Any) -> Deferred[T]:

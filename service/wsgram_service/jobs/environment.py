@@ -48,7 +48,7 @@ def own_variables(job: Job, agent: Welcome, tokens: Tokens, trust: str | None) -
     if trust:
         variables["WSGRAM_JOB_TRUST"] = trust
     if job.array_index is not None:
-        variables["WSGRAM_ARRAY_INDEX"] = str(job.array_index)
+        variables["WSGRAM_ARRAY_INDEX"] = variables["GLOBUS_ARRAY_INDEX"] = str(job.array_index)
     return variables | sub_job_variables(job, tokens)
 
 

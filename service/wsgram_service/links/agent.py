@@ -2,10 +2,9 @@
 
 import itertools
 import logging
-import os
 import resource
 import socket
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -28,7 +27,7 @@ _FILE_LIMIT = resource.getrlimit(resource.RLIMIT_NOFILE)
 class AgentLink:
     """Connects when it is first needed. The agent is its user's to control, so what it sends is bounded."""
 
-    def __init__(self, account: str, command: Sequence[str], hello: Hello) -> None:
+    def __init__(self, account: str, command: Sequence[str], hello: Hello, environment: Mapping[str, str]) -> None:
         self.account = account
         self.welcome: Welcome | None = None  # while connected
         self.problem: str | None = None  # why the last attempt to connect failed
@@ -37,6 +36,7 @@ class AgentLink:
         self.on_loss: Callable[[], None] = lambda: None
         self._command = command
         self._hello = hello
+        self._environment = environment
         self._wire: _Wire | None = None
         self._connecting: Occasion | None = None
         self._requests: dict[int, tuple[Alarm, list[Reply]]] = {}
@@ -91,7 +91,7 @@ class AgentLink:
                 ours.setblocking(False)
                 files: dict[int, Any] = {0: theirs.fileno(), 1: "r", 2: "r"}
                 process = reactor.spawnProcess(
-                    connector, self._command[0], self._command, dict(os.environ), "/", childFDs=files
+                    connector, self._command[0], self._command, dict(self._environment), "/", childFDs=files
                 )
                 with suppress(OSError):  # under sudo the limits are the account's own
                     resource.prlimit(process.pid, resource.RLIMIT_NOFILE, _FILE_LIMIT)

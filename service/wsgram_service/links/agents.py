@@ -13,7 +13,8 @@ from wsgram_service.config.settings import Config
 from wsgram_service.links.agent import AgentLink
 from wsgram_service.security.site import agent_path
 
-#: What a scheduler's commands need of a site service's environment. A personal one passes on all of its own.
+#: What the agent's own Python needs, to find the same wsgram and the same home.
+_OWN_VARIABLES = ("HOME", "USER", "LOGNAME", "PYTHONHOME", "PYTHONPATH", "PYTHONUSERBASE")
 _SCHEDULER_VARIABLES = ("PATH", "LD_LIBRARY_PATH", "SLURM_", "SGE_", "CONDOR_", "PBS_", "LSF_", "LSB_", "GLOBUS_")
 
 
@@ -29,6 +30,9 @@ class Agents:
         else:
             self._folder = str(folder / "agent")
         grid_trust = None if site else find_trust(None)
+        locating = {name: value for name, value in os.environ.items() if name.startswith(_SCHEDULER_VARIABLES)}
+        #: For `command`. Nothing else of the shell that started the service reaches an agent.
+        self.environment = {name: os.environ[name] for name in _OWN_VARIABLES if name in os.environ} | locating
         self._hello = Hello(
             protocol.VERSION,
             config.service.spool_dir,
@@ -50,7 +54,8 @@ class Agents:
 
     def link(self, account: str) -> AgentLink:
         if account not in self.links:
-            self.links[account] = AgentLink(account, self.command(account, "connect", self._folder), self._hello)
+            command = self.command(account, "connect", self._folder)
+            self.links[account] = AgentLink(account, command, self._hello, self.environment)
             self.on_new(self.links[account])
         return self.links[account]
 
