@@ -199,10 +199,11 @@ class _Reader:
             pass
 
 
-def unpack(read: Callable[[int], bytes], folder: Path, only: Sequence[str] = ()) -> Unpacked:
+def unpack(read: Callable[[int], bytes], folder: Path, only: Sequence[str] = (), shown: Path | None = None) -> Unpacked:
     """Write a stream into `folder`, which is made if need be. With `only`, refuse whatever is not under those names.
 
-    `read` returns up to so many bytes, and raises no OSError: that is taken for a failure to write.
+    `read` returns up to so many bytes, and raises no OSError: that is taken for a failure to write. Such an error
+    names the folder as `shown`, if that is given.
     """
     reader, result = _Reader(read), Unpacked()
     root, name = os.path.realpath(folder), ""
@@ -225,7 +226,7 @@ def unpack(read: Callable[[int], bytes], folder: Path, only: Sequence[str] = ())
             result.files.append(folder / name)
         _make_links(root, links)
     except OSError as error:
-        raise ArchiveError(f"cannot write {str(folder / name)!r}: {error.strerror}") from error
+        raise ArchiveError(f"cannot write {str((shown or folder) / name)!r}: {error.strerror}") from error
     return result
 
 

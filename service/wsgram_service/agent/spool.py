@@ -10,6 +10,7 @@ from collections.abc import Iterable, Iterator
 from typing import BinaryIO
 
 from wsgram_service.agent.protocol import Output, kept_output
+from wsgram_service.agent.workspace import Workspace
 
 #: A job's id names its folder, and is one word of a journal record.
 is_job_id = re.compile(r"\w[\w.:@+=,-]{0,199}", re.ASCII).fullmatch
@@ -29,8 +30,15 @@ class Spool:
             os.makedirs(self.path, 0o700, exist_ok=True)
             os.makedirs(folder, 0o700, exist_ok=True)
         if workspace:
-            os.makedirs(f"{self.make(workspace)}/work", 0o700, exist_ok=True)
+            Workspace(self.make(workspace)).make()
         return folder
+
+    def check_inputs(self, workspace_job: str, shared: bool) -> None:
+        """Raises OSError, which names what is gone, unless the files that were uploaded are still in the workspace.
+
+        In a `shared` one, that is asked only for the first sub-job: it may delete inputs on purpose.
+        """
+        Workspace(f"{self.path}/{workspace_job}").check_inputs(shared)
 
     def trouble(self) -> str | None:
         """Why a job's files cannot be written here, if they cannot."""

@@ -8,9 +8,10 @@ import sys
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
-from wsgram.archive import CHUNK, ArchiveError, Packing, relative_name, unpack
+from wsgram.archive import CHUNK, ArchiveError, Packing, relative_name
+from wsgram_service.staging.upload import receive
 
-_USAGE = "usage: wsgram-agent files put FOLDER | get FOLDER [PATH...] | cat START PATH..."
+_USAGE = "usage: wsgram-agent files put FOLDER [TOKEN] | get FOLDER [PATH...] | cat START PATH..."
 _PIPE_BYTES = 2**20
 
 
@@ -22,8 +23,9 @@ def main(argv: Sequence[str]) -> int:
     """`argv` is what follows `files`. Returns 2 if nothing asked for exists, and 1 for any other failure."""
     try:
         match list(argv):
-            case ["put", folder]:
-                _put(Path(os.path.expanduser(folder)))
+            case ["put", folder, *token] if len(token) < 2:
+                _widen(0)
+                receive(Path(os.path.expanduser(folder)), token[0].encode() if token else None)
             case ["get", folder, *paths]:
                 _send(_get(os.path.expanduser(folder), paths))
             case ["cat", start, *paths] if paths and start.isascii() and start.isdigit():
@@ -34,21 +36,6 @@ def main(argv: Sequence[str]) -> int:
         print(error, file=sys.stderr)
         return 2 if isinstance(error, _AbsentError) else 1
     return 0
-
-
-def _put(folder: Path) -> None:
-    _widen(0)
-    # The job's spool folder and workspace are private, as when the agent makes them.
-    for missing in reversed([path for path in (folder, *folder.parents) if not path.exists()]):
-        missing.mkdir(0o700, exist_ok=True)
-    written = unpack(lambda size: os.read(0, size), folder).files
-    while os.read(0, CHUNK):  # the padding: the service must not find the pipe closed
-        pass
-    for parent in {folder.parent, folder, *(path.parent for path in written)}:
-        descriptor = os.open(parent, os.O_RDONLY)
-        with contextlib.suppress(OSError):  # not every file system syncs a folder
-            os.fsync(descriptor)
-        os.close(descriptor)
 
 
 def _get(folder: str, paths: Sequence[str]) -> Iterator[bytes]:

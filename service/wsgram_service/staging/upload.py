@@ -1,0 +1,104 @@
+"""An upload is unpacked beside the workspace, and takes its place only when it is whole and still wanted."""
+
+import contextlib
+import fcntl
+import filecmp
+import os
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+
+from wsgram.archive import CHUNK, ArchiveError, unpack
+from wsgram_service.agent.workspace import Workspace
+from wsgram_service.staging.local import LocalTree, sync
+from wsgram_service.staging.urls import Location
+
+#: What the service sends after the body and the token. REPLACE says that nothing has used the workspace yet.
+REPLACE, ADD = b"R", b"A"
+
+
+def receive(work: Path, token: bytes | None) -> None:
+    """Read an upload from standard input. With a `token`, it lands only if the service ends the stream with that."""
+    workspace = Workspace(work.parent)
+    workspace.work = work
+    # The job's spool folder and workspace are private, as when the agent makes them.
+    for missing in reversed([path for path in work.parents if not path.exists()]):
+        missing.mkdir(0o700, exist_ok=True)
+    draft = Path(tempfile.mkdtemp(prefix=".upload-", dir=workspace.folder))
+    try:
+        (draft / "new").mkdir(0o700)
+        files = unpack(lambda size: os.read(0, size), draft / "new", shown=work).files
+        tail = b""
+        while data := os.read(0, CHUNK):  # the padding: the service must not find the pipe closed
+            tail = (tail + data)[-256:]
+        if token and not tail[:-1].endswith(token):
+            raise ArchiveError("the upload was given up")
+        if not all(map(os.path.lexists, files)):
+            raise ArchiveError(f"files of the upload were deleted from {workspace.folder} as they arrived; try again")
+        with _locked(workspace.folder):
+            if token:
+                # This fails if the service has died since it agreed, for its successor may have started the job.
+                os.write(1, b".")
+            _land(draft, workspace, replace=bool(token) and tail.endswith(REPLACE))
+    finally:
+        with contextlib.suppress(OSError):
+            LocalTree().remove(Location("file", str(draft)))
+            workspace.folder.rmdir()  # if nothing has landed
+
+
+@contextlib.contextmanager
+def _locked(folder: Path) -> Iterator[None]:
+    descriptor = os.open(folder, os.O_RDONLY)
+    try:
+        with contextlib.suppress(OSError):  # not every file system has locks, and the service has uploads take turns
+            fcntl.flock(descriptor, fcntl.LOCK_EX)
+        yield
+    finally:
+        os.close(descriptor)
+
+
+def _land(draft: Path, workspace: Workspace, replace: bool) -> None:
+    new, work = draft / "new", workspace.work
+    names = sorted(
+        os.path.relpath(os.path.join(parent, name), new)
+        for parent, folders, files in os.walk(new)
+        for name in (*folders, *files)
+    )
+    folders = [name for name in names if _is_folder(new / name)]
+    adding = not replace and work.exists()
+    moves = list(_additions(new, work, "")) if adding else [(new, work)]
+    if adding and workspace.list.exists():
+        names = sorted({*names, *workspace.inputs()})
+    (draft / "inputs").write_bytes(b"".join(os.fsencode(name) + b"\0" for name in names))
+    sync(str(draft / "inputs"))
+    if not adding:
+        workspace.mark()
+        with contextlib.suppress(FileNotFoundError):
+            work.rename(draft / "old")
+    for source, target in moves:
+        source.rename(target)
+    (draft / "inputs").replace(workspace.list)
+    for folder in (*(work / name for name in folders), work, workspace.folder, workspace.folder.parent):
+        sync(str(folder))
+
+
+def _additions(new: Path, work: Path, name: str) -> Iterator[tuple[Path, Path]]:
+    """What to move into a workspace that is in use, where a file of the same name can be some job's result."""
+    source, target = new / name, work / name
+    if not os.path.lexists(target):
+        yield source, target
+    elif _is_folder(source) and _is_folder(target):
+        for child in os.listdir(source):
+            yield from _additions(new, work, os.path.join(name, child))
+    elif not _same(source, target):
+        raise ArchiveError(f"the workspace has another {name!r} already, so nothing of this upload was kept")
+
+
+def _same(one: Path, other: Path) -> bool:
+    if one.is_symlink() or other.is_symlink():
+        return one.is_symlink() and other.is_symlink() and one.readlink() == other.readlink()
+    return filecmp.cmp(one, other, shallow=False)
+
+
+def _is_folder(path: Path) -> bool:
+    return path.is_dir() and not path.is_symlink()
