@@ -112,6 +112,8 @@ def test_what_a_manager_cannot_do_is_refused_by_name(name, changes, element):
     with pytest.raises(UnsupportedError) as refusal:
         submitted(name, **changes)
     assert refusal.value.element == element
+    if (name, element) != ("SGE", "hostCount"):  # that depends on the site
+        assert features.refusal(replace(JOB, **changes), name).attribute == element
 
 
 def test_slurms_accounting():
@@ -138,7 +140,8 @@ def test_grid_engine_has_one_code_for_all_limits(used, cause):
     record = (
         f"jobname {TAG}\njobnumber 7\ntaskid undefined\nfailed 37 : limit\nmaxvmem {used}\ncategory -l h_vmem=200M\n"
     )
-    assert [row.cause for row in asyncio.run(manager("SGE", {"qacct": record}).history(["7"], 0))] == [cause]
+    made = manager("SGE", {"qacct": record, "qstat": CommandError("no such job")})
+    assert [row.cause for row in asyncio.run(made.history(["7"], 0))] == [cause]
 
 
 @pytest.mark.parametrize(
@@ -156,3 +159,62 @@ def test_pbs_tells_an_unknown_job_from_an_outage():
     assert asyncio.run(manager("PBS", {"qstat": CommandError("", stderr=unknown)}).status(["7.server"])) == []
     with pytest.raises(CommandError):
         asyncio.run(manager("PBS", {"qstat": CommandError("", stderr=unknown + "End of File\n")}).status(["7.server"]))
+
+
+def test_slurms_accounting_speaks_of_jobs_that_have_not_ended():
+    lines = ["7_1|RUNNING", "7_[1-5:2%2]|PENDING", "8|SUSPENDED", "9|REQUEUED", "10_[1,3,...]|PENDING"]
+    printed = "".join(f"{line}|Unknown|None|{TAG}||0:0\n" for line in lines)
+    rows = asyncio.run(manager("Slurm", {"sacct": printed}).history(["7_1", "7_2", "7_3", "8", "9", "10_99"], 0))
+    waiting = dict.fromkeys(("7_3", "9", "10_99"), Stage.WAITING)
+    assert {row.id: row.stage for row in rows} == {"7_1": Stage.RUNNING, "8": Stage.SUSPENDED, **waiting}
+    assert {row.exit_code for row in rows} == {None}
+
+
+def slurm_line(state, status):
+    return f"7|{state}|Unknown|None|name|{TAG}|{status}\n"
+
+
+def sge_record(failed, status):
+    return f"jobname {TAG}\njobnumber 7\ntaskid undefined\nfailed {failed}\nexit_status {status}\n"
+
+
+def condor_ads(**ad):
+    return json.dumps([{"ClusterId": 7, "ProcId": 0, "JobStatus": 4, "ExitBySignal": False, **ad}])
+
+
+def pbs_jobs(**job):
+    return json.dumps({"Jobs": {"7": {"job_state": "F", **job}}})
+
+
+def lsf_records(**record):
+    return json.dumps({"RECORDS": [{"JOBID": "7", "STAT": "EXIT", **record}]})
+
+
+@pytest.mark.parametrize(
+    ("name", "command", "printed", "code"),
+    [
+        *(
+            ("Slurm", "squeue", slurm_line("FAILED", n), c)
+            for n, c in {768: 3, 35072: 137, 9: None, 4021: None}.items()
+        ),
+        *(("Slurm", "squeue", slurm_line(s, 0), c) for s, c in {"COMPLETED": 0, "CANCELLED": None}.items()),
+        *(("Slurm", "sacct", slurm_line("FAILED", status), None) for status in ("9:0", "0:9", "0:0", "0:53")),
+        *(("Slurm", "sacct", slurm_line(s, "0:0"), c) for s, c in {"COMPLETED": 0, "TIMEOUT": None}.items()),
+        ("SGE", "qacct", sge_record(0, "137 (Killed)"), 137),
+        ("SGE", "qacct", sge_record("100 : assumedly after job", 137), None),
+        ("SGE", "qacct", sge_record("28 : changing into working directory", 0), None),
+        ("Condor", "condor_history", condor_ads(ExitCode=3, ExitSignal=9), 3),
+        ("Condor", "condor_history", condor_ads(ExitCode=0, ExitBySignal=True), None),
+        ("Condor", "condor_history", condor_ads(ExitCode=0, JobStatus=3), None),
+        *(("PBS", "qstat", pbs_jobs(Exit_status=n), c) for n, c in {3: 3, 137: None, 265: None, -29: None}.items()),
+        ("PBS", "qstat", pbs_jobs(Exit_status=0, substate=91), None),
+        ("LSF", "bjobs", lsf_records(STAT="DONE"), 0),
+        ("LSF", "bjobs", lsf_records(EXIT_CODE="3"), 3),
+        ("LSF", "bjobs", lsf_records(EXIT_CODE="137"), None),
+        ("LSF", "bjobs", lsf_records(EXIT_CODE="1", EXIT_REASON="TERM_OWNER"), None),
+    ],
+)
+def test_a_row_has_an_exit_code_only_where_the_record_proves_it(name, command, printed, code):
+    made = manager(name, {"qstat": CommandError("no such job"), command: printed})
+    (row,) = asyncio.run(made.status(["7"]) if command in ("squeue", "bjobs") else made.history(["7"], 0))
+    assert (row.stage, row.exit_code) == (Stage.ENDED, code)

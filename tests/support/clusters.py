@@ -168,12 +168,14 @@ class Cluster:
 
 
 @contextlib.contextmanager
-def cluster(manager):
+def cluster(manager, **testbed):
+    """`testbed` is for `schedulers.scheduler`."""
     with contextlib.ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="wsgram-cluster-", dir="/tmp")))
         folder.chmod(0o755)
         is_real = manager in ("Slurm", "SGE", "Condor")
-        made = Cluster(manager, folder, stack.enter_context(schedulers.scheduler(manager)) if is_real else None)
+        real = stack.enter_context(schedulers.scheduler(manager, **testbed)) if is_real else None
+        made = Cluster(manager, folder, real)
         stack.callback(eventually, lambda: not made.service.agent_pid, 60)
         stack.callback(made.service.close)
         made.start()

@@ -57,14 +57,21 @@ def need(manager):
 
 
 @contextlib.contextmanager
-def scheduler(manager):
-    """Starts "Slurm", "SGE" or "Condor" and gives a Scheduler. Leaving cancels its jobs and ends it."""
+def scheduler(manager, accounting=False, nodes=1):
+    """Starts "Slurm", "SGE" or "Condor" and gives a Scheduler. Leaving cancels its jobs and ends it.
+
+    Slurm alone can have `accounting`, for sacct and limits, and a second node, node2.
+    """
     name = need(manager)
+    if accounting and not all(Path("/usr/sbin", daemon).exists() for daemon in ("slurmdbd", "mariadbd")):
+        needs.missing("Slurm's accounting is not installed; run SLURM_ACCOUNTING=1 testbed/slurm install")
+    environment = os.environ | {"SLURM_ACCOUNTING": f"{accounting:d}", "SLURM_NODES": f"{nodes}"}
     if manager == "SGE" and not isolated():
         needs.missing("Grid Engine has no authentication; run this test under testbed/isolated")
     folder = Path(tempfile.mkdtemp(prefix=f"wsgram-{name}-", dir="/tmp"))
     try:
-        started = subprocess.run([TESTBED / name, "start", folder], capture_output=True, text=True, timeout=180)
+        words = [TESTBED / name, "start", folder]
+        started = subprocess.run(words, env=environment, capture_output=True, text=True, timeout=180)
         assert started.returncode == 0, started.stdout + started.stderr
         yield Scheduler(folder)
     finally:

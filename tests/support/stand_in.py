@@ -307,10 +307,16 @@ def lsf_job(job):
         "stat": LSF_STATES.get(job["state"], "DONE" if job.get("status") == 0 and not job.get("end") else "EXIT"),
         "queue": job["queue"],
         "job_description": job["description"],
+        "exit_code": lsf_exit_code(job.get("status", 0)),
         "exit_reason": LSF_ENDS.get(job.get("end"), "") if job["state"] == "ended" else "",
         "pend_reason": "New job is waiting for scheduling;" if job["state"] == "waiting" else "",
         "max_mem": "3 Mbytes" if "status" in job else "",
     }
+
+
+def lsf_exit_code(status):
+    code = os.waitstatus_to_exitcode(status)
+    return 128 - code if code < 0 else code or ""
 
 
 def lsf_print(command, words, items):

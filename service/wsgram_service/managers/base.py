@@ -73,6 +73,8 @@ class Row:
     cause: Cause | None = None
     submitted: float | None = None  # in seconds since 1970
     max_memory_kb: int | None = None
+    #: The script's own exit status. Set only if the record proves that the script exited by itself, and with this.
+    exit_code: int | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -148,6 +150,18 @@ class Manager(ABC):
         self.run = run
         self.settings = settings
 
+    @classmethod
+    def check_description(cls, job: JobDescription) -> None:
+        """Raises UnsupportedError for what the scheduler could do at no site. It runs where there is no scheduler."""
+        return
+
+    @classmethod
+    def check_native(cls, words: Sequence[str]) -> None:
+        """Raises UnsupportedError for a native option that would have no effect, or would hide the job."""
+        for word in words:
+            if word.partition("=")[0] in cls.reserved_options:
+                raise UnsupportedError("native", word, "with this option, wsgram could not follow the job")
+
     @abstractmethod
     async def submit(self, request: Submission) -> str:
         """Queue the job with its tag, and give its id. Raises UnsupportedError."""
@@ -173,7 +187,10 @@ class Manager(ABC):
         """The queues and their load."""
 
     async def history(self, ids: Sequence[str], since: float) -> list[Row]:
-        """What accounting knows of jobs that `status` no longer lists. Of two rows for one id, the later counts."""
+        """What accounting knows of jobs that `status` does not list, whether it says that they have ended or not.
+
+        Of two rows for one id, the later counts.
+        """
         return []
 
     async def array_limit(self, job: JobDescription) -> int:

@@ -33,7 +33,10 @@ _STATES = {
 #: HTCondor turns errors into holds. These codes are holds that someone wanted, or that pass.
 _WANTED_HOLDS = (1, 15, 16)
 _HOLD_CAUSES = {34: Cause.MEMORY_LIMIT, 46: Cause.TIME_LIMIT, 47: Cause.TIME_LIMIT}
-_ATTRIBUTES = "ClusterId,ProcId,JobStatus,WsgramTag,QDate,HoldReason,HoldReasonCode,RemoveReason,ResidentSetSize"
+_ATTRIBUTES = (
+    "ClusterId,ProcId,JobStatus,WsgramTag,QDate,HoldReason,HoldReasonCode,HoldReasonSubCode,RemoveReason,"
+    "ResidentSetSize,ExitCode,ExitBySignal"
+)
 #: Lines of a submit description that wsgram must write itself.
 _OURS = ("queue", "executable", "arguments", "environment", "env", "initialdir", "input", "output", "error", "script")
 _CONTROLS = {Control.UNHOLD: "condor_release", Control.SUSPEND: "condor_suspend", Control.RESUME: "condor_continue"}
@@ -58,6 +61,10 @@ class Condor(Manager):
     )
     signals_only_script = True
     takes_condor_lines = True
+
+    @classmethod
+    def check_description(cls, job: JobDescription) -> None:
+        _description(Submission(job, "", (), "", job.native))
 
     async def submit(self, request: Submission) -> str:
         printed = await self.run("condor_submit", "-terse", *request.native, "-", stdin=_description(request))
@@ -183,4 +190,5 @@ def _row(ad: dict[str, Any], left_queue: bool = False) -> Row:
     elif left_queue and word == "Removed":
         stage, cause, reason = Stage.ENDED, Cause.OPERATOR, ad.get("RemoveReason")
     native_id, memory = f"{ad['ClusterId']}.{ad['ProcId']}", ad.get("ResidentSetSize") or None
-    return Row(native_id, stage, word, ad.get("WsgramTag", ""), reason, cause, ad.get("QDate"), memory)
+    code = ad.get("ExitCode") if word == "Completed" and ad.get("ExitBySignal") is False else None
+    return Row(native_id, stage, word, ad.get("WsgramTag", ""), reason, cause, ad.get("QDate"), memory, code)

@@ -1,17 +1,44 @@
 """What a batch manager refuses before a job is submitted."""
 
 import re
+from dataclasses import replace
 
 from wsgram.model.description import RESOURCE_LIMITS, JobDescription, JobType
 from wsgram.model.faults import FaultKind, JobFault
 from wsgram_service.agent.fork.faults import LaunchError, bad_value
+from wsgram_service.managers import registry
 from wsgram_service.managers.base import Manager, UnsupportedError
 
 #: The surrogates left out here stand for bytes that are not UTF-8.
 _UNFIT = re.compile("[\0\ud800-\udc7f\udd00-\udfff]")
 
 
-def check(job: JobDescription, manager: Manager) -> None:
+def refusal(job: JobDescription, manager: str) -> JobFault | None:
+    """What the manager would refuse from the description alone. No command is run, and no scheduler need be there.
+
+    None also if no batch manager has that name, as for Fork.
+    """
+    try:
+        kind = registry.load(manager)
+    except LookupError:
+        return None
+    try:
+        check(job, kind)
+    except UnsupportedError as error:
+        return unsupported_fault(manager, error)
+    except LaunchError as error:
+        return error.fault
+    return None
+
+
+def unsupported_fault(manager: str, error: UnsupportedError) -> JobFault:
+    text = f'{manager} cannot honour <{error.element}> "{error.value}": {error}'
+    code = 19 if error.element == "jobType" else 0
+    fault = JobFault(FaultKind.UNSUPPORTED_FEATURE, text, gt2_error_code=code, attribute=error.element)
+    return replace(fault, feature=error.value)
+
+
+def check(job: JobDescription, manager: Manager | type[Manager]) -> None:
     """Raises LaunchError or UnsupportedError for what no script can do, or this manager does not take."""
     if not job.executable:
         raise LaunchError(JobFault(FaultKind.PLAIN, "the job has no <executable>", gt2_error_code=55))
@@ -21,6 +48,11 @@ def check(job: JobDescription, manager: Manager) -> None:
         "environment": [*job.variables, *job.variables.values()],
         "libraryPath": job.library_path,
         "setup": job.setup,
+        "native": job.native,
+        "condorsubmit": [text for line in job.condor_submit for text in line],
+        "queue": [job.queue or ""],
+        "project": [job.project or ""],
+        "hostType": [job.host_type or ""],
     }
     for element, values in texts.items():
         if any(map(_UNFIT.search, values)):
@@ -30,15 +62,10 @@ def check(job: JobDescription, manager: Manager) -> None:
             raise UnsupportedError("resourceLimit", limit.name, f"the limits are {', '.join(RESOURCE_LIMITS)}")
     if any(not name or "=" in name for name in job.variables):
         raise bad_value("environment", 'a variable in <environment> has no name, or "=" in its name')
-    for word in job.native:
-        if any(_is_option(word, option) for option in manager.reserved_options):
-            raise UnsupportedError("native", word, "with this option, wsgram could not follow the job")
+    manager.check_native(job.native)
     if not manager.takes_condor_lines:
         if job.job_type is JobType.CONDOR:
             raise UnsupportedError("jobType", job.job_type, "only the Condor manager runs that type")
         if job.condor_submit:
             raise UnsupportedError("condorsubmit", job.condor_submit[0][0], "only the Condor manager takes such lines")
-
-
-def _is_option(word: str, option: str) -> bool:
-    return word == option or word.startswith(f"{option}=")
+    manager.check_description(job)

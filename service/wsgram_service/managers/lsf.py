@@ -38,7 +38,7 @@ _CAUSES = (
     (r"TERM_(FORCE_)?(OWNER|ADMIN)|killed by (owner|root)", Cause.OPERATOR),
     (r"TERM_(ZOMBIE|HOST|REMOVE_HUNG)|LSF is not available", Cause.NODE_FAILURE),
 )
-_FIELDS = "jobid jobindex stat job_description exit_reason pend_reason max_mem"
+_FIELDS = "jobid jobindex stat job_description exit_code exit_reason pend_reason max_mem"
 
 
 class LSF(Manager):
@@ -48,6 +48,11 @@ class LSF(Manager):
     outage = r"LSF is down|not responding|cannot connect|timed out|timeout|failed in an LSF library call"
     reserved_options = ("-I", "-Ip", "-Is", "-K", "-Jd", "-pack")
     ignored_variables = ("LSB_BJOBS_", "BSUB_QUIET")
+
+    @classmethod
+    def check_description(cls, job: JobDescription) -> None:
+        plain_names("hostName", job.host_names)
+        plain_names("hostType", filter(None, [job.host_type]))
 
     async def submit(self, request: Submission) -> str:
         job, hosts = request.job, request.hosts
@@ -142,4 +147,14 @@ def _row(record: dict[str, str]) -> Row:
         cause = next((cause for pattern, cause in _CAUSES if re.search(pattern, reason or "")), None)
     native_id = record["JOBID"] + ("" if index == "0" else f"[{index}]")
     memory = kilobytes(record.get("MAX_MEM", ""))
-    return Row(native_id, stage, word, record.get("JOB_DESCRIPTION", ""), reason, cause, max_memory_kb=memory)
+    label = record.get("JOB_DESCRIPTION", "")
+    return Row(native_id, stage, word, label, reason, cause, max_memory_kb=memory, exit_code=_exit_code(record))
+
+
+def _exit_code(record: dict[str, str]) -> int | None:
+    """LSF has codes of its own from 126 on: for a job that it could not start, and for signals."""
+    if record["STAT"] == "DONE":
+        return 0
+    code = record.get("EXIT_CODE", "")
+    plain = record["STAT"] == "EXIT" and not record.get("EXIT_REASON") and code.isdecimal()
+    return int(code) if plain and 0 < int(code) < 126 else None

@@ -56,6 +56,10 @@ class PBS(Manager):
     outage = r"cannot connect to server|connection refused|timed out|end of file|communication failure"
     reserved_options = ("-J", "-I", "-N", "-z", "--")
 
+    @classmethod
+    def check_description(cls, job: JobDescription) -> None:
+        _select(Submission(job, "", (), "", job.native))
+
     async def submit(self, request: Submission) -> str:
         job, array = request.job, len(request.scripts) > 1
         words = options(
@@ -161,14 +165,16 @@ def _parsed(command: str, printed: str) -> dict[str, Any]:
 
 def _row(native_id: str, job: dict[str, Any]) -> Row:
     word, status, comment = job["job_state"], job.get("Exit_status"), job.get("comment")
-    stage, cause = _STAGES.get(word, Stage.UNKNOWN), None
+    stage, cause, code = _STAGES.get(word, Stage.UNKNOWN), None, None
     if stage is Stage.ENDED:
         word = f"{word}, Exit_status {status}"
         if status is not None and int(status) < 0:
             cause = _CAUSES.get(int(status), Cause.ERROR)
         elif int(job.get("substate", 0)) == _TERMINATED or "terminated" in (comment or ""):
             cause = Cause.OPERATOR
+        elif status is not None and int(status) <= 128:  # above that, it may be a shell's word for a signal
+            code = int(status)
     elif stage is Stage.HELD and "s" in job.get("Hold_Types", "") and "too many failed attempts" in (comment or ""):
         stage, cause = Stage.STUCK, Cause.ERROR
     memory = kilobytes(str(job.get("resources_used", {}).get("mem", "")))
-    return Row(native_id, stage, word, job.get("Job_Name", ""), comment, cause, max_memory_kb=memory)
+    return Row(native_id, stage, word, job.get("Job_Name", ""), comment, cause, max_memory_kb=memory, exit_code=code)

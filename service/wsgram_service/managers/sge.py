@@ -59,20 +59,24 @@ class SGE(Manager):
     outage = r"commlib error|unable to (send message to|contact) qmaster|gdi request|timeout|timed out"
     reserved_options = ("-t", "-sync", "-verify", "-N")
 
-    async def submit(self, request: Submission) -> str:
-        job = request.job
+    @classmethod
+    def check_description(cls, job: JobDescription) -> None:
+        plain_names("hostName", job.host_names)
         for element, value in (("gpus", job.gpus), ("hostType", job.host_type)):
             if value:
                 raise UnsupportedError(
                     element, value, "each site has its own name for it; ask with native options, as -l NAME"
                 )
+
+    async def submit(self, request: Submission) -> str:
+        job = request.job
         slots_each = request.slots // job.processes
         limits = options(
             ("h_rt=", job.wall_seconds),
             ("h_cpu=", job.max_cpu_seconds),
             ("h_vmem=", job.max_memory_mb and f"{share(job.max_memory_mb, slots_each)}M"),
             ("mem_free=", job.min_memory_mb and f"{share(job.min_memory_mb, slots_each)}M"),
-            ("hostname=", "|".join(plain_names("hostName", job.host_names))),
+            ("hostname=", "|".join(job.host_names)),
         )
         words = options(
             ("-N", request.tagged_name),
@@ -132,14 +136,28 @@ class SGE(Manager):
     async def history(self, ids: Sequence[str], since: float) -> list[Row]:
         rows = []
         for number in dict.fromkeys(each.partition(".")[0] for each in ids):
+            if number in ids and (row := await self._still_known(number)):
+                rows.append(row)
+                continue
             try:
                 printed = await self.run("qacct", "-j", number)
             except CommandError as error:
-                if "not found" not in str(error):
+                # There is no accounting file until a job has ended.
+                if not re.search("not found|no jobs running since startup", str(error) + error.stdout):
                     raise
                 continue
             rows += [_accounted(_settings(record)) for record in re.split(r"={20,}", printed) if "jobnumber" in record]
         return [row for row in rows if "wsgram-" in row.label]
+
+    async def _still_known(self, number: str) -> Row | None:
+        """Accounting has only runs that are over, so the master is asked. It does not say which tasks it still has."""
+        try:
+            details = await self.run("qstat", "-j", number)
+        except CommandError:
+            return None
+        name = re.search(r"^job_name:\s+(\S+)", details, re.MULTILINE)
+        stage = Stage.RUNNING if re.search(r"^usage\b", details, re.MULTILINE) else Stage.WAITING
+        return Row(number, stage, "known to qstat -j", name[1]) if name else None
 
     async def cancel(self, ids: Sequence[str]) -> None:
         await self.run("qdel", *ids)
@@ -229,5 +247,8 @@ def _accounted(record: dict[str, str]) -> Row:
         cause = Cause.MEMORY_LIMIT
     task = record.get("taskid", "")
     native_id = record["jobnumber"] + (f".{task}" if task.isdecimal() else "")
-    word = f"failed {code}, exit_status {record.get('exit_status', '').partition(' ')[0]}"
-    return Row(native_id, Stage.ENDED, word, record.get("jobname", ""), reason or None, cause)
+    status = record.get("exit_status", "").partition(" ")[0]
+    # A job that could not be started has the exit_status 0.
+    exit_code = int(status) if code == "0" and status.isdecimal() else None
+    word = f"failed {code}, exit_status {status}"
+    return Row(native_id, Stage.ENDED, word, record.get("jobname", ""), reason or None, cause, exit_code=exit_code)

@@ -6,6 +6,7 @@ import re
 import time
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 from datetime import UTC, datetime
 from shlex import join
 
@@ -44,7 +45,7 @@ _CAUSES = {
     "PREEMPTED": Cause.REQUEUED,
 }
 #: Id, state, submit time, reason, and the label, which comes last because it can hold anything.
-_LINE = re.compile(r"^ *(\d[\w+,%:\[\]-]*) *\|([^|\n]*)\|([^|\n]*)\|([^|\n]*)\|(.*)$", re.MULTILINE)
+_LINE = re.compile(r"^ *(\d[\w+,%:.\[\]-]*) *\|([^|\n]*)\|([^|\n]*)\|([^|\n]*)\|(.*)$", re.MULTILINE)
 
 
 class Slurm(Manager):
@@ -63,6 +64,10 @@ class Slurm(Manager):
     )
     mpi_fallback = ("srun", "--export=ALL", "--ntasks={count}")
 
+    @classmethod
+    def check_description(cls, job: JobDescription) -> None:
+        plain_names("hostName", job.host_names)
+
     async def submit(self, request: Submission) -> str:
         job, memory = request.job, request.memory_mb
         delay = job.start_time and max(0, math.ceil(job.start_time.timestamp() - time.time()))
@@ -76,7 +81,7 @@ class Slurm(Manager):
             ("--cpus-per-task=", job.cpus_per_process),
             ("--nodes=", job.host_count),
             ("--ntasks-per-node=", job.processes_per_host),
-            ("--nodelist=", ",".join(plain_names("hostName", job.host_names))),
+            ("--nodelist=", ",".join(job.host_names)),
             ("--constraint=", job.host_type),
             ("--gres=", job.gpus and f"gpu:{job.gpus}"),
             ("--time=", job.wall_seconds and share(job.wall_seconds, 60)),
@@ -98,13 +103,16 @@ class Slurm(Manager):
         return next(ids, None)
 
     async def status(self, ids: Sequence[str]) -> list[Row]:
-        columns = "--Format=JobArrayID:|,State:|,SubmitTime:|,Reason:|,Name:|,Comment:"
+        columns = "--Format=JobArrayID:|,State:|,SubmitTime:|,Reason:|,Name:|,Comment:|,exit_code:"
         return _rows("squeue", await self.run("squeue", "--me", "--all", "-h", "-r", "--states=all", columns))
 
     async def history(self, ids: Sequence[str], since: float) -> list[Row]:
         jobs = ",".join(dict.fromkeys(each.partition("_")[0] for each in ids))
-        columns = "--format=JobID,State,Submit,Reason,JobName,Comment"
-        return _rows("sacct", await self.run("sacct", "-nPX", f"--jobs={jobs}", columns))
+        columns = "--format=JobID,State,Submit,Reason,JobName,Comment,ExitCode"
+        rows = _rows("sacct", await self.run("sacct", "-nPX", f"--jobs={jobs}", columns))
+        # The line for the tasks that have not started lags behind the lines of those that have.
+        shared = [replace(row, id=each) for row in rows if "[" in row.id for each in ids if _covers(row.id, each)]
+        return shared + [row for row in rows if "[" not in row.id]
 
     async def cancel(self, ids: Sequence[str]) -> None:
         await self.run("scancel", *ids)
@@ -165,4 +173,26 @@ def _row(native_id: str, word: str, submitted: str, reason: str, label: str) -> 
         moment = datetime.fromisoformat(submitted).replace(tzinfo=UTC).timestamp()
     except ValueError:
         moment = None
-    return Row(native_id, stage, word, label, None if reason in ("", "None") else reason, _CAUSES.get(state), moment)
+    why = None if reason in ("", "None") else reason
+    code = _exit_code(state, label.rpartition("|")[2])
+    return Row(native_id, stage, word, label, why, _CAUSES.get(state), moment, exit_code=code)
+
+
+def _exit_code(state: str, status: str) -> int | None:
+    """squeue gives a wait status. sacct gives 9:0 for both `exit 9` and `exit 137`, so it proves only a 0."""
+    if state == "COMPLETED" and status in ("0", "0:0"):
+        return 0
+    code, signal = divmod(int(status), 256) if state == "FAILED" and status.isdecimal() else (0, 0)
+    return code if 0 < code < 256 and not signal else None
+
+
+def _covers(tasks: str, native_id: str) -> bool:
+    """Whether a line for several tasks, such as 7_[1,4-8:2%3], stands for this one. A long list ends in dots."""
+    array, _, ranges = tasks.partition("_")
+    number, _, index = native_id.partition("_")
+    if number != array or not index.isdecimal():
+        return False
+    spans = re.findall(r"(\d+)(?:-(\d+)(?::(\d+))?)?", ranges.partition("%")[0])
+    return "..." in ranges or any(
+        int(index) in range(int(first), int(last or first) + 1, int(step or 1)) for first, last, step in spans
+    )

@@ -77,10 +77,7 @@ class Submitter:
                     delay = min(delay * 2, self._commands.settings.max_poll_seconds)
                 doubt = await self._send(batch, request, ticket)
         except UnsupportedError as error:
-            text = f'{self._commands.name} cannot honour <{error.element}> "{error.value}": {error}'
-            code = 19 if error.element == "jobType" else 0
-            fault = JobFault(FaultKind.UNSUPPORTED_FEATURE, text, gt2_error_code=code, attribute=error.element)
-            await self._fail(batch, replace(fault, feature=error.value))
+            await self._fail(batch, features.unsupported_fault(self._commands.name, error))
         except LaunchError as error:
             await self._fail(batch, error.fault)
         except OSError as error:
