@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from tests.support.agent import Agent, shell
 from wsgram.model.description import JobDescription, JobType, ResourceLimit
 from wsgram.model.faults import FaultKind
+from wsgram_service.agent.fork.features import refusal
 from wsgram_service.agent.protocol import ManagerSettings, Output
 
 MISSING, FORBIDDEN = FaultKind.INVALID_PATH, FaultKind.FILE_PERMISSIONS
@@ -63,6 +64,10 @@ def test_a_script_without_a_usable_first_line(agent, tmp_path, text):
         ({"job_type": "mpi", "environment": {"PATH": "/nowhere"}}, UNSUPPORTED, "jobType"),
         ({"gpus": 1}, UNSUPPORTED, "gpus"),
         ({"native": ["--gpus=1"]}, UNSUPPORTED, "native"),
+        ({"condor_submit": [("a", "b")]}, UNSUPPORTED, "condorSubmit"),
+        ({"count": 2, "processes_per_host": 1}, UNSUPPORTED, "processesPerHost"),
+        ({"cpus_per_process": 10**6}, SLA, "cpusPerProcess"),
+        ({"umask": 0o1000}, SLA, "umask"),
         ({"host_count": 2}, UNSUPPORTED, "hostCount"),
         ({"host_names": ["elsewhere.invalid"]}, UNSUPPORTED, "hostName"),
         ({"host_type": "ia64"}, UNSUPPORTED, "hostType"),
@@ -82,6 +87,12 @@ def test_what_fork_cannot_do_is_refused_by_name(agent, elements, kind, attribute
     assert f"<{attribute or 'executable'}>" in end.fault.description
 
 
+def test_a_refusal_rests_on_the_description_alone():
+    elsewhere = {"host_names": ["elsewhere.invalid"], "min_memory_mb": 2**40, "count": 10**5, "cpus_per_process": 999}
+    assert refusal(JobDescription("/no/such", **elsewhere)) is None
+    assert refusal(JobDescription("/no/such", gpus=1)).attribute == "gpus"
+
+
 def test_what_means_nothing_on_one_host_is_accepted(agent):
     job = JobDescription(
         "/bin/true",
@@ -89,11 +100,10 @@ def test_what_means_nothing_on_one_host_is_accepted(agent):
         project="p",
         host_count=1,
         host_names=[socket.gethostname().upper()],
-        cpus_per_process=2,
+        cpus_per_process=1,
         processes_per_host=1,
         min_memory_mb=1,
         rerun=True,
-        condor_submit=[("a", "b")],
         max_wall_seconds=10**30,
     )
     assert agent.run(job).exit_code == 0
