@@ -131,4 +131,4 @@ def test_no_file_is_opened_for_a_request(capped, tmp_path, doctype, use):
 def test_endless_headers_are_cut_off(capped):
     with raw.connect(capped) as connection:
         connection.sendall(raw.head(capped, *(f"X-{n}: {'x' * 100}" for n in range(200)))[:-2])
-        assert raw.answer(connection)[0] == 400
+        assert raw.answer(connection)[0] == 431

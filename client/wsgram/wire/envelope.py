@@ -16,6 +16,10 @@ CONTENT_TYPE = "text/xml; charset=utf-8"
 _ENVELOPE, _HEADER, _BODY = clark("soapenv:Envelope"), clark("soapenv:Header"), clark("soapenv:Body")
 
 
+class VersionMismatchError(ProtocolError):
+    """The envelope is of another version of SOAP."""
+
+
 class Envelope(NamedTuple):
     headers: Sequence[Element]
     body: Element  # the one child of soapenv:Body
@@ -45,7 +49,8 @@ def write_request(endpoint: Endpoint, operation: str, body: Markup, header: Mark
 
 def read_envelope(root: Element) -> Envelope:
     if root.tag != _ENVELOPE:
-        raise ProtocolError(f"expected a SOAP 1.1 envelope, not <{root.tag!s}>")
+        kind = VersionMismatchError if reading.local_name(root) == "Envelope" else ProtocolError
+        raise kind(f"expected a SOAP 1.1 envelope, not <{root.tag!s:.200}>")
     headers: list[Element] = []
     for part in root:
         if part.tag == _HEADER:

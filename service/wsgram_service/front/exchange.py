@@ -1,26 +1,20 @@
-"""One HTTP request and its reply, and the connection that they travel on."""
+"""One HTTP request and its reply."""
 
 import math
-import time
 from collections.abc import Callable
 from http import HTTPStatus
 from typing import TYPE_CHECKING, Any, Protocol
 
-from twisted.internet.protocol import connectionDone
-from twisted.python.failure import Failure
-from twisted.web import http
-
-from wsgram.model.errors import LimitExceededFault, ServiceFault
+from wsgram.model.errors import InvalidRequestFault, ServiceFault
 from wsgram.wire.envelope import CONTENT_TYPE, write_envelope
 from wsgram.wire.faults import write_soap_fault
+from wsgram_service.front.request_parser import Head
 
 if TYPE_CHECKING:
-    from wsgram_service.front.server import Server
+    from wsgram_service.front.connection import Connection
 
 TEXT = "text/plain; charset=utf-8"
 _STATUS_LINES = {status.value: f"HTTP/1.1 {status.value} {status.phrase}\r\n".encode() for status in HTTPStatus}
-_TLS_HELLO = b"\x16\x03"
-_LINGER_SECONDS = 2.0
 
 
 class Handler(Protocol):
@@ -31,101 +25,39 @@ class Handler(Protocol):
     def end(self) -> None: ...
 
 
-class Connection(http.HTTPChannel):
-    """The server's watchdog drops it at its `deadline`: that costs less than a timer for each request."""
+class Producer(Protocol):
+    """The source of a streamed reply."""
 
-    transport: Any
-    requests: Any
-    _networkProducer: Any
-    requestFactory: Any
-    _command: Any
-    _path: Any
+    def pauseProducing(self) -> None: ...
 
-    def __init__(self, server: "Server") -> None:
-        super().__init__()
-        self.server = server
-        self.requestFactory = Exchange
-        self.deadline = time.monotonic() + server.limits.request_seconds
-        self.user: str | None = None
-        self.idle = False
-        self.discarding = False
-        self.answered: Exchange | None = None  # the next request waits until the caller has taken this one's reply
-
-    def connectionMade(self) -> None:
-        super().connectionMade()
-        self.server.connections.add(self)
-
-    def dataReceived(self, data: bytes) -> None:
-        if self.discarding:
-            return
-        if self.user is None and data[:2] == _TLS_HELLO and not self.requests:
-            self._respondToBadRequestAndDisconnect()  # or the client would wait for a handshake until its timeout
-            return
-        if self.idle:
-            self.idle = False
-            self.allow(self.server.limits.request_seconds)
-        super().dataReceived(data)
-
-    def headerReceived(self, line: bytes) -> bool:
-        try:
-            return bool(super().headerReceived(line))
-        except ValueError:  # a Content-Length of thousands of digits
-            self._respondToBadRequestAndDisconnect()
-            return False
-
-    def pauseProducing(self) -> None:
-        """The caller is not reading. Twisted would go on taking its requests if one is being answered just now."""
-        super().pauseProducing()
-        if self._handlingRequest:
-            self._networkProducer.pauseProducing()
-
-    def resumeProducing(self) -> None:
-        super().resumeProducing()
-        if self._handlingRequest:
-            self._networkProducer.resumeProducing()
-        answered, self.answered = self.answered, None
-        if answered and not answered.closed:
-            answered.finish()
-
-    def allow(self, seconds: float) -> None:
-        self.deadline = time.monotonic() + seconds
-
-    def expire(self) -> None:
-        """A request that has been too slow to arrive is told so. Any other connection is just dropped."""
-        if self.requests and not self.discarding and not self.requests[-1].complete:
-            seconds = self.server.limits.request_seconds
-            self.requests[-1].refuse(
-                408, LimitExceededFault(f"the request took more than limits.request_seconds, {seconds:g}")
-            )
-        else:
-            self.drop()
-
-    def drop(self) -> None:
-        self.deadline = math.inf
-        self.transport.abortConnection()
-
-    def connectionLost(self, reason: Failure = connectionDone) -> None:
-        self.server.forget(self)
-        super().connectionLost(reason)
+    def resumeProducing(self) -> None: ...
 
 
-class Exchange(http.Request):
-    """The route is chosen when the headers are in, so that a stranger's or an oversized body is never kept."""
+class Exchange:
+    """The route is chosen when the headers are in, so that a stranger's or an oversized body is never kept.
 
-    client: Any
-    host: Any
+    A route answers with `reply` or `refuse`, or streams with `write` and `finish`. It sees a HEAD as a GET.
+    """
 
-    def __init__(self, channel: Connection, queued: Any = False) -> None:
-        super().__init__(channel, parsePOSTFormSubmission=False)
-        self.connection = channel
+    def __init__(self, connection: "Connection", head: Head) -> None:
+        self.connection = connection
+        self.method = b"GET" if head.method == b"HEAD" else head.method
+        self.uri = head.uri
+        self.client: Any = connection.transport.getPeer()
+        self.keep_alive = head.keep_alive
         self.length: int | None = None
         self.closed = False  # the caller has gone
-        self.complete = False
+        self.complete = False  # the whole request is in
+        self.startedWriting = False
+        self.producer: Producer | None = None
+        self._head = head
+        self._reply_headers = {b"X-Content-Type-Options": b"nosniff"}
+        self._finished = False
         self._handler: Handler | None = None
         self._on_close: list[Callable[[], None]] = []
 
     def header(self, name: bytes) -> str | None:
-        values = self.requestHeaders.getRawHeaders(name)
+        values = self._head.headers.get(name.lower())
         return values[-1].decode("latin-1") if values else None
 
     def on_close(self, callback: Callable[[], None]) -> None:
@@ -133,43 +65,46 @@ class Exchange(http.Request):
         if self.closed:
             callback()
 
-    def parseCookies(self) -> None:
-        """There are none to parse."""
-
-    def gotLength(self, length: int | None) -> None:
-        self.method, self.uri, self.length = self.connection._command, self.connection._path, length
+    def begin(self) -> None:
+        """The headers are in."""
+        if length := self.header(b"Content-Length"):
+            self.length = int(length.lstrip("0") or 0)  # the parser has checked that it fits 64 bits
+        if objection := self._objection():
+            self.refuse(objection[0], InvalidRequestFault(objection[1]))
+            return
         self._handler = self.connection.server.route(self)
+        if self._head.version == "1.1" and self._words(b"expect") and not self.startedWriting:
+            self.connection.write(_STATUS_LINES[100] + b"\r\n")
 
-    def handleContentChunk(self, data: bytes) -> None:
-        if self._handler and not self.connection.discarding:
-            self._handler.chunk(data)
-
-    def requestReceived(self, command: bytes, path: bytes, version: bytes) -> None:
-        self.clientproto, self.complete = version, True
-        if self.connection.discarding:
-            self.connection.loseConnection()
-        elif self._handler:
-            self.connection.deadline = math.inf
+    def receive(self, piece: bytes | None) -> None:
+        """A piece of the body, or None at its end."""
+        if piece is None:
+            self.complete, self.connection.deadline = True, math.inf
             handler, self._handler = self._handler, None
-            handler.end()
+            if handler:
+                handler.end()
+        elif self._handler:
+            self._handler.chunk(piece)
+
+    def abandon(self) -> None:
+        """The caller has gone."""
+        self.closed, self._handler, self.producer = True, None, None
+        callbacks, self._on_close = self._on_close, []
+        for callback in callbacks:
+            callback()
+
+    def setHeader(self, name: bytes, value: bytes) -> None:
+        self._reply_headers[name] = value
 
     def reply(self, status: int, content_type: str, body: bytes) -> None:
         """In one write. Before the request is all in, this also gives the connection up."""
-        connection = self.connection
-        if self.closed or connection.discarding:
+        if self.closed or self.startedWriting:
             return
-        closing = b"" if connection.persistent and self.complete else b"Connection: close\r\n"
-        head = b"%bContent-Type: %b\r\nContent-Length: %d\r\nX-Content-Type-Options: nosniff\r\n%b\r\n"
-        connection.write(head % (_STATUS_LINES[status], content_type.encode(), len(body), closing) + body)
-        self.startedWriting = 1
-        if self.complete:
-            self.finish()
-            return
-        # Closing on unread data would reset the connection, and could take the reply with it.
-        connection.discarding = True
-        connection.transport.resumeProducing()  # an upload may have paused it
-        self.requestHeaders.removeHeader(b"Expect")  # so that no "100 Continue" follows
-        connection.allow(_LINGER_SECONDS if (self.length or 0) < 2**26 else 10 * _LINGER_SECONDS)
+        self._reply_headers |= {b"Content-Type": content_type.encode(), b"Content-Length": b"%d" % len(body)}
+        if status == 503:
+            self.setHeader(b"Retry-After", b"1")
+        self.connection.write(self._start(status) + (b"" if self._head.method == b"HEAD" else body))
+        self._end()
 
     def refuse(self, status: int, fault: ServiceFault) -> None:
         """As a SOAP fault, or on a route that is not SOAP, as text."""
@@ -178,18 +113,64 @@ class Exchange(http.Request):
         else:
             self.reply(status, TEXT, f"{fault}\n".encode(errors="backslashreplace"))
 
-    def finish(self) -> None:
-        self.connection.idle = True
-        self.connection.allow(self.connection.server.limits.idle_seconds)
-        self._on_close.clear()
-        if self.connection._waitingForTransport:
-            self.connection.answered = self
-        else:
-            super().finish()
+    def registerProducer(self, producer: Producer, streaming: bool) -> None:
+        self.producer = producer
 
-    def connectionLost(self, reason: Failure) -> None:
-        self.closed = True
-        super().connectionLost(reason)
-        callbacks, self._on_close = self._on_close, []
-        for callback in callbacks:
-            callback()
+    def unregisterProducer(self) -> None:
+        self.producer = None
+
+    def write(self, data: bytes) -> None:
+        """A piece of a reply with status 200, whose length is not known."""
+        if self.closed or self._finished or not data:
+            return
+        chunked, head = self._head.version == "1.1", b""
+        if not self.startedWriting:
+            if chunked:
+                self.setHeader(b"Transfer-Encoding", b"chunked")
+            self.keep_alive &= self._head.method != b"HEAD"  # hanging up ends the work on a body that nobody wants
+            head = self._start(200)
+        if self._head.method == b"HEAD":
+            self.connection.write(head)
+            self.connection.close()
+        else:
+            self.connection.write(b"%b%x\r\n%b\r\n" % (head, len(data), data) if chunked else head + data)
+
+    def finish(self) -> None:
+        """Ends what `write` began."""
+        if not (self.closed or self._finished):
+            self.connection.write(b"0\r\n\r\n" if self._head.version == "1.1" else b"")
+            self._end()
+
+    def _words(self, name: bytes) -> list[str]:
+        """The items of a header that is a list."""
+        items = (item for value in self._head.headers.get(name, ()) for item in value.split(b","))
+        return [word for item in items if (word := item.strip().lower().decode("latin-1"))]
+
+    def _objection(self) -> tuple[int, str] | None:
+        head = self._head
+        if head.version not in ("1.0", "1.1"):
+            return 505, f"the service speaks HTTP/1.1 and HTTP/1.0, not HTTP/{head.version}"
+        if len(head.headers.get(b"host", ())) > 1:
+            return 400, "the request has more than one Host header"
+        if (codings := self._words(b"transfer-encoding")) not in ([], ["chunked"]):
+            return 501, f'Transfer-Encoding must be chunked, not "{", ".join(codings)[:80]}"'
+        if codings := [word for word in self._words(b"content-encoding") if word != "identity"]:
+            self.setHeader(b"Accept-Encoding", b"identity")
+            return 415, f'the service reads no body with Content-Encoding "{", ".join(codings)[:80]}"; send it as it is'
+        if head.version == "1.1" and (wishes := set(self._words(b"expect")) - {"100-continue"}):
+            return 417, f'Expect must be 100-continue, not "{min(wishes)[:80]}"'
+        return None
+
+    def _start(self, status: int) -> bytes:
+        self.startedWriting = True
+        if not (self.keep_alive and self.complete):
+            self.setHeader(b"Connection", b"close")
+        return b"".join(
+            [_STATUS_LINES[status], *(b"%b: %b\r\n" % item for item in self._reply_headers.items()), b"\r\n"]
+        )
+
+    def _end(self) -> None:
+        self._finished, self.producer = True, None
+        if self.complete:
+            self._on_close.clear()
+        self.connection.answered(self)

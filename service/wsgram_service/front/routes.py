@@ -18,13 +18,14 @@ from wsgram.wire import names
 from wsgram.wire.envelope import CONTENT_TYPE
 from wsgram_service.core import Core
 from wsgram_service.front import contract
-from wsgram_service.front.exchange import Exchange, Handler
+from wsgram_service.front.exchange import TEXT, Exchange, Handler
 from wsgram_service.front.files import FileRoutes
 from wsgram_service.front.monitoring import Monitoring
 from wsgram_service.loop import spawn
 from wsgram_service.security.gate import Caller
 from wsgram_service.soap.application import SoapApplication
 from wsgram_service.soap.call import Sender
+from wsgram_service.soap.charsets import UnknownCharsetError, named_charset
 
 log = logging.getLogger(__name__)
 _HOST = re.compile(r"([A-Za-z0-9_.-]{1,253}|\[[0-9A-Fa-f:.]+\])(:[0-9]{1,5})?")
@@ -63,15 +64,23 @@ class Router:
             path = "/" + path.partition("://")[2].partition("/")[2]
         service = path.removeprefix(names.SERVICES_PATH).rstrip("/") if path.startswith(names.SERVICES_PATH) else None
         if exchange.method == b"POST" and service is not None:
-            return _SoapBody(exchange, self._soap, sender, service, unquote(query) or None)
+            try:
+                charset = named_charset(exchange.header(b"Content-Type") or "")
+            except UnknownCharsetError as error:
+                return _Then(exchange, partial(exchange.refuse, 415, InvalidRequestFault(str(error))))
+            return _SoapBody(exchange, self._soap, sender, service, unquote(query) or None, charset)
         if sender.token_job:
             raise NotAuthorizedFault("a job's token is good for its rendezvous alone")
-        if path.startswith(names.JOBS_PATH):
+        files = path.startswith(names.JOBS_PATH)
+        methods = ["GET", "HEAD", "OPTIONS", *["POST"] * (service is not None), *["PUT"] * files]
+        if exchange.method == b"OPTIONS" or exchange.method.decode() not in methods:
+            exchange.setHeader(b"Allow", ", ".join(methods).encode())
+            if exchange.method == b"OPTIONS":
+                return _Then(exchange, lambda: exchange.reply(200, TEXT, b""))
+            wrong = ServiceFault(f"this address takes {', '.join(methods)}; services are under {names.SERVICES_PATH}")
+            return _Then(exchange, lambda: exchange.refuse(405, wrong))
+        if files:
             return self._files.handler(exchange, sender, path.removeprefix(names.JOBS_PATH), query)
-        if exchange.method != b"GET":
-            return _Then(
-                exchange, lambda: exchange.refuse(405, ServiceFault(f"services are under {names.SERVICES_PATH}"))
-            )
         if page := self._page(path, service, sender.origin):
             return _Then(exchange, lambda: exchange.reply(*page))
         hint = f"there is nothing here; the factory is {sender.origin}{names.SERVICES_PATH}{names.FACTORY}?wsdl"
@@ -95,7 +104,7 @@ class Router:
                 raise NotAuthorizedFault("the token is not that of an unfinished job")
             connection.server.admit(connection, job.owner)
             return Sender(Caller(job.owner, ()), origin, exchange.client.host, job.id)
-        caller = core.gate.identify(connection.transport.getHandle() if self._secure else None)
+        caller = core.gate.identify(connection.tls.connection if connection.tls else None)
         connection.server.admit(connection, caller.subject)
         return Sender(caller, origin, exchange.client.host)
 
@@ -103,7 +112,7 @@ class Router:
         """The service's address as this caller knows it. A web page, even one behind a rebound name, is refused."""
         host = exchange.header(b"Host")
         if host is None:
-            own = exchange.host
+            own = exchange.connection.transport.getHost()
             host = f"[{own.host}]:{own.port}" if ":" in own.host else f"{own.host}:{own.port}"
         origin, on_loopback = _origin_of(self._secure, host)
         if not self._secure and not on_loopback and host != self._public_host:
@@ -146,11 +155,18 @@ class _Then:
 
 class _SoapBody:
     def __init__(
-        self, exchange: Exchange, soap: SoapApplication, sender: Sender, service: str, key: str | None
+        self,
+        exchange: Exchange,
+        soap: SoapApplication,
+        sender: Sender,
+        service: str,
+        key: str | None,
+        charset: str | None,
     ) -> None:
         self._exchange = exchange
         self._soap = soap
         self._target = (sender, service, key)
+        self._charset = charset
         self._chunks: list[bytes] = []
         self._size = 0
         self._user = sender.caller.subject
@@ -184,6 +200,6 @@ class _SoapBody:
 
     async def _answer(self) -> None:
         body, self._chunks = b"".join(self._chunks), []
-        status, answer = await self._soap.answer(*self._target, body, self._exchange.on_close)
+        status, answer = await self._soap.answer(*self._target, body, self._exchange.on_close, self._charset)
         self._give_back()
         self._exchange.reply(status, CONTENT_TYPE, answer)

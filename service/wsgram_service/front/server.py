@@ -6,16 +6,14 @@ from collections import Counter
 from collections.abc import Callable
 from typing import Any
 
-from OpenSSL import SSL
-from twisted.internet.interfaces import IOpenSSLServerConnectionCreator
 from twisted.internet.protocol import Factory
-from twisted.protocols.tls import TLSMemoryBIOFactory, TLSMemoryBIOProtocol
-from zope.interface import implementer
 
 from wsgram.model.errors import LimitExceededFault
 from wsgram_service.config.settings import Limits
-from wsgram_service.front.exchange import Connection, Exchange, Handler
-from wsgram_service.loop import reactor, sleep, spawn
+from wsgram_service.front.connection import Connection
+from wsgram_service.front.exchange import Exchange, Handler
+from wsgram_service.front.tls import TlsSession
+from wsgram_service.loop import reactor, sleep, supervised
 from wsgram_service.security.gate import Gate
 
 log = logging.getLogger(__name__)
@@ -23,7 +21,6 @@ log = logging.getLogger(__name__)
 SPARE_CONNECTIONS = 64
 
 
-@implementer(IOpenSSLServerConnectionCreator)
 class Server(Factory):
     noisy = False
 
@@ -37,24 +34,15 @@ class Server(Factory):
 
     def listen(self, host: str, port: int) -> int:
         """Raises CannotListenError. Gives the port."""
-        factory: Any = self
-        if self._gate.context() is not None:
-            factory = TLSMemoryBIOFactory(factory, False, factory)
-            factory.protocol = TLSMemoryBIOProtocol  # replies are written whole, so they need no buffering
-            factory.noisy = False
-        listening: Any = reactor.listenTCP(port, factory, backlog=4096, interface=host)
-        spawn(self._watch())
+        listening: Any = reactor.listenTCP(port, self, backlog=4096, interface=host)
+        supervised("connection timeouts", self._watch)
         return int(listening.getHost().port)
-
-    def serverConnectionForTLS(self, tlsProtocol: Any) -> SSL.Connection:
-        context = self._gate.context()
-        assert context
-        return SSL.Connection(context)
 
     def buildProtocol(self, addr: Any) -> Connection:
         if len(self.connections) >= self.limits.connections:
             self._make_room()
-        return Connection(self)
+        context = self._gate.context()
+        return Connection(self, None if context is None else TlsSession(context))
 
     def admit(self, connection: Connection, user: str) -> None:
         """Count the connection as the user's, from its first request on."""
@@ -89,4 +77,8 @@ class Server(Factory):
             await sleep(min(2.0, self.limits.request_seconds / 4, self.limits.idle_seconds / 4))
             now = time.monotonic()
             for connection in [each for each in self.connections if each.deadline < now]:
-                connection.expire()
+                try:
+                    connection.expire()
+                except Exception:  # it would be first in line again at each turn
+                    log.exception("timing out a connection went wrong")
+                    connection.drop()

@@ -16,7 +16,7 @@ from wsgram.model.errors import (
     ServiceFault,
 )
 from wsgram.wire import names, reading
-from wsgram.wire.envelope import read_envelope, write_envelope
+from wsgram.wire.envelope import VersionMismatchError, read_envelope, write_envelope
 from wsgram.wire.faults import write_soap_fault
 from wsgram.wire.markup import Markup, element
 from wsgram.wire.reading import Element
@@ -26,6 +26,7 @@ from wsgram_service.loop import in_thread
 from wsgram_service.soap import control, delegation, factory, job, rendezvous, subscription
 from wsgram_service.soap.addressing import Addressing, NotUnderstoodError, read_addressing
 from wsgram_service.soap.call import Call, Operation, PortType, Sender
+from wsgram_service.soap.charsets import as_utf8
 from wsgram_service.soap.spyne_core import AnyXml, Application, MethodContext, ServerBase, Service, rpc
 
 log = logging.getLogger(__name__)
@@ -45,6 +46,10 @@ _WITH_TOKEN = {"wg:waitForChange", "rdv:registerInput", *_PROPERTY_READS}
 #: These change nothing and show no output, so the audit log has them only when they are refused.
 _QUIET = {"wg:waitForChange", "wg:listJobs", "wsrp:QueryResourceProperties", "wsnt:GetCurrentMessage", *_PROPERTY_READS}
 _LARGE = 256 * 1024  # a body of this size is parsed in a thread
+#: The header by which a SOAP 1.2 client learns which version to use.
+_UPGRADE = Markup(
+    '<Upgrade xmlns="http://www.w3.org/2003/05/soap-envelope"><SupportedEnvelope qname="soapenv:Envelope"/></Upgrade>'
+)
 _NO_CONVERSATION = (
     "wsgram does not offer WS-SecureConversation. Use https with TLS 1.2 or later; or, with the GT4.0 Java client, "
     "use plain http to `wsgram serve --no-security` and call job.setSecurityType(Constants.GSI_TRANSPORT). "
@@ -66,7 +71,7 @@ class SoapApplication:
         self._too_deep = etree.XPath(f"boolean({'/*' * (core.config.limits.xml_depth + 1)})")
 
     async def answer(
-        self, sender: Sender, service: str, key: str | None, data: bytes, on_close: OnClose
+        self, sender: Sender, service: str, key: str | None, data: bytes, on_close: OnClose, charset: str | None = None
     ) -> tuple[int, bytes]:
         """The HTTP status and the envelope. Whatever goes wrong, that is a SOAP fault."""
         addressing, operation = Addressing(), ""
@@ -74,7 +79,8 @@ class SoapApplication:
         try:
             if service not in _SERVICES:
                 raise InvalidRequestFault(_NO_CONVERSATION if service.endswith("-authService") else _unknown(service))
-            envelope = read_envelope(await in_thread(self._parse, data) if len(data) > _LARGE else self._parse(data))
+            root = await in_thread(self._parse, data, charset) if len(data) > _LARGE else self._parse(data, charset)
+            envelope = read_envelope(root)
             addressing = read_addressing(envelope.headers, _SERVICES[service][1])
             call.key = addressing.key or key
             method = self._methods[service].get(str(envelope.body.tag))
@@ -90,14 +96,16 @@ class SoapApplication:
         except Exception as error:
             fault = _as_fault(error)
             self._record(call, operation, fault)
-            body = (
-                _must_understand(error) if isinstance(error, NotUnderstoodError) else write_soap_fault(fault, operation)
-            )
+            if isinstance(error, VersionMismatchError):
+                return 500, write_envelope(_UPGRADE, _soap_fault("VersionMismatch", error))
+            understood = not isinstance(error, NotUnderstoodError)
+            body = write_soap_fault(fault, operation) if understood else _soap_fault("MustUnderstand", error)
             return 500, write_envelope(addressing.reply_headers(None), body)
         self._record(call, operation, None)
         return 200, write_envelope(addressing.reply_headers(operation), body)
 
-    def _parse(self, data: bytes) -> Element:
+    def _parse(self, data: bytes, charset: str | None) -> Element:
+        data = as_utf8(data, charset)
         limits = self._core.config.limits
         depth, most = limits.xml_depth, limits.description_elements
         # A tree takes 30 times the memory of its text, so this cannot wait until it is built.
@@ -160,8 +168,9 @@ def _as_fault(error: Exception) -> ServiceFault:
     return ServiceFault("internal error; the service's log has the details")
 
 
-def _must_understand(error: Exception) -> Markup:
-    return element("soapenv:Fault", element("faultcode", "soapenv:MustUnderstand"), element("faultstring", str(error)))
+def _soap_fault(code: str, error: Exception) -> Markup:
+    """One of SOAP's own, which have no detail."""
+    return element("soapenv:Fault", element("faultcode", f"soapenv:{code}"), element("faultstring", str(error)))
 
 
 def _unknown(service: str) -> str:
