@@ -4,10 +4,11 @@ import asyncio
 import logging
 import os
 from collections.abc import Coroutine, Sequence
+from functools import partial
 from typing import Any
 
 from wsgram.model.faults import FaultKind, JobFault
-from wsgram_service.agent import endings, history
+from wsgram_service.agent import endings, history, threads
 from wsgram_service.agent import protocol as wire
 from wsgram_service.agent.dispatch import Dispatcher
 from wsgram_service.agent.folder import home
@@ -21,6 +22,9 @@ from wsgram_service.agent.spool import is_job_id
 _log = logging.getLogger(__name__)
 _PRUNE_SECONDS = 3600.0
 _LONGEST_ERROR = 8192
+_RETRY_SECONDS = 1.0
+#: An exception that nothing expected is shown as trouble for so long.
+_SHOWN_SECONDS = 600.0
 
 
 class Core:
@@ -41,7 +45,11 @@ class Core:
         self._deferred: list[tuple[list[Task], bool]] = []
         self._sought: set[Key] = set()
         self._pruning: asyncio.TimerHandle | None = None
+        self._last_error: tuple[float, str] | None = None
         ledger.on_flush = self._flushed
+        self._loop.set_exception_handler(
+            lambda _, context: self._went_wrong(context["message"], context.get("exception"))
+        )
 
     async def finished(self, first_call_seconds: float) -> None:
         """Returns when there is neither a service nor work, and the journal has all that is in memory."""
@@ -71,6 +79,19 @@ class Core:
         self._ledger.flush_soon()
 
     def received(self, link: Link, message: wire.Message) -> None:
+        try:
+            self._route(link, message)
+        except Exception as error:
+            self._went_wrong(f"a {type(message).__name__} message failed", error)
+            if isinstance(message, wire.Hello):
+                link.hang_up(endings.bug_fault(error).description)
+
+    def _went_wrong(self, what: str, error: BaseException | None) -> None:
+        _log.error("%s", what, exc_info=error)
+        log = os.path.join(self._ledger.folder.path, "log")
+        self._last_error = self._loop.time(), f"the agent went wrong ({error or what!r:.300}); {log} says more"
+
+    def _route(self, link: Link, message: wire.Message) -> None:
         match message:
             case wire.Hello():
                 self._greet(link, message)
@@ -124,14 +145,14 @@ class Core:
 
     def _tell(self, entry: Entry) -> None:
         if self._link and self._link.greeted:
-            self._link.owe((entry,))
+            self._link.enqueue((entry,))
         if not entry.task and entry.step is Step.RUN:
             self._readers.run_ended(entry.job)
         self._ledger.flush_soon()
 
     def _flushed(self) -> None:
         if self._link:
-            self._link.pay()
+            self._link.send_queued()
         else:
             self._stir.set()
 
@@ -148,7 +169,7 @@ class Core:
             self._tasks.recover()
         link.greeted = True
         link.send(wire.Welcome(wire.VERSION, os.getpid(), self._ledger.journal.id, self._home, self._tasks.spool.path))
-        link.owe(self._ledger.entries.values())
+        link.enqueue(self._ledger.entries.values())
         self._ledger.flush_soon()
         self._prune()
 
@@ -184,9 +205,14 @@ class Core:
         while self._deferred:
             batches, self._deferred = self._deferred, []
             keys = set(self._sought)
-            back_to = min((task.restored or 0.0 for tasks, _ in batches for task in tasks), default=0.0)
             self._ledger.flush()
-            found = await asyncio.to_thread(history.search, journal, keys, back_to)
+            try:
+                found = await threads.run(partial(history.search, journal, keys))
+            except Exception as error:
+                self._went_wrong("the journal could not be searched; that is tried again", error)
+                self._deferred[:0] = batches
+                await asyncio.sleep(_RETRY_SECONDS)
+                continue
             self._sought = {(task.job, task.step) for tasks, _ in self._deferred for task in tasks}
             for tasks, array in batches:
                 self._tasks.take(tasks, array, found)
@@ -199,7 +225,7 @@ class Core:
             if isinstance(error, RefusedError):
                 link.send(Reply(request, error=str(error)[:_LONGEST_ERROR]))
             elif error:
-                _log.error("request %d failed", request, exc_info=error)
+                self._went_wrong(f"request {request} failed", error)
                 link.send(Reply(request, error=endings.bug_fault(error).description))
 
         task = self._loop.create_task(work)
@@ -219,7 +245,7 @@ class Core:
                 problems.append(f"job {job} is still under way")
             else:
                 jobs.append(job)
-        problems += await asyncio.to_thread(self._tasks.spool.remove, jobs)
+        problems += await threads.run(partial(self._tasks.spool.remove, jobs))
         if problems:
             raise RefusedError("; ".join(problems))
         link.send(Reply(remove.request))
@@ -233,14 +259,16 @@ class Core:
             raise RefusedError(f"cannot {steer.action} the job: it is not in its manager's queue, and not running")
         await self._tasks.runner(entry.task.manager).steer(steer.job, steer.action)
         self._ledger.flush()
-        link.pay_now(entry)
+        link.send_queued_now(entry)
         link.send(Reply(steer.request))
 
     async def _describe(self, link: Link, describe: wire.Describe) -> None:
         link.send(Reply(describe.request, info=await self._tasks.runner(describe.manager).describe()))
 
     async def _examine(self, link: Link, examine: wire.Examine) -> None:
-        self._tasks.trouble("spool", await asyncio.to_thread(self._tasks.spool.trouble))
+        self._tasks.trouble("spool", await threads.run(self._tasks.spool.trouble))
         self._tasks.trouble("journal", self._ledger.trouble)
+        when, text = self._last_error or (0.0, None)
+        self._tasks.trouble("agent", text if self._loop.time() - when < _SHOWN_SECONDS else None)
         troubles = tuple((part, text[:_LONGEST_ERROR]) for part, text in self._tasks.troubles.items())
         link.send(Reply(examine.request, troubles=troubles))

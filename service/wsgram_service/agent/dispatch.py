@@ -4,22 +4,25 @@ import asyncio
 import contextlib
 import logging
 import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Coroutine, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, cast
 
-from wsgram.model.faults import FaultKind, JobFault
-from wsgram_service.agent import endings
-from wsgram_service.agent.folder import expand
+from wsgram.model.faults import Cause, FaultKind, JobFault
+from wsgram_service.agent import endings, threads
+from wsgram_service.agent.folder import Folder, expand
 from wsgram_service.agent.history import History
-from wsgram_service.agent.ledger import Entry, Ledger
+from wsgram_service.agent.ledger import FORK, Entry, Key, Ledger
 from wsgram_service.agent.protocol import MAX_AGENT_LINE, Hello, Phase, Report, Step, Task, Want, encode
 from wsgram_service.agent.runner import RefusedError, Runner
 from wsgram_service.agent.spool import Spool, write_credential
 
+if TYPE_CHECKING:
+    from wsgram_service.agent.fork.runner import ForkRunner
+
 _log = logging.getLogger(__name__)
-FORK = "Fork"
 _CREDENTIAL_VARIABLES = ("X509_USER_PROXY", "X509_USER_CERT", "X509_USER_KEY")
 
 
@@ -33,7 +36,8 @@ class Dispatcher:
         self.troubles: dict[str, str] = {}
         self._tell = tell
         self._runners: dict[str | None, Runner] = {}
-        self._saving: set[asyncio.Task[None]] = set()
+        self._background: set[asyncio.Task[None]] = set()
+        self._abandoned: set[Key] = set()  # unknown jobs that are reported once their processes have been ended
         self._notes: set[asyncio.Future[None]] = set()
         ledger.on_error = self._journal_failed
 
@@ -74,12 +78,13 @@ class Dispatcher:
         """`history` must cover each of the tasks that is unknown and `restored`."""
         groups: dict[str | None, list[Entry]] = {}
         for task in tasks:
-            if entry := self.ledger.entries.get((task.job, task.step)):
-                self._repeat(entry, task)
-            elif end := self._verdict(task, history):
-                self.end_unknown(end)
-            elif task.want is not Want.LOOK and (entry := self._admit(task)):
-                groups.setdefault(_manager(task), []).append(entry)
+            try:
+                if entry := self._take(task, history):
+                    groups.setdefault(_manager(task), []).append(entry)
+            except Exception as error:
+                _show(f"a task of job {task.job} could not be taken", error)
+                if (task.job, task.step) not in self.ledger.entries and task.want is not Want.LOOK:
+                    self.end_unknown(endings.failed(task.job, task.step, endings.bug_fault(error)))
         for manager, entries in groups.items():
             if manager == FORK and not self.ledger.error:
                 for entry in entries:
@@ -135,7 +140,7 @@ class Dispatcher:
         if self.ledger.error:
             raise OSError(*self.ledger.error.args)
         synced = asyncio.get_running_loop().create_future()
-        self.jot(task, facts)
+        self.append_facts(task, facts)
         self.ledger.when_synced(lambda: None if synced.done() else synced.set_result(None))
         self._notes.add(synced)
         try:
@@ -145,13 +150,55 @@ class Dispatcher:
 
     # And what Fork needs besides.
 
-    def jot(self, task: Task, facts: Mapping[str, Any]) -> None:
+    @property
+    def own_folder(self) -> Folder:
+        return self.ledger.folder
+
+    def check_inputs(self, task: Task) -> None:
+        if task.description.workspace and task.description.awaits_upload:
+            owner = task.workspace or task.job
+            self.spool.check_inputs(owner, shared=owner != task.job)
+
+    def append_facts(self, task: Task, facts: Mapping[str, Any]) -> None:
         entry = self.ledger.entries.get((task.job, task.step))
         if entry and entry.task:
             self.ledger.note(entry, facts)
 
     def when_synced(self, action: Callable[[], None]) -> None:
         self.ledger.when_synced(action)
+
+    def _take(self, task: Task, history: History | None) -> Entry | None:
+        """Returns its entry if the task is to be begun."""
+        if entry := self.ledger.entries.get((task.job, task.step)):
+            self._repeat(entry, task)
+        elif (task.job, task.step) in self._abandoned:
+            pass
+        elif end := self._verdict(task, history):
+            lost = end.fault is not None and end.fault.cause is Cause.LOST
+            if _manager(task) == FORK and (
+                lost or (task.want is Want.CANCEL and task.journal != self.ledger.journal.id)
+            ):
+                self._abandoned.add((task.job, task.step))
+                self.unfinished += 1
+                self._in_background(self._abandon(end))
+            else:
+                self.end_unknown(end)
+        elif task.want is not Want.LOOK:
+            return self._admit(task)
+        return None
+
+    async def _abandon(self, end: Report) -> None:
+        try:
+            await cast("ForkRunner", self.runner(FORK)).end_strays(end.job)
+        finally:
+            self._abandoned.discard((end.job, end.step))
+            self.unfinished -= 1
+            self.end_unknown(end)
+
+    def _in_background(self, work: Coroutine[Any, Any, None]) -> None:
+        task = asyncio.create_task(work)
+        self._background.add(task)
+        task.add_done_callback(self._background.discard)
 
     def _verdict(self, task: Task, history: History | None) -> Report | None:
         """How an unknown task has ended, if it is not to be begun."""
@@ -187,8 +234,8 @@ class Dispatcher:
                     job, environment=job.variables | dict.fromkeys(_CREDENTIAL_VARIABLES, entry.credential_path)
                 )
             entry.task = replace(task, credential=None, description=job)
-        self.unfinished += 1
         self.ledger.add(entry)
+        self.unfinished += 1
         if self.ledger.error:
             self._report_stalled(entry)
         return entry
@@ -216,19 +263,28 @@ class Dispatcher:
         ready = []
         for entry in entries:
             if entry.task and (entry.task.keep_stdout or entry.task.keep_stderr):
-                saving = asyncio.create_task(self._keep_then_pass(entry, entry.task, recovered))
-                self._saving.add(saving)
-                saving.add_done_callback(self._saving.discard)
-            else:
+                self._in_background(self._keep_then_pass(entry, entry.task, recovered))
+            elif self._has_inputs(entry):
                 ready.append(entry)
         self._call_runner(ready, array, recovered)
+
+    def _has_inputs(self, entry: Entry) -> bool:
+        """Fails a task that is about to begin without them. Fork looks for itself, when the job's turn has come."""
+        task = entry.task
+        if task and task.step in (Step.STAGE_IN, Step.RUN) and _manager(task) != FORK and not entry.facts:
+            try:
+                self.check_inputs(task)
+            except OSError as error:
+                fault = JobFault(FaultKind.EXECUTION_FAILED, str(error), gt2_error_code=17, attribute="directory")
+                self._fail(entry, fault)
+        return entry.task is not None
 
     async def _keep_then_pass(self, entry: Entry, task: Task, recovered: bool) -> None:
         for stream, output in (("stdout", task.keep_stdout), ("stderr", task.keep_stderr)):
             try:
                 if output:
-                    await asyncio.to_thread(self.spool.keep, task.job, stream, output)
-            except (OSError, ValueError) as error:
+                    await threads.run(partial(self.spool.keep, task.job, stream, output))
+            except Exception as error:
                 why = f"nothing was cleaned up, because the job's {stream} could not be saved first: {error}"
                 self._fail(entry, JobFault(FaultKind.STAGING, why, attribute="fileCleanUp"))
                 return
@@ -255,7 +311,7 @@ class Dispatcher:
         except RefusedError as error:
             fault = JobFault(FaultKind.EXECUTION_FAILED, str(error), gt2_error_code=17)
         except Exception as error:
-            _log.exception("a runner failed on job %s", entries[0].job)
+            _show(f"a runner failed on job {entries[0].job}", error)
             fault = endings.bug_fault(error)
         for entry in entries:
             if task := entry.task:
@@ -287,6 +343,11 @@ class Dispatcher:
 
     def _report_stalled(self, entry: Entry) -> None:
         self.report(entry.queued(self.ledger.trouble))
+
+
+def _show(message: str, error: Exception) -> None:
+    """The core logs it, and counts it as trouble."""
+    asyncio.get_running_loop().call_exception_handler({"message": message, "exception": error})
 
 
 def _manager(task: Task) -> str | None:

@@ -1,5 +1,6 @@
 """What the journal remembers of acknowledged tasks: a service that was restored from a backup has forgotten them."""
 
+import errno
 import math
 from collections.abc import Collection
 from dataclasses import dataclass, field
@@ -8,6 +9,8 @@ from wsgram_service.agent.folder import StartError
 from wsgram_service.agent.journal import Journal
 from wsgram_service.agent.ledger import Key
 from wsgram_service.agent.protocol import Phase, Report, decode
+
+_PASSING = (errno.EMFILE, errno.ENFILE, errno.ENOMEM)
 
 
 @dataclass(slots=True)
@@ -18,16 +21,16 @@ class History:
     ends: dict[Key, Report | None] = field(default_factory=dict)
 
 
-def search(journal: Journal, keys: Collection[Key], back_to: float) -> History:
-    """Reads files, newest first, so it belongs in a thread."""
+def search(journal: Journal, keys: Collection[Key]) -> History:
+    """Reads files, so it belongs in a thread. Raises OSError if that may work later.
+
+    It goes back until each task is found, whatever the segments' dates say: the clock may have been changed.
+    """
     wanted = {(job.encode(), step.encode()): (job, step) for job, step in keys}
     history = History()
     unbroken = True
-    try:
-        segments = journal.segments()
-    except OSError:
-        return history
-    for segment in reversed(segments):
+    segments = journal.segments()
+    for age, segment in enumerate(reversed(segments)):
         last: dict[Key, bytes | None] = {}
         try:
             for record in segment:
@@ -37,11 +40,14 @@ def search(journal: Journal, keys: Collection[Key], back_to: float) -> History:
                 report = decode(payload) if payload else None
                 end = report if isinstance(report, Report) and report.phase is Phase.ENDED else None
                 history.ends.setdefault(key, end)
-        except (OSError, StartError, ValueError):
+        except (OSError, StartError, ValueError) as error:
+            if isinstance(error, OSError) and error.errno in _PASSING:
+                raise
             break
+        unbroken = unbroken and segment.number == segments[-1].number - age
         unbroken = unbroken and segment.journal == journal.id and not segment.damaged
         if unbroken:
             history.since = segment.begun
-        if history.since <= back_to or len(history.ends) == len(wanted):
+        if len(history.ends) == len(wanted):
             break
     return history

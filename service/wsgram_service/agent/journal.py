@@ -44,6 +44,11 @@ class Segment:
         #: A whole line is wrong, so something that did happen may be missing.
         self.damaged = False
 
+    @property
+    def number(self) -> int:
+        """One that is missing between two others has been deleted."""
+        return int(self.path.rpartition(".")[2])
+
     def __iter__(self) -> Iterator[Record]:
         with open(self.path, "rb") as file:
             first = file.readline()
@@ -79,7 +84,22 @@ class Journal:
         self.size = 0
         self._folder = folder
         self._fd = -1
+        self._number = 0
+        self._offset = time.time() - time.monotonic()
+        self._begun_at = 0.0  # monotonic
         self._unwritten: list[bytes] = []
+
+    @property
+    def age(self) -> float:
+        """Of the last segment, in seconds."""
+        return time.monotonic() - self._begun_at
+
+    @property
+    def deleted(self) -> bool:
+        try:
+            return not os.path.samestat(os.stat(self._folder.short(_name(self._number))), os.fstat(self._fd))
+        except FileNotFoundError:
+            return True
 
     def segments(self) -> list[Segment]:
         """Oldest first."""
@@ -88,6 +108,7 @@ class Journal:
     def resume(self, last: Segment) -> None:
         assert last.journal
         self.id, self.begun, self.size = last.journal, last.begun, last.size
+        self._number, self._begun_at = last.number, time.monotonic() - max(0.0, time.time() - last.begun)
         self._fd = os.open(last.path, os.O_WRONLY | os.O_APPEND)
         if os.fstat(self._fd).st_size != last.size:
             os.ftruncate(self._fd, last.size)
@@ -95,7 +116,8 @@ class Journal:
 
     def begin(self, records: Iterable[Record]) -> None:
         """Start a segment, which exists whole and synced or not at all. The first of a process makes a new journal."""
-        identity, now = self.id or os.urandom(16).hex(), time.time()
+        # A restore trusts that nothing before a segment is dated after it, even if the clock has been set back.
+        identity, now = self.id or os.urandom(16).hex(), max(time.time(), self.begun + self.age if self.id else 0.0)
         draft = self._folder.short("journal.new")
         fd = os.open(draft, os.O_WRONLY | os.O_CREAT | os.O_TRUNC | os.O_APPEND, 0o600)
         try:
@@ -103,9 +125,10 @@ class Journal:
                 file.write(_MAGIC % VERSION + Record(b"head", b"-", identity.encode(), b"%f" % now).line)
                 file.writelines(record.line for record in records)
             os.fsync(fd)
-            os.rename(draft, self._folder.short(_name(max(self._numbers(), default=0) + 1)))
+            number = max([self._number, *self._numbers()]) + 1
+            os.rename(draft, self._folder.short(_name(number)))
             self._sync_folder()
-        except OSError:
+        except Exception:
             os.close(fd)
             with contextlib.suppress(OSError):
                 os.unlink(draft)
@@ -114,6 +137,7 @@ class Journal:
             with contextlib.suppress(OSError):
                 os.close(self._fd)
         self.id, self.begun, self.size, self._fd = identity, now, os.fstat(fd).st_size, fd
+        self._number, self._begun_at = number, time.monotonic()
         self._unwritten.clear()
 
     def append(self, record: Record) -> None:
@@ -130,8 +154,9 @@ class Journal:
     def sync(self) -> None:
         os.fdatasync(self._fd)
 
-    def prune(self, before: float) -> None:
-        """Delete the oldest segments, as far as they were last written before that time."""
+    def prune(self, keep_seconds: float) -> None:
+        """Delete the oldest segments, as far as they were last written so long ago. A jump of the clock ages none."""
+        before = min(time.time(), time.monotonic() + self._offset) - keep_seconds
         for segment in self.segments()[:-1]:
             if os.stat(segment.path).st_mtime >= before:
                 break

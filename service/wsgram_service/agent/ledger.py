@@ -1,9 +1,11 @@
 """The tasks that have not been acknowledged: in memory, and kept in the journal with one sync for each group."""
 
 import asyncio
+import contextlib
+import errno
 import json
 import logging
-import time
+import os
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -17,6 +19,7 @@ from wsgram_service.agent.protocol import Phase, Report, Step, Task, decode, enc
 _log = logging.getLogger(__name__)
 _dumps = json.JSONEncoder(separators=(",", ":")).encode
 Key = tuple[str, Step]
+FORK = "Fork"
 
 #: What nothing waits for is synced this much later, so that it rides on the next job's sync.
 _LAZY_SYNC_SECONDS = 0.2
@@ -26,6 +29,9 @@ _MAX_RETRY_SECONDS = 2.0
 _SEGMENT_BYTES = 4 * 2**20
 _SEGMENT_SECONDS = 86400.0
 _REPORT_BYTES = 400
+_PRESENCE_SECONDS = 1.0
+#: Begins the name of a file that stands for a cancel which the journal had no room for.
+_CANCELLED = "cancelled."
 
 
 @dataclass(slots=True, eq=False)
@@ -102,9 +108,12 @@ class Ledger:
         self._scheduled = self._urgent = self._forgotten = False
         self._lazy_sync: asyncio.TimerHandle | None = None
         self._retry_seconds = _FIRST_RETRY_SECONDS
+        self._presence: asyncio.TimerHandle | None = None
+        self._unsaved_ends: list[str] = []  # jobs that ended without having started
         segments = self.journal.segments()
         if segments:
             self._load(segments[-1])
+            self._load_cancels()
         if segments and not segments[-1].damaged:
             self.journal.resume(segments[-1])
         else:
@@ -115,15 +124,15 @@ class Ledger:
     @property
     def trouble(self) -> str | None:
         if self.error is None:
-            return None
+            return f"the agent's folder {self.folder.path}, with its journal, is gone" if self.folder.removed else None
         return f"the agent cannot write its journal in {self.folder.path}: {self.error.strerror}"
 
     def add(self, entry: Entry) -> None:
-        self.entries[entry.job, entry.step] = entry
         if entry.task:
             record = entry.task_record()
             entry.weight += len(record.payload)
             self._append(record, urgent=True)
+        self.entries[entry.job, entry.step] = entry
         self._weight += entry.weight
 
     def note(self, entry: Entry, facts: Mapping[str, Any]) -> None:
@@ -137,6 +146,8 @@ class Ledger:
             self._append(entry.record(b"cancel"), urgent=True)
 
     def report(self, entry: Entry, report: Report, encoded: bytes) -> None:
+        if entry.task and entry.step is Step.RUN and report.phase is Phase.ENDED and not report.started:
+            self._unsaved_ends.append(entry.job)
         entry.hold(report, encoded)
         # A program that has started is never started again, whatever a power cut leaves of this record. Any other
         # news, such as a cancel or a hold, must be on disk before the service believes it.
@@ -163,24 +174,28 @@ class Ledger:
         self._scheduled = False
         if not self.error:
             self._attempt(self._save)
-        self.on_flush()
+        if self.error:
+            self._keep_cancels()
+        self._unsaved_ends.clear()
         if self._waiting and not self.error:
             waiting, self._waiting = self._waiting, []
             for action in waiting:
                 self._loop.call_soon(action)
+        if self.entries and not self._presence:
+            self._presence = self._loop.call_later(_PRESENCE_SECONDS, self._check_presence)
+        self.on_flush()
 
     def sync(self) -> None:
         self._urgent = True
         self.flush()
 
     def prune(self, keep_seconds: float) -> None:
-        now = time.time()
-        if self._forgotten and now - self.journal.begun > min(keep_seconds, _SEGMENT_SECONDS):
+        if self._forgotten and self.journal.age > min(keep_seconds, _SEGMENT_SECONDS):
             self.flush()
             if not self.error:
                 self._attempt(self._begin)
         try:
-            self.journal.prune(now - keep_seconds)
+            self.journal.prune(keep_seconds)
         except OSError as error:
             _log.warning("cannot prune the journal: %s", error)
 
@@ -195,6 +210,32 @@ class Ledger:
         self._lazy_sync = None
         self.sync()
 
+    def _check_presence(self) -> None:
+        self._presence = None
+        if not self.error:
+            self._attempt(self._replace_if_deleted)
+        self.flush()
+
+    def _replace_if_deleted(self) -> None:
+        # Without its folder, no later agent can take this journal for its own, so the work can go on.
+        if self.journal.deleted and not self.folder.removed:
+            _log.warning("the journal has been deleted; it is written anew from memory")
+            self._begin()
+
+    def _keep_cancels(self) -> None:
+        """The service will hear that these never ran, so the next agent must not run them. A link needs no space."""
+        for job in self._unsaved_ends:
+            with contextlib.suppress(OSError):
+                os.link(self.folder.short("lock"), self.folder.short(_CANCELLED + job))
+
+    def _cancel_files(self) -> list[str]:
+        return [name for name in os.listdir(self.folder.short("")) if name.startswith(_CANCELLED)]
+
+    def _load_cancels(self) -> None:
+        for name in self._cancel_files():
+            if entry := self.entries.get((name.removeprefix(_CANCELLED), Step.RUN)):
+                entry.cancelled = True
+
     def _save(self) -> None:
         self.journal.write()
         if self.journal.size > _SEGMENT_BYTES + 4 * self._weight:
@@ -202,19 +243,22 @@ class Ledger:
             self._begin()
         elif self._urgent:
             self.journal.sync()
+            self._replace_if_deleted()
         self._urgent = False
 
     def _begin(self) -> None:
         self.journal.begin(self._records())
         self._forgotten = False
         self._weight = sum(entry.weight for entry in self.entries.values())
+        for name in self._cancel_files():
+            os.unlink(self.folder.short(name))
 
     def _attempt(self, action: Callable[[], None]) -> None:
         before = self.error
         try:
             action()
-        except OSError as error:
-            self.error = error.with_traceback(None)
+        except Exception as error:
+            self.error = error.with_traceback(None) if isinstance(error, OSError) else OSError(errno.EIO, repr(error))
             self._retry_seconds = min(self._retry_seconds * 2, _MAX_RETRY_SECONDS) if before else _FIRST_RETRY_SECONDS
             self._loop.call_later(self._retry_seconds, self._retry)
             if not before:
@@ -262,6 +306,10 @@ class Ledger:
     def _void_unproven(self) -> None:
         """In a damaged journal, the lack of facts does not prove that a program never began."""
         for entry in self.entries.values():
-            if entry.task and entry.step is Step.RUN and not entry.facts:
-                report = lost(entry.job, "the agent's journal is damaged")
-                entry.hold(report, encode(report))
+            if entry.task and entry.step is Step.RUN and not any(entry.facts.values()):
+                why = "the agent's journal is damaged"
+                if entry.task.manager == FORK:
+                    entry.facts = {"doubt": why}  # Fork ends its processes first
+                else:
+                    report = lost(entry.job, why)
+                    entry.hold(report, encode(report))

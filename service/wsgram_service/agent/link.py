@@ -37,14 +37,14 @@ class Link(asyncio.Protocol):
         self.writable.set()
         self._listener = listener
         self._partial: list[bytes] = []
-        self._owed: OrderedDict[Entry, None] = OrderedDict()
+        self._outbox: OrderedDict[Entry, None] = OrderedDict()
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
         self._transport = cast(asyncio.Transport, transport)
         self._listener.connected(self)
 
     def connection_lost(self, exc: Exception | None) -> None:
-        self._owed.clear()
+        self._outbox.clear()
         self.writable.set()
         self._listener.disconnected(self)
 
@@ -87,20 +87,20 @@ class Link(asyncio.Protocol):
     def send(self, message: Message) -> None:
         self._write(encode(message))
 
-    def owe(self, entries: Iterable[Entry]) -> None:
-        """Their latest Reports go out with a later `pay`."""
+    def enqueue(self, entries: Iterable[Entry]) -> None:
+        """Their latest Reports go out with a later `send_queued`."""
         for entry in entries:
-            self._owed[entry] = None
+            self._outbox[entry] = None
 
-    def pay(self) -> None:
-        while self._owed and self.writable.is_set():
-            count = min(len(self._owed), _REPORTS_PER_WRITE)
-            self._write(b"".join(self._owed.popitem(last=False)[0].line for _ in range(count)))
+    def send_queued(self) -> None:
+        while self._outbox and self.writable.is_set():
+            count = min(len(self._outbox), _REPORTS_PER_WRITE)
+            self._write(b"".join(self._outbox.popitem(last=False)[0].line for _ in range(count)))
 
-    def pay_now(self, entry: Entry) -> None:
-        """Send the Report that is owed for `entry`, if one is, ahead of the others."""
-        if entry in self._owed:
-            del self._owed[entry]
+    def send_queued_now(self, entry: Entry) -> None:
+        """Send the Report that waits for `entry`, if one is, ahead of the others."""
+        if entry in self._outbox:
+            del self._outbox[entry]
             self._write(entry.line)
 
     def _write(self, data: bytes) -> None:

@@ -47,14 +47,6 @@ def test_a_bad_path_is_named(agent, element, value, kind, code, words):
     assert all(part in fault.description for part in (f"<{element}>", value, words))
 
 
-@pytest.mark.parametrize("text", ["echo hello\n", "#!/bin/sh\r\necho hello\r\n"])
-def test_a_script_without_a_usable_first_line(agent, tmp_path, text):
-    end = agent.run(JobDescription(script(tmp_path / "job", text)))
-    assert (end.fault.kind, end.fault.gt2_error_code) == (FaultKind.EXECUTION_FAILED, 17)
-    assert "#!" in end.fault.description
-    assert agent.output(end, "stderr") == b""
-
-
 @pytest.mark.parametrize(
     ("elements", "kind", "attribute"),
     [

@@ -3,7 +3,9 @@
 import errno
 import os
 import signal
+from datetime import datetime
 
+from wsgram.model.description import JobDescription
 from wsgram.model.faults import Cause, FaultKind, JobFault
 
 # GT2's error codes for a path that is missing.
@@ -11,12 +13,24 @@ _MISSING = {"directory": 4, "executable": 5, "stdin": 11}
 # And for one that is there, or should be made, but cannot be used.
 _UNUSABLE = {"directory": 4, "executable": 72, "stdin": 11, "stdout": 73, "stderr": 74}
 _NOT_THERE = {errno.ENOENT, errno.ENOTDIR, errno.ENAMETOOLONG, errno.ELOOP}
+#: What can pass by itself, and the limit that may be behind it.
+_SHORTAGES = {errno.EAGAIN: " (ulimit -u)", errno.ENOMEM: "", errno.EMFILE: " (ulimit -n)", errno.ENFILE: ""}
 
 
 class LaunchError(Exception):
     def __init__(self, fault: JobFault) -> None:
         super().__init__(fault.description)
         self.fault = fault
+
+
+class ShortageError(Exception):
+    """A process cannot be started at present."""
+
+
+def wait_if_short(error: OSError, what: str, space: bool = False) -> None:
+    """Raises ShortageError if `error` is one. A full disk counts only with `space`: a user's own is theirs to mend."""
+    if error.errno in _SHORTAGES or (space and error.errno in (errno.ENOSPC, errno.EDQUOT)):
+        raise ShortageError(f"{what}: {error.strerror}{_SHORTAGES.get(error.errno or 0, '')}") from None
 
 
 def bad_path(element: str, path: str, number: int | None, advice: str = "") -> LaunchError:
@@ -54,6 +68,16 @@ def not_started(element: str, why: str) -> LaunchError:
 
 def past_limit(cause: Cause, element: str, limit: str) -> JobFault:
     return JobFault(FaultKind.EXECUTION_FAILED, f"the job passed its {limit} (<{element}>)", cause, attribute=element)
+
+
+def past_wall_time(job: JobDescription) -> JobFault:
+    element = "maxWallTime" if job.max_wall_seconds else "maxTime"
+    return past_limit(Cause.TIME_LIMIT, element, f"wall time limit of {job.wall_seconds} s")
+
+
+def past_deadline(deadline: datetime, started: bool) -> JobFault:
+    when = "" if started else " before it could start"
+    return past_limit(Cause.TIME_LIMIT, "deadline", f"deadline of {deadline.isoformat()}{when}")
 
 
 def killed(status: int, limited_cpu: bool) -> JobFault:

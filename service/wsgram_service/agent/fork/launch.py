@@ -1,21 +1,22 @@
 """From a description to running processes: paths, environment and streams."""
 
+import contextlib
 import errno
 import os
 import resource
 import shutil
 import stat
 import subprocess
-from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 
-from wsgram.model.description import JobType
+from wsgram.model.description import DEFAULT_UMASK, JobType
 from wsgram.model.faults import JobFault
-from wsgram_service.agent.fork import features, processes, setup_lines
-from wsgram_service.agent.fork.faults import bad_path, bad_value, not_started, unsupported
+from wsgram_service.agent.fork import features, processes, programs, setup_lines
+from wsgram_service.agent.fork.faults import bad_path, bad_value, not_started, unsupported, wait_if_short
+from wsgram_service.agent.fork.host import ForkHost
+from wsgram_service.agent.fork.markers import Markers
 from wsgram_service.agent.protocol import Output, Task
-from wsgram_service.agent.runner import Host
 
 _MPI_LAUNCHER = ("mpirun", "-np", "{count}")
 #: Each kind of launcher gives the rank in a variable of its own.
@@ -24,97 +25,129 @@ _WITH_MPI_RANK = (
     "-c",
     'WSGRAM_RANK=${PMIX_RANK:-${OMPI_COMM_WORLD_RANK:-${PMI_RANK:-0}}}; export WSGRAM_RANK; exec "$0" "$@"',
 )
-_APPEND = os.O_WRONLY | os.O_CREAT | os.O_APPEND
+_APPEND = os.O_WRONLY | os.O_APPEND
 
 
 class Launch:
-    def __init__(self, host: Host, task: Task) -> None:
+    """`prepare` and `spawn` raise LaunchError, or ShortageError if they may work later."""
+
+    def __init__(self, host: ForkHost, task: Task, mark: int, markers: Markers) -> None:
+        job = self._job = task.description
+        self.count = 1 if job.job_type is JobType.MPI else job.processes
         self.stdout: Output | None = None
         self.stderr: Output | None = None
         self._host = host
         self._task = task
-        self._job = task.description
-        self._directory = self._job.directory or "/"
+        self._mark = mark
+        self._markers = markers
+        self._directory = job.directory or "/"
+        self._umask = DEFAULT_UMASK if job.umask is None else job.umask
         self._folder: Path | None = None
+        self._outputs: list[int] = []
+        self._stdin: int | None = None  # for the next process
 
-    def start(self, mark: int) -> Iterator[int]:
-        """Yields the pid of each process as it starts. Raises LaunchError."""
+    def prepare(self) -> None:
+        """Touches each file that the start needs. Any of them can hang, so this belongs in a thread."""
         job = self._job
-        opened: list[int] = []
-        try:
-            if job.workspace:
-                self._spool()
-            self._check_directory()
-            stdout, self.stdout = self._open_output("stdout", job.stdout)
-            opened.append(stdout)
-            if not job.join_output:
-                stderr, self.stderr = self._open_output("stderr", job.stderr)
-                opened.append(stderr)
-            environment = self._environment()
-            program, words = self._command(environment["PATH"])
-            for rank in range(1 if job.job_type is JobType.MPI else job.processes):
-                if job.job_type is not JobType.MPI:
-                    environment["WSGRAM_RANK"] = str(rank)
-                with processes.marking(mark + rank):
-                    pid = self._spawn(program, words, environment, rank, stdout, opened[-1])
-                yield pid
-        except ValueError:
-            element = self._unfit_element()
-            why = (
-                f'<{element}> has a NUL, half a surrogate pair, or "=" in a variable\'s name; no program can take that'
-            )
-            raise bad_value(element, why) from None
-        finally:
-            for fd in opened:
-                os.close(fd)
+        if job.workspace:
+            self._check_inputs()
+            self._spool()
+        self._check_directory()
+        self.stdout = self._open_output("stdout", job.stdout)
+        if not job.join_output:
+            self.stderr = self._open_output("stderr", job.stderr)
+        self._variables = self._environment()
+        self._program, self._argv = self._command(self._variables["PATH"])
+        self._limits = features.resource_limits(job)
+        self._stdin = self._open_input()
+        if job.setup:
+            self._prepare_setup()
 
-    def setup_fault(self, rank: int, code: int) -> JobFault | None:
-        if not self._job.setup:
-            return None
-        return setup_lines.fault(self._job.setup, self._progress(rank), self._job.executable or "", code)
-
-    def _spawn(self, program: str, words: list[str], env: dict[str, str], rank: int, stdout: int, stderr: int) -> int:
+    def spawn(self, rank: int) -> int:
+        """Returns the pid. After an error, no program has been run."""
+        if self._job.job_type is not JobType.MPI:
+            self._variables["WSGRAM_RANK"] = str(rank)
+        if self._stdin is None:
+            self._stdin = self._open_input()
+        program, argv = self._program, self._argv
         if self._job.setup:
-            words = setup_lines.command(self._job, self._progress(rank), words)
-            program = words[0]
-        limits = features.resource_limits(self._job)
-        stdin = self._open("stdin", os.path.join(self._directory, self._job.stdin or os.devnull), os.O_RDONLY)
+            progress = self._markers.progress(self._mark, rank)
+            program, argv = self._shell, [self._shell, *setup_lines.arguments(self._job, progress, argv)]
         try:
-            if self._job.stdin and stat.S_ISDIR(os.fstat(stdin).st_mode):
-                raise bad_path("stdin", os.path.join(self._directory, self._job.stdin), errno.EISDIR)
-            child = subprocess.Popen(
-                words,
-                executable=program,
-                env=env,
-                cwd=self._directory,
-                stdin=stdin,
-                stdout=stdout,
-                stderr=stderr,
-                start_new_session=True,
-                preexec_fn=partial(_set_limits, limits) if limits else None,  # it rules out the faster vfork
-            )
+            pid = self._execute(program, argv, rank)
         except OSError as error:
-            advice = {errno.ENOENT: "; check its #! line", errno.ENOEXEC: "; a script needs a #! line"}
-            why = f'cannot start <executable> "{program}": {error.strerror}{advice.get(error.errno or 0, "")}'
-            raise not_started("executable", why) from None
+            if error.errno == errno.ENOEXEC and program != "/bin/sh" and programs.is_bare_script(program):
+                self._program, self._argv = "/bin/sh", ["/bin/sh", program, *argv[1:]]
+                return self.spawn(rank)
+            wait_if_short(error, "a process cannot be started")
+            if error.filename == self._directory:
+                raise bad_path("directory", self._directory, error.errno) from None
+            raise programs.failure(self._job, program, error.errno or errno.EIO) from None
         except subprocess.SubprocessError:
             raise bad_value("resourceLimit", "the system refused a <resourceLimit>") from None
-        finally:
-            os.close(stdin)
+        self._close_input()
+        return pid
+
+    def close(self) -> None:
+        """No further process will be started."""
+        self._close_input()
+        while self._outputs:
+            with contextlib.suppress(OSError):  # NFS reports the program's own failed writes here
+                os.close(self._outputs.pop())
+
+    def setup_fault(self, rank: int, code: int) -> JobFault | None:
+        return setup_lines.fault(self._job, self._markers.progress(self._mark, rank), code) if self._job.setup else None
+
+    def tidy(self) -> None:
+        """No process is left."""
+        self.close()
+        for rank in range(self.count if self._job.setup else 0):
+            with contextlib.suppress(OSError):
+                self._markers.progress(self._mark, rank).unlink()
+
+    def _execute(self, program: str, argv: list[str], rank: int) -> int:
+        with processes.marking(self._mark + rank):
+            child = subprocess.Popen(
+                argv,
+                executable=program,
+                env=self._variables,
+                cwd=self._directory,
+                stdin=subprocess.DEVNULL if self._stdin is None else self._stdin,
+                stdout=self._outputs[0],
+                stderr=self._outputs[-1],
+                umask=self._umask,
+                start_new_session=True,
+                preexec_fn=partial(_set_limits, self._limits) if self._limits else None,  # it rules out vfork
+            )
         child.returncode = 0  # or else `subprocess` would wait for it, and take its status from the reaper
         return child.pid
+
+    def _check_inputs(self) -> None:
+        try:
+            self._host.check_inputs(self._task)
+        except OSError as error:
+            wait_if_short(error, "the job's workspace cannot be used", space=True)
+            raise not_started("directory", str(error)) from None
 
     def _spool(self) -> Path:
         try:
             self._folder = self._folder or self._host.folder(self._task.job)
         except OSError as error:
+            wait_if_short(error, f"{error.filename} cannot be made in the spool", space=True)
             raise not_started(
                 "directory", f"cannot make {error.filename}: {error.strerror}; service.spool_dir can move the spool"
             ) from None
         return self._folder
 
-    def _progress(self, rank: int) -> Path:
-        return self._spool() / f"setup.{rank}"
+    def _prepare_setup(self) -> None:
+        self._shell = setup_lines.shell(self._host.settings.path)
+        for rank in range(self.count):
+            progress = self._markers.progress(self._mark, rank)
+            try:
+                progress.write_text(setup_lines.BEGUN)
+            except OSError as error:
+                wait_if_short(error, f"{progress} cannot be written", space=True)
+                raise not_started("setup", f"cannot write {progress} for the <setup> lines: {error.strerror}") from None
 
     def _check_directory(self) -> None:
         try:
@@ -122,20 +155,34 @@ class Launch:
         except OSError as error:
             raise bad_path("directory", self._directory, error.errno) from None
 
-    def _open_output(self, element: str, name: str | None) -> tuple[int, Output | None]:
+    def _open_output(self, element: str, name: str | None) -> Output | None:
         path = os.path.join(self._directory, name) if name else f"{self._spool()}/{element}"
-        fd = self._open(element, path, _APPEND)
-        found = os.fstat(fd)
-        return fd, Output(path, found.st_size) if stat.S_ISREG(found.st_mode) else None
-
-    def _open(self, element: str, path: str, flags: int) -> int:
         try:
-            # Without O_NONBLOCK, a FIFO would hold up the agent until its other end is opened.
-            fd = os.open(path, flags | os.O_NONBLOCK | os.O_NOCTTY, 0o666)
+            fd = _open_named(path, self._umask) if name else _open(path, _APPEND | os.O_CREAT)
         except OSError as error:
+            in_spool = self._folder is not None and Path(path).is_relative_to(self._folder.parent)
+            wait_if_short(error, f"{path} cannot be opened", space=in_spool)
             raise bad_path(element, path, error.errno) from None
-        os.set_blocking(fd, True)
-        return fd
+        self._outputs.append(fd)
+        found = os.fstat(fd)
+        return Output(path, found.st_size) if stat.S_ISREG(found.st_mode) else None
+
+    def _open_input(self) -> int | None:
+        if not self._job.stdin:
+            return None
+        path = os.path.join(self._directory, self._job.stdin)
+        if os.path.isdir(path):
+            raise bad_path("stdin", path, errno.EISDIR)
+        try:
+            return _open(path, os.O_RDONLY)
+        except OSError as error:
+            wait_if_short(error, f"{path} cannot be opened")
+            raise bad_path("stdin", path, error.errno) from None
+
+    def _close_input(self) -> None:
+        if self._stdin is not None:
+            os.close(self._stdin)
+            self._stdin = None
 
     def _environment(self) -> dict[str, str]:
         job = self._job
@@ -143,8 +190,6 @@ class Launch:
         if job.library_path and not job.setup:
             folders = filter(None, (environment.get("LD_LIBRARY_PATH"), *job.library_path))
             environment["LD_LIBRARY_PATH"] = ":".join(folders)
-        if "" in environment:
-            raise bad_value("environment", "a variable in <environment> has no name")
         return environment
 
     def _command(self, path: str) -> tuple[str, list[str]]:
@@ -155,7 +200,7 @@ class Launch:
         bare = "/" not in name and not os.path.isfile(program)
         if not job.setup:  # which can change PATH, or even build the program
             program = (bare and self._which(name, path)) or program
-            _check_executable(program, f"; nor is it in the job's PATH, {path}" if bare else "")
+            programs.check(program, self._directory, f"; nor is it in the job's PATH, {path}" if bare else "")
         if job.job_type is not JobType.MPI:
             return program, [name if bare else program, *job.arguments]
         settings = self._host.settings.managers.get(self._task.manager)
@@ -170,38 +215,26 @@ class Launch:
     def _which(self, name: str, path: str) -> str | None:
         return shutil.which(name, path=":".join(os.path.join(self._directory, part) for part in path.split(":")))
 
-    def _unfit_element(self) -> str:
-        """The element with a NUL or half a surrogate pair; failing that, a variable's name has an equals sign."""
-        job = self._job
-        texts = {
-            "executable": [job.executable],
-            "directory": [job.directory],
-            "stdin": [job.stdin],
-            "stdout": [job.stdout],
-            "stderr": [job.stderr],
-            "argument": job.arguments,
-            "libraryPath": job.library_path,
-            "setup": job.setup,
-        }
-        return next((element for element, values in texts.items() if not all(map(_fit, values))), "environment")
+
+def _open(path: str, flags: int, mode: int = 0o666) -> int:
+    # Without O_NONBLOCK, a FIFO would hold up the job until its other end is opened.
+    fd = os.open(path, flags | os.O_NONBLOCK | os.O_NOCTTY, mode)
+    os.set_blocking(fd, True)
+    return fd
 
 
-def _fit(text: str | None) -> bool:
+def _open_named(path: str, umask: int) -> int:
+    """A new file gets the mode that the job itself would give it, whatever the agent's umask is."""
+    with contextlib.suppress(FileNotFoundError):
+        return _open(path, _APPEND)
     try:
-        return b"\0" not in os.fsencode(text or "")
-    except UnicodeError:
-        return False
-
-
-def _check_executable(path: str, if_missing: str) -> None:
-    try:
-        mode = os.stat(path).st_mode
-    except OSError as error:
-        raise bad_path("executable", path, error.errno, if_missing) from None
-    if stat.S_ISDIR(mode):
-        raise bad_path("executable", path, errno.EISDIR)
-    if not stat.S_ISREG(mode) or not os.access(path, os.X_OK):
-        raise bad_path("executable", path, errno.EACCES)
+        os.getxattr(os.path.dirname(path), "system.posix_acl_default")
+    except OSError:
+        fd = _open(path, _APPEND | os.O_CREAT, 0o666 & ~umask)
+        with contextlib.suppress(OSError):  # not every file system has modes
+            os.fchmod(fd, 0o666 & ~umask)
+        return fd
+    return _open(path, _APPEND | os.O_CREAT)  # a default ACL takes the place of the umask
 
 
 def _set_limits(limits: dict[int, tuple[int, int]]) -> None:

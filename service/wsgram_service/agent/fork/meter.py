@@ -1,13 +1,14 @@
 """What a job uses, and its limits on CPU time and memory. Each limit is for one process with its descendants."""
 
-import asyncio
 import os
 import resource
-import time
+import signal
+from functools import partial
 
 from wsgram.model.description import JobDescription, JobType
 from wsgram.model.faults import Cause, JobFault
 from wsgram.model.status import Usage
+from wsgram_service.agent import threads
 from wsgram_service.agent.fork import processes
 from wsgram_service.agent.fork.faults import past_limit
 from wsgram_service.agent.fork.processes import Process
@@ -22,7 +23,7 @@ class Meter:
         self._job = job
         # All the ranks of an MPI job descend from one launcher.
         self._shares = job.processes if job.job_type is JobType.MPI else 1
-        self._began = self._ended = time.monotonic()
+        self._began = self._ended = 0.0
         self._user = self._system = 0.0
         self._peak_kb = 0
 
@@ -31,14 +32,26 @@ class Meter:
         wall, user, system = (round(value, 6) for value in (self._ended - self._began, self._user, self._system))
         return Usage(wall, user, system, self._peak_kb or None, _HOSTS)
 
-    def exited(self, usage: resource.struct_rusage) -> JobFault | None:
+    def began(self, moment: float) -> None:
+        if not self._began:
+            self._began = self._ended = moment
+
+    def exited(self, usage: resource.struct_rusage, moment: float) -> JobFault | None:
         """Count a process that has ended. It may have passed a limit between two samples."""
-        self._ended = time.monotonic()
+        self._ended = max(self._ended, moment)
         self._user += usage.ru_utime
         self._system += usage.ru_stime
         # Linux starts a child's peak at its parent's, so a figure that is not above the agent's says nothing.
         own = usage.ru_maxrss > resource.getrusage(resource.RUSAGE_SELF).ru_maxrss + 1024
         return self._judge(usage.ru_utime + usage.ru_stime, usage.ru_maxrss if own else 0)
+
+    def at_cpu_limit(self, status: int, usage: resource.struct_rusage) -> bool:
+        """Whether the signal that ended a process came from its resource limit on CPU time."""
+        for limit in self._job.resource_limits:
+            if limit.name == "cpu":
+                spent = limit.hard is not None and 0 <= limit.hard <= usage.ru_utime + usage.ru_stime + 0.1
+                return os.WTERMSIG(status) == signal.SIGXCPU or (os.WTERMSIG(status) == signal.SIGKILL and spent)
+        return False
 
     async def sample(self, members: Members) -> JobFault | None:
         ranks: dict[int, list[Process]] = {}
@@ -48,7 +61,7 @@ class Meter:
             resident_kb = sum(process.resident_kb for process in family)
             if len(family) > 1 and self._too_large(resident_kb):
                 # That sum counts a page again for each process that shares it.
-                resident_kb = await asyncio.to_thread(processes.proportional_kb, family)
+                resident_kb = await threads.run(partial(processes.proportional_kb, family))
             if fault := self._judge(sum(process.cpu_seconds for process in family), resident_kb):
                 return fault
         return None

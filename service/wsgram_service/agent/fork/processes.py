@@ -1,13 +1,15 @@
 """Finding and signalling a job's processes.
 
-Each of a job's processes is started with a random number as its soft RLIMIT_LOCKS, which Linux has not enforced since
+Each of a job's processes is started with a large number as its soft RLIMIT_LOCKS, which Linux has not enforced since
 2.4. That mark passes through fork, exec, setsid and an emptied environment, and it can be journaled before there is a
 process. A descendant that changes it is still known by its parent or its session, and once seen, by its start time.
 """
 
 import contextlib
+import hashlib
 import os
 import resource
+import time
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cache
 from typing import NamedTuple
@@ -37,9 +39,10 @@ def boot_id() -> str:
         return file.read().strip()
 
 
-def new_mark() -> int:
-    """For a job's first process; the others count up from it."""
-    return _LEAST_MARK | int.from_bytes(os.urandom(5)) << _RANK_BITS
+def mark_for(folder: str, job: str) -> int:
+    """For a job's first process; the others count up from it. An agent that has lost its journal can still tell it."""
+    digest = hashlib.blake2b(os.fsencode(f"{os.geteuid()} {folder} {job}"), digest_size=5).digest()
+    return _LEAST_MARK | int.from_bytes(digest) << _RANK_BITS
 
 
 @contextlib.contextmanager
@@ -77,6 +80,11 @@ def look_up(pid: int) -> Process | None:
     parent, group, session = map(int, fields[1:4])
     cpu_seconds = sum(map(int, fields[11:15])) / _TICKS
     return Process(pid, int(fields[19]), parent, group, session, dead, cpu_seconds, int(fields[21]) * _PAGE_KB)
+
+
+def began_by(process: Process) -> float:
+    """The monotonic time at which the kernel's tick of its start was over."""
+    return time.monotonic() - time.clock_gettime(time.CLOCK_BOOTTIME) + (process.start + 1) / _TICKS
 
 
 def everyone() -> dict[int, Process]:

@@ -1,51 +1,47 @@
 """Fork's queue: first come, first served, up to a number of processes."""
 
 import asyncio
-import time
+import contextlib
+import itertools
+import os
+import resource
 from collections import OrderedDict
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from datetime import datetime
 from functools import partial
-from typing import Any, Protocol
+from typing import Any
 
-from wsgram.model.faults import Cause, JobFault
+from wsgram.model.faults import JobFault
 from wsgram.model.states import Control
 from wsgram.model.status import ManagerInfo, QueueInfo
 from wsgram.version import __version__
 from wsgram_service.agent import endings
 from wsgram_service.agent.fork import features, processes
-from wsgram_service.agent.fork.execution import Execution
-from wsgram_service.agent.fork.faults import LaunchError, past_limit
-from wsgram_service.agent.fork.reaper import Reaper
-from wsgram_service.agent.fork.tree import Scanner, Tree
+from wsgram_service.agent.fork.clocks import Calendar, has_come
+from wsgram_service.agent.fork.execution import Execution, Facilities
+from wsgram_service.agent.fork.faults import LaunchError, past_deadline
+from wsgram_service.agent.fork.host import ForkHost
+from wsgram_service.agent.fork.markers import Markers
+from wsgram_service.agent.fork.tree import Tree
 from wsgram_service.agent.protocol import Phase, Report, Step, Task
-from wsgram_service.agent.runner import Host, RefusedError
+from wsgram_service.agent.runner import RefusedError
 
-#: How many jobs one sync lets start. If the agent dies before it has started them all, the rest are lost too.
+#: How many jobs one sync lets start. If the host fails before they have all started, the rest are lost too.
 _BATCH = 8
-#: Timers stand still while the machine sleeps and ignore a change of the clock, so a long one is set in parts.
-_CLOCK_CHECK_SECONDS = 600.0
-
-
-class ForkHost(Host, Protocol):
-    """`note` in its two halves, so that a job's start needs no coroutine and shares a sync with others."""
-
-    def jot(self, task: Task, facts: Mapping[str, Any]) -> None:
-        """Add to the task's facts without waiting for the disk."""
-
-    def when_synced(self, action: Callable[[], None]) -> None:
-        """Call `action` once all that was journaled so far is on disk."""
+_RETRY_SECONDS = 0.5
+#: Jobs' first processes take at most one part in so many of `ulimit -u`, so that they can start children of their own.
+_PROCESS_SHARE = 4
+_NOT_BEGUN = {"boot": None, "mark": None}
 
 
 @dataclass(slots=True, eq=False)
 class _Job:
     task: Task
     held: bool
-    mark: int | None = None  # once it has its slots
+    mark: int
+    admitted: bool = False  # it has its slots
     execution: Execution | None = None
-    start_timer: asyncio.TimerHandle | None = None
-    deadline_timer: asyncio.TimerHandle | None = None
+    retried: bool = False
 
     @property
     def slots(self) -> int:
@@ -56,13 +52,18 @@ class ForkRunner:
     def __init__(self, host: ForkHost) -> None:
         self._host = host
         self._loop = asyncio.get_running_loop()
-        self._reaper = Reaper()
-        self._scanner = Scanner()
+        self._markers = Markers(host.own_folder)
+        self._shared = Facilities(host, self._markers)
+        self._start_times, self._deadlines = Calendar(), Calendar()
         self._jobs: dict[str, _Job] = {}
         self._ready: OrderedDict[_Job, None] = OrderedDict()  # these wait for nothing but slots
-        self._starting: list[_Job] = []  # and these for the journal
+        self._starting: list[_Job] = []  # these for the journal
+        self._blocked: OrderedDict[_Job, str] = OrderedDict()  # and these for the end of a shortage
+        self._retry: asyncio.TimerHandle | None = None
         self._used = self._wanted = self._running = 0
-        self._burials: set[asyncio.Task[None]] = set()
+        self._losses: set[asyncio.Task[None]] = set()
+        # An earlier agent's jobs are all recovered before the loop's next turn.
+        self._loop.call_soon(lambda: self._markers.sweep([job.mark for job in self._jobs.values()]))
 
     def start(self, tasks: Sequence[Task], array: bool) -> None:
         for task in tasks:
@@ -70,18 +71,25 @@ class ForkRunner:
         self._admit()
 
     def recover(self, task: Task, facts: Mapping[str, Any], last: Report | None) -> None:
-        if facts or (last and last.started):
-            burial = self._loop.create_task(self._bury(task, facts, last))
-            self._burials.add(burial)
-            burial.add_done_callback(self._burials.discard)
+        started = bool(last and last.started)
+        if not started and facts.get("boot") == processes.boot_id() and self._markers.is_unstarted(facts["mark"]):
+            self._host.append_facts(task, facts := _NOT_BEGUN)
+        if started or any(facts.values()):
+            loss = self._loop.create_task(self._give_up(task, facts, last))
+            self._losses.add(loss)
+            loss.add_done_callback(self._losses.discard)
         else:
             self._enter(task, last.held if last else task.description.queue_hold)
             self._admit()
 
+    async def end_strays(self, job: str) -> None:
+        """End the processes of a job that the journal does not know."""
+        await Tree(self._shared.scanner, self._mark(job)).end()
+
     def cancel(self, job: str) -> None:
         if found := self._jobs.get(job):
             if found.execution:
-                found.execution.end(endings.CANCELLED)
+                found.execution.interrupt(endings.CANCELLED)
             else:
                 self._fail(found, endings.CANCELLED)
 
@@ -90,10 +98,10 @@ class ForkRunner:
         if not found:
             raise RefusedError(f"cannot {action} the job: it is ending")
         if action in (Control.SUSPEND, Control.RESUME):
-            if not found.execution:
+            if not (found.execution and found.execution.started):
                 raise RefusedError(f"cannot {action} the job: it has not started; it can be held in the queue")
             await (found.execution.suspend() if action is Control.SUSPEND else found.execution.resume())
-        elif found.mark is not None:
+        elif found.admitted:
             if action is Control.HOLD:
                 raise RefusedError("cannot hold the job: it has left the queue; it can be suspended")
         elif found.held != (action is Control.HOLD):
@@ -106,10 +114,19 @@ class ForkRunner:
         load = QueueInfo("default", slots, max(0, slots - self._used), self._running, len(self._jobs) - self._running)
         return ManagerInfo(load, (load,), __version__)
 
+    def _mark(self, job: str) -> int:
+        return processes.mark_for(self._host.own_folder.path, job)
+
     def _enter(self, task: Task, held: bool) -> None:
-        job = self._jobs[task.job] = _Job(task, held)
-        if self._passes_checks(job) and not (task.description.deadline and self._expired(job)):
-            self._place(job, report=False)
+        job = self._jobs[task.job] = _Job(task, held, self._mark(task.job))
+        if not self._passes_checks(job):
+            return
+        if deadline := task.description.deadline:
+            if has_come(deadline):
+                self._expire(job)
+                return
+            self._deadlines.set(job, deadline, partial(self._expire, job))
+        self._place(job, report=False)
 
     def _passes_checks(self, job: _Job) -> bool:
         try:
@@ -119,42 +136,38 @@ class ForkRunner:
             return False
         return True
 
-    def _expired(self, job: _Job) -> bool:
-        """End the job if its deadline has passed, or else look again then."""
+    def _expire(self, job: _Job) -> None:
         deadline = job.task.description.deadline
         assert deadline
-        job.deadline_timer = self._at(deadline, lambda: self._expired(job))
-        if job.deadline_timer:
-            return False
-        fault = past_limit(Cause.TIME_LIMIT, "deadline", f"deadline of {deadline.isoformat()}")
         if job.execution:
-            job.execution.deadline_passed(fault)
+            job.execution.interrupt(past_deadline(deadline, job.execution.started))
         else:
-            self._fail(job, fault)
-        return True
+            self._fail(job, past_deadline(deadline, started=False))
 
-    def _at(self, moment: datetime, action: Callable[[], object]) -> asyncio.TimerHandle | None:
-        """None if the moment has come. `action` may be called early."""
-        left = moment.timestamp() - time.time()
-        return self._loop.call_later(min(left, _CLOCK_CHECK_SECONDS), action) if left > 0 else None
+    def _limit(self) -> tuple[int, str]:
+        """How many processes may run, and the setting that says so."""
+        limit = self._host.settings.max_fork_processes
+        allowed = resource.getrlimit(resource.RLIMIT_NPROC)[0]
+        if 0 <= allowed < limit * _PROCESS_SHARE and os.getuid():
+            return max(1, allowed // _PROCESS_SHARE), f"ulimit -u is {allowed}"
+        return limit, f"limits.fork_processes is {limit}"
 
     def _place(self, job: _Job, report: bool) -> None:
         """Put a job that has not started where it belongs. One that can start at once is not reported as queued."""
         self._withdraw(job)
         start_time = job.task.description.start_time
-        limit = self._host.settings.max_fork_processes
-        if start_time and not job.held:
-            job.start_timer = self._at(start_time, lambda: self._start_time_came(job))
         reason: str | None
         if job.held:
             reason = "held in the queue"
-        elif start_time and job.start_timer:
+        elif start_time and not has_come(start_time):
+            self._start_times.set(job, start_time, partial(self._start_time_came, job))
             reason = f"waiting for its start time, {start_time.isoformat()}"
         else:
+            limit, setting = self._limit()
+            ahead = self._used + self._wanted
+            reason = f"waiting for a free process ({setting})" if ahead and ahead + job.slots > limit else None
             self._ready[job] = None
             self._wanted += job.slots
-            crowded = self._used + self._wanted > limit
-            reason = f"waiting for a free process (limits.fork_processes is {limit})" if crowded else None
         if reason or report:
             self._host.report(Report(job.task.job, Step.RUN, Phase.QUEUED, held=job.held, reason=reason))
 
@@ -163,37 +176,77 @@ class ForkRunner:
         self._admit()
 
     def _withdraw(self, job: _Job) -> None:
-        if job.start_timer:
-            job.start_timer.cancel()
-            job.start_timer = None
+        self._start_times.cancel(job)
+        if self._blocked.pop(job, None) and not self._blocked:
+            self._host.trouble("Fork", None)
         if job in self._ready:
             del self._ready[job]
             self._wanted -= job.slots
 
     def _admit(self) -> None:
-        limit = self._host.settings.max_fork_processes
         while self._ready and len(self._starting) < _BATCH:
             job = next(iter(self._ready))
-            if job.slots > limit and not self._passes_checks(job):  # the limit has been lowered
+            if job.slots > self._host.settings.max_fork_processes and not self._passes_checks(job):  # it was lowered
                 continue
-            if self._used + job.slots > limit:
+            if self._used and self._used + job.slots > self._limit()[0]:
                 break
             self._withdraw(job)
             self._used += job.slots
-            job.mark = processes.new_mark()
-            self._host.jot(job.task, {"boot": processes.boot_id(), "mark": job.mark})
+            job.admitted = True
+            self._markers.set_unstarted(job.mark)
+            self._host.append_facts(job.task, {"boot": processes.boot_id(), "mark": job.mark})
             self._starting.append(job)
             self._host.when_synced(partial(self._launch, job))
 
     def _launch(self, job: _Job) -> None:
         self._starting.remove(job)
-        if self._jobs.get(job.task.job) is job:
-            assert job.mark
-            self._running += 1
-            job.execution = Execution(self._host, job.task, self._scanner, job.mark, partial(self._leave, job))
-            job.execution.start(self._reaper)
-            self._host.jot(job.task, {"processes": list(job.execution.tree.known)})
+        try:
+            if self._jobs.get(job.task.job) is job:
+                leave, block = partial(self._leave, job), partial(self._block, job)
+                job.execution = Execution(self._shared, job.task, job.mark, leave, block)
+                self._running += 1
+                job.execution.start()
+                if job.retried and job.execution:
+                    self._unblock(2)  # so a long queue is soon under way, and a lasting shortage costs few attempts
+        except Exception as error:
+            self._fail(job, endings.bug_fault(error))
+            raise
+        finally:
+            self._admit()
+
+    def _block(self, job: _Job, reason: str) -> None:
+        """Set aside a job that could not start, so that those that lack nothing can pass it."""
+        self._release(job)
+        self._markers.set_unstarted(job.mark)
+        self._host.append_facts(job.task, _NOT_BEGUN)
+        self._blocked[job] = reason
+        self._host.report(Report(job.task.job, Step.RUN, Phase.QUEUED, reason=reason))
+        self._host.trouble("Fork", f"jobs are {reason}")
+        self._retry = self._retry or self._loop.call_later(_RETRY_SECONDS, self._try_again)
+
+    def _try_again(self) -> None:
+        self._retry = self._loop.call_later(_RETRY_SECONDS, self._try_again) if self._blocked else None
+        self._unblock(1)
         self._admit()
+
+    def _unblock(self, count: int) -> None:
+        for job in reversed(list(itertools.islice(self._blocked, count))):
+            self._withdraw(job)
+            job.retried = True
+            self._ready[job] = None
+            self._ready.move_to_end(job, last=False)
+            self._wanted += job.slots
+
+    def _release(self, job: _Job) -> None:
+        if job.admitted:
+            self._used -= job.slots
+            job.admitted = False
+        if job.execution:
+            self._running -= 1
+            job.execution = None
+        if self._ready or self._blocked:
+            # Not at once: the next job may be cancelled by the same message as this one.
+            self._loop.call_soon(self._admit)
 
     def _fail(self, job: _Job, fault: JobFault) -> None:
         self._leave(job, endings.failed(job.task.job, Step.RUN, fault))
@@ -201,25 +254,23 @@ class ForkRunner:
     def _leave(self, job: _Job, end: Report) -> None:
         del self._jobs[job.task.job]
         self._withdraw(job)
-        if job.deadline_timer:
-            job.deadline_timer.cancel()
-        if job.mark is not None:
-            self._used -= job.slots
-        if job.execution:
-            self._running -= 1
-            job.execution = None
+        self._deadlines.cancel(job)
+        if end.started:
+            self._unblock(1)
+        else:
+            with contextlib.suppress(OSError):
+                self._markers.clear_unstarted(job.mark)
+        self._release(job)
         self._host.report(end)
-        if self._ready:
-            # Not at once: the next job may be cancelled by the same message as this one.
-            self._loop.call_soon(self._admit)
 
-    async def _bury(self, task: Task, facts: Mapping[str, Any], last: Report | None) -> None:
+    async def _give_up(self, task: Task, facts: Mapping[str, Any], last: Report | None) -> None:
         """End what is left of a job whose exit nobody can collect."""
-        rebooted = facts.get("boot", processes.boot_id()) != processes.boot_id()
-        why = "its host restarted" if rebooted else "the agent that was running it died"
+        rebooted = (facts.get("boot") or processes.boot_id()) != processes.boot_id()
+        why = facts.get("doubt") or ("its host restarted" if rebooted else "the agent that was running it died")
         try:
-            if "mark" in facts and not rebooted:
-                await Tree(self._scanner, facts["mark"], map(tuple, facts.get("processes", ()))).end()
+            if not rebooted:
+                mark = facts.get("mark") or self._mark(task.job)
+                await Tree(self._shared.scanner, mark, map(tuple, facts.get("processes", ()))).end()
         finally:
             last = last or Report(task.job, Step.RUN, Phase.QUEUED)
             self._host.report(endings.cut_short(last, endings.lost_fault(why)))

@@ -5,8 +5,9 @@ import logging
 import signal
 import time
 from collections.abc import Callable, Iterable
-from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
+from wsgram_service.agent import threads
 from wsgram_service.agent.fork import processes
 from wsgram_service.agent.fork.processes import Process
 
@@ -26,7 +27,6 @@ class Scanner:
         self.seconds = 0.0  # how long the last pass took
         self._asking: list[tuple[Tree, asyncio.Future[Members]]] = []
         self._worker: asyncio.Task[None] | None = None
-        self._thread = ThreadPoolExecutor(1)  # its own, so that no cancel waits behind a slow disk
 
     async def members(self, tree: "Tree") -> Members:
         answer: asyncio.Future[Members] = asyncio.get_running_loop().create_future()
@@ -42,11 +42,16 @@ class Scanner:
             began = time.monotonic()
             try:
                 marks = [tree.mark for tree, _ in asking]
-                found = await asyncio.wrap_future(self._thread.submit(processes.census, marks, known))
-            except (OSError, RuntimeError) as error:  # no descriptor, memory or thread to spare at present
+                found = await threads.run(partial(processes.census, marks, known))
+            except (OSError, MemoryError) as error:  # no descriptor or memory to spare at present
                 _log.warning("cannot list processes: %s", error)
                 self._asking += asking
                 await asyncio.sleep(_MAX_LOOK_SECONDS)
+                continue
+            except Exception as error:
+                for _, answer in asking:
+                    if not answer.done():
+                        answer.set_exception(error)
                 continue
             self.seconds = time.monotonic() - began
             for tree, answer in asking:
@@ -62,8 +67,10 @@ class Tree:
         self._scanner = scanner
 
     async def members(self) -> Members:
+        before = set(self.known)
         found = await self._scanner.members(self)
-        self.known = {(process.pid, process.start): rank for process, rank in found.items()}
+        started_since = {process: rank for process, rank in self.known.items() if process not in before}
+        self.known = started_since | {(process.pid, process.start): rank for process, rank in found.items()}
         return found
 
     async def send(self, number: int) -> None:
@@ -82,13 +89,13 @@ class Tree:
     async def end(
         self,
         term_after: float = 0.0,
-        kill_after: float = KILL_SECONDS,
+        grace: float = KILL_SECONDS,
         among: Callable[[Process], bool] = lambda _: True,
     ) -> None:
         """Returns once all that the account may signal are dead. What a handler of TERM starts may run until KILL."""
         began = time.monotonic()
         pause = _FIRST_LOOK_SECONDS
-        warned = False
+        warned: float | None = None
         empty = 0
         # A pass misses the child of a process that forks and exits while it runs, so one empty pass is not proof.
         while empty < 2:
@@ -96,13 +103,13 @@ class Tree:
             empty = 0 if left else empty + 1
             if not left:
                 continue
-            waited = time.monotonic() - began
-            if waited >= kill_after:
+            # The grace counts from the TERM, however late the agent got round to that.
+            if not grace or (warned and time.monotonic() - warned >= grace):
                 processes.send(left, signal.SIGKILL)
-            elif waited >= term_after and not warned:
+            elif not warned and time.monotonic() - began >= term_after:
                 # Parents first: one that saw its child die could otherwise go on to its next command.
                 left.sort(key=lambda process: (process.start, process.pid))
                 processes.send(left, signal.SIGTERM, signal.SIGCONT)
-                warned, pause = True, _FIRST_LOOK_SECONDS
+                warned, pause = time.monotonic(), _FIRST_LOOK_SECONDS
             await asyncio.sleep(pause)
             pause = min(pause * 2, _MAX_LOOK_SECONDS)
