@@ -7,11 +7,11 @@ from hypothesis import strategies as st
 from tests.support import descriptions
 from tests.support.descriptions import FIELDS, HOME, JOBS, names, plain_texts, positive
 from wsgram import formats
-from wsgram.formats.vocabulary import ELEMENTS
 from wsgram.model import variables
 from wsgram.model.description import JobDescription, MultiJobDescription
 from wsgram.model.errors import DescriptionError
 from wsgram.model.staging import Staging, Transfer
+from wsgram.model.vocabulary import ELEMENTS
 
 OTHERS = ("sss", "jsdl", "rsl")
 paths = st.tuples(st.sampled_from(["x", "/x", HOME + "/x"]), plain_texts).map(lambda parts: "".join(parts).strip())

@@ -25,7 +25,7 @@ SAVED = {
 
 @pytest.mark.parametrize("save", SAVED.values(), ids=SAVED)
 def test_however_a_file_is_saved_it_means_the_same(save):
-    assert len(GOOD) == 14
+    assert len(GOOD) == 15
     for path in GOOD:
         assert formats.read(save(path.read_text())).description == formats.read_file(path).description, path.name
 

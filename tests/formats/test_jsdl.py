@@ -31,10 +31,11 @@ def test_the_posix_file():
 
 def test_the_hpc_profile_file():
     job = formats.read_file(JOBS / "12-hpc-profile.jsdl").description
-    home = f"file:///{HOME}/"
-    assert job.stage_in.transfers == (Transfer(home + "birds.txt", home + "list.in"),)
-    assert job.stage_out.transfers == (Transfer(home + "first.tmp", home + "profile.out"),)
-    assert [deletion.url for deletion in job.clean_up.deletions] == [home + "list.in", home + "first.tmp"]
+    home, own = f"file:///{HOME}/", "file:///${GLOBUS_WORKSPACE}/"
+    assert job.workspace
+    assert job.stage_in.transfers == (Transfer(home + "birds.txt", own + "list.in"),)
+    assert job.stage_out.transfers == (Transfer(own + "first.tmp", home + "profile.out"),)
+    assert [deletion.url for deletion in job.clean_up.deletions] == [own + "list.in", own + "first.tmp"]
 
 
 def test_the_program_starts_once_on_all_its_cpus():

@@ -12,7 +12,8 @@ from wsgram.model.description import JobDescription
 from wsgram.model.endpoint import Endpoint
 from wsgram.model.faults import FaultKind
 from wsgram.model.staging import CleanUp, Deletion, Staging, Transfer, TransferOptions
-from wsgram_service.staging.urls import check, parse, shown
+from wsgram.model.urls import parse, shown
+from wsgram_service.jobs.flaws import flaw as check
 
 
 def stage_out(destination, source="file:///results", **options):

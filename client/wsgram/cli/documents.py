@@ -3,6 +3,7 @@
 import argparse
 import os
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -19,17 +20,24 @@ _FILE_HELP = "a job file in GRAM XML, SSS, JSDL or RSL; - is stdin"
 
 def check_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", metavar="FILE", help=_FILE_HELP)
+    parser.add_argument(
+        "-Ft", "--manager", type=values.filled, help="also find what this manager refuses (default: the file's own)"
+    )
     terminal.add_json(parser)
-    parser.epilog = "Exits 2, with the line and the cause of each problem, if the file is bad. Warnings exit 0."
+    parser.epilog = "Exits 2, with the line and the cause of each problem, if the job cannot run. Warnings exit 0."
 
 
 def check_command(args: argparse.Namespace) -> int:
+    from wsgram.cli.verification import verified
+
     try:
-        found = read_job_file(args.file)
+        found = verified(args.file, args.manager)
     except DescriptionError as error:
         if args.json:
             terminal.print_json({"problems": to_plain(error.problems, defaults=True)})
         raise
+    for warning in found.warnings:
+        terminal.say(str(replace(warning, message=f"warning: {warning.message}")), "yellow", prefix=False)
     description = found.description
     if isinstance(description, JobDescription):
         kind, plain = "job", _plain(description)

@@ -7,7 +7,7 @@ import os
 from dataclasses import dataclass
 
 from wsgram.model.description import Description
-from wsgram.model.errors import DescriptionError, Problem
+from wsgram.model.errors import Problem
 
 __all__ = ["FORMATS", "MAX_FILE_BYTES", "Reading", "Writing", "read", "read_file", "write"]
 
@@ -30,13 +30,9 @@ class Writing:
 
 def read_file(path: str | os.PathLike[str]) -> Reading:
     """Read a job file in any format. Raises DescriptionError, also if the file cannot be opened."""
-    source = os.fspath(path)
-    try:
-        with open(source, "rb") as file:
-            data = file.read(MAX_FILE_BYTES + 1)
-    except OSError as error:
-        raise DescriptionError([Problem(f"cannot read the file: {error.strerror}", source=source)]) from None
-    return read(data, source)
+    from wsgram.formats.files import content
+
+    return read(content(os.fspath(path)), os.fspath(path))
 
 
 def read(data: bytes, source: str | None = None) -> Reading:
@@ -45,8 +41,6 @@ def read(data: bytes, source: str | None = None) -> Reading:
     from wsgram.formats.report import Report
 
     report = Report(source)
-    if len(data) > MAX_FILE_BYTES:
-        report.stop(None, f"the file is larger than {MAX_FILE_BYTES >> 20} MiB, the limit for a job file")
     description, name = understood(data, report)
     return Reading(description, name, tuple(report.warnings))
 

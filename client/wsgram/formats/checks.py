@@ -1,71 +1,36 @@
-"""Values that no job can have, whatever the format. Every reader and writer refuses them."""
+"""What every reader and writer refuses: the model's impossible values, and other people's XML that is malformed."""
 
-import re
-from collections.abc import Callable, Iterator
-from dataclasses import fields, is_dataclass
-from operator import attrgetter
-from typing import Any
+from collections.abc import Iterator, Sequence
 
-from wsgram.formats.report import printable, quoted, suggestion
-from wsgram.formats.vocabulary import ELEMENTS, TERMS, TRANSFER_OPTIONS, UNLIMITED, WRAPPER, Kind
-from wsgram.model.description import (
-    RESOURCE_LIMITS,
-    Condition,
-    Dependency,
-    Description,
-    IndexRange,
-    JobDescription,
-    ResourceLimit,
-)
-from wsgram.model.endpoint import Endpoint
+from wsgram.model import validation
+from wsgram.model.description import Description, JobDescription
 from wsgram.model.errors import Problem, ProtocolError
-from wsgram.model.staging import CleanUp, Staging
-from wsgram.wire import markup, reading
+from wsgram.model.messages import printable
+from wsgram.model.validation import values
+from wsgram.model.vocabulary import ELEMENTS, WRAPPER
+from wsgram.wire import reading
 from wsgram.wire.names import NAMESPACES
 
-LARGEST = 10**15
-_LARGEST_INT = 2**31 - 1
-_LARGEST_LIMIT = 2**63 - 1
-_NOT_BYTES = re.compile("[\x00\ud800-\udc7f\udd00-\udfff]")
-_EMAIL = r"[A-Za-z0-9_][A-Za-z0-9.!#$%&'*+/=?^_`{|}~-]*(@[A-Za-z0-9][A-Za-z0-9.-]*)?"
-_CONDOR_COMMAND = r"\+?[A-Za-z_][A-Za-z0-9_.]*"
 _OUR_TAG = f"{{{NAMESPACES['wg']}}}"
 _WRAPPERS = (WRAPPER, _OUR_TAG + WRAPPER, f"{{{NAMESPACES['desc']}}}{WRAPPER}")
-_FIELDS = tuple(ELEMENTS)
-_values = attrgetter(*_FIELDS)
-Complaints = Iterator[str]
 
 
 def problems(description: Description) -> list[Problem]:
     """All that makes `description` impossible. A bad `count` or a missing executable fails the job later instead."""
-    if isinstance(description, JobDescription):
-        return [Problem(printable(message)) for _, message in findings(description)]
-    found = [] if description.jobs else [Problem("<multiJob> needs at least one <job>")]
-    if description.defaults:
-        found += problems(description.defaults)
-    for number, job in enumerate(description.jobs, 1):
-        found += [Problem(f"job {number}: {problem.message}") for problem in problems(job)]
-    return found
+    return [Problem(printable(str(flaw))) for flaw in validation.value_flaws(description, findings)]
 
 
 def findings(job: JobDescription) -> Iterator[tuple[str, str]]:
     """The same for one job, as (field, message), so that a reader can add the line."""
-    for field, value in given(job):
-        if bad := _NOT_BYTES.search(value if type(value) is str else all_text(value)):
-            what = "a NUL character, which no program can receive" if bad[0] == "\0" else "half of a surrogate pair"
-            yield field, f"<{ELEMENTS[field]}> holds {what}"
-        if check := _CHECKS.get(field):
-            for complaint in check(value):
-                yield field, f"<{ELEMENTS[field]}> {complaint}"
-
-
-def given(job: JobDescription) -> list[tuple[str, Any]]:
-    """The fields that are set, with their values, in the order of GRAM XML."""
-    return [
-        (field, value)
-        for field, value in zip(_FIELDS, _values(job), strict=True)
-        if value is not None and value is not False and value != ()
-    ]
+    yield from values.findings(job)
+    for complaint in _extensions(job.extensions):
+        yield "extensions", f"<extensions> {complaint}"
+    endpoints = {field: getattr(job, field) for field in ("factory", "job_credential", "staging_credential")}
+    for field in ("stage_in", "stage_out", "clean_up"):
+        endpoints[field] = (request := getattr(job, field)) and request.credential
+    for field, endpoint in endpoints.items():
+        if endpoint and any(_element(xml) is None for xml in endpoint.references):
+            yield field, f"<{ELEMENTS[field]}> has a reference property that is not one XML element"
 
 
 def is_ours(node: reading.Element) -> bool:
@@ -77,108 +42,6 @@ def is_wrapper(node: reading.Element) -> bool:
     return node.tag in _WRAPPERS or str(node.tag).endswith(f"/gram/job/description}}{WRAPPER}")
 
 
-def all_text(value: Any) -> str:
-    """Every string inside a field's value."""
-    if isinstance(value, str):
-        return value
-    if isinstance(value, tuple):
-        return " ".join([item if type(item) is str else all_text(item) for item in value])
-    if is_dataclass(value):
-        return " ".join([all_text(getattr(value, field.name)) for field in fields(value)])
-    return ""
-
-
-def _within(value: object, least: int, most: int) -> bool:
-    return type(value) is int and least <= value <= most
-
-
-def _number(least: int, most: int = LARGEST) -> Callable[[Any], Complaints]:
-    def check(value: Any) -> Complaints:
-        if _within(value, least, most):
-            return
-        if type(value) is int and value > most:
-            yield "is too large"
-        else:
-            wanted = {1: "a positive whole number", 0: "a whole number, 0 or more"}.get(least, "a whole number")
-            yield f"must be {wanted}, not {quoted(str(value))}"
-
-    return check
-
-
-def _duration(seconds: Any) -> Complaints:
-    if type(seconds) is int and seconds < 0:
-        yield "cannot be negative; leave it out for no limit"
-    else:
-        yield from _number(0)(seconds)
-
-
-def _environment(pairs: tuple[tuple[str, str], ...]) -> Complaints:
-    for name, _ in pairs:
-        if not name:
-            yield "has a variable with no name"
-        elif "=" in name:
-            yield f'has the name {quoted(name)}; a name cannot hold "=", so give the value apart from it'
-
-
-def _emails(addresses: tuple[str, ...]) -> Complaints:
-    for address in addresses:
-        if len(address) > 254 or not re.fullmatch(_EMAIL, address):
-            yield f"must be one plain address such as user@example.org, not {quoted(address)}"
-
-
-def _array(indices: IndexRange) -> Complaints:
-    if not (
-        _within(indices.first, 0, _LARGEST_INT)
-        and _within(indices.last, indices.first, _LARGEST_INT)
-        and _within(indices.step, 1, _LARGEST_INT)
-    ):
-        shown = f"{indices.first}-{indices.last}:{indices.step}"
-        yield f"must be FIRST-LAST:STEP with 0 <= FIRST <= LAST <= {_LARGEST_INT} and a positive STEP, not {shown}"
-
-
-def _after(dependencies: tuple[Dependency, ...]) -> Complaints:
-    for dependency in dependencies:
-        if not dependency.job:
-            yield "names no job"
-        if dependency.exit_code is not None and dependency.condition is not Condition.EXIT:
-            yield f"has an exit code, which goes with {Condition.EXIT}, not with {dependency.condition}"
-        elif dependency.exit_code is not None and not _within(dependency.exit_code, 0, 255):
-            yield f"waits for exit code {dependency.exit_code}, but exit codes go from 0 to 255"
-
-
-def _limits(limits: tuple[ResourceLimit, ...]) -> Complaints:
-    seen = set()
-    for limit in limits:
-        name, soft, hard = quoted(limit.name), limit.soft, limit.hard
-        if limit.name not in RESOURCE_LIMITS:
-            yield f"cannot be named {name}{suggestion(limit.name, RESOURCE_LIMITS)}"
-        elif limit.name in seen:
-            yield f"sets {name} twice; keep one"
-        elif not all(side is None or _within(side, UNLIMITED, _LARGEST_LIMIT) for side in (soft, hard)):
-            yield f"{name} must be a whole number, 0 or more, or unlimited"
-        elif soft is not None and hard is not None and hard != UNLIMITED and not 0 <= soft <= hard:
-            yield f"{name} has a soft limit above its hard limit"
-        seen.add(limit.name)
-
-
-def _umask(mask: Any) -> Complaints:
-    if not _within(mask, 0, 0o777):
-        yield f"must be a number from 0 to 0o777, not {f'{mask:#o}' if type(mask) is int else quoted(str(mask))}"
-
-
-def _condor_submit(lines: tuple[tuple[str, str], ...]) -> Complaints:
-    for name, value in lines:
-        if not re.fullmatch(_CONDOR_COMMAND, name) or name.lower() == "queue":
-            yield f"needs the name of a submit command, such as Requirements, not {quoted(name)}"
-        elif "\n" in value or "\r" in value or value.rstrip().endswith("\\"):
-            yield f"{quoted(name)} must be one line that does not end in a backslash"
-
-
-def _no_blanks(items: tuple[str, ...]) -> Complaints:
-    if not all(map(str.strip, items)):
-        yield "is empty"
-
-
 def _element(xml: bytes) -> reading.Element | None:
     """`xml` parsed, if it can be set into a message as it is."""
     try:
@@ -188,64 +51,10 @@ def _element(xml: bytes) -> reading.Element | None:
         return None
 
 
-def _extensions(elements: tuple[bytes, ...]) -> Complaints:
+def _extensions(elements: Sequence[bytes]) -> Iterator[str]:
     for xml in elements:
         node = _element(xml)
         if node is None:
             yield f"takes XML elements as UTF-8 bytes with no declaration, not {xml[:80]!r}"
         elif is_ours(node):
             yield f"is for other people's elements; set wsgram's <{reading.local_name(node)}> through its own field"
-
-
-def _endpoint(endpoint: Endpoint) -> Complaints:
-    if not endpoint.address.strip():
-        yield "has an empty address"
-    if not markup.carries(all_text(endpoint)):
-        yield "holds a character that no address or key can have"
-    if any(_element(xml) is None for xml in endpoint.references):
-        yield "has a reference property that is not one XML element"
-
-
-def _request(request: Staging | CleanUp) -> Complaints:
-    numbers = [("concurrency", request.concurrency), ("maxAttempts", request.max_attempts)]
-    if isinstance(request, Staging):
-        urls = [url for item in request.transfers for url in (item.source, item.destination)]
-        options = [item.options for item in request.transfers]
-        numbers += [("maxAttempts", item.max_attempts) for item in request.transfers]
-    else:
-        urls = [item.url for item in request.deletions]
-        options = [item.options for item in request.deletions]
-    if not urls:
-        yield f"needs at least one <{'transfer' if isinstance(request, Staging) else 'deletion'}>"
-    if not all(urls):
-        yield "has an empty URL"
-    for chosen in filter(None, (request.options, *options)):
-        numbers += [(name, getattr(chosen, field)) for name, field, kind in TRANSFER_OPTIONS if kind is int]
-    for name, value in numbers:
-        if value is not None:
-            yield from (f"has a <{name}> that {complaint}" for complaint in _number(0, _LARGEST_INT)(value))
-    if request.credential:
-        yield from _endpoint(request.credential)
-
-
-_BY_KIND: dict[Kind, Callable[[Any], Complaints]] = {
-    Kind.NUMBER: _number(0),
-    Kind.MINUTES: _duration,
-    Kind.ENDPOINT: _endpoint,
-    Kind.ENVIRONMENT: _environment,
-    Kind.STAGING: _request,
-    Kind.CLEAN_UP: _request,
-    Kind.DEPENDENCY: _after,
-    Kind.RANGE: _array,
-    Kind.LIMIT: _limits,
-    Kind.MASK: _umask,
-}
-_CHECKS: dict[str, Callable[[Any], Complaints]] = {
-    **{field: _BY_KIND[term.kind] for field, term in TERMS.items() if term.kind in _BY_KIND},
-    **dict.fromkeys(("host_count", "cpus_per_process", "processes_per_host"), _number(1)),
-    **dict.fromkeys(("host_names", "outputs"), _no_blanks),
-    "count": _number(-(10**18) + 1, 10**18 - 1),
-    "emails": _emails,
-    "condor_submit": _condor_submit,
-    "extensions": _extensions,
-}

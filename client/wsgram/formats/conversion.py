@@ -15,19 +15,18 @@ from wsgram.formats.jsdl import writer as jsdl
 from wsgram.formats.report import Report
 from wsgram.formats.rsl import writer as rsl
 from wsgram.formats.sss import writer as sss
-from wsgram.formats.transfers import absolute, local_path
-from wsgram.formats.vocabulary import ELEMENTS
+from wsgram.formats.transfers import WITH_VARIABLES, absolute, local_path
 from wsgram.formats.xml_files import for_people
 from wsgram.model import variables
 from wsgram.model.description import Description, JobDescription, JobType, MultiJobDescription
 from wsgram.model.errors import DescriptionError, Problem
 from wsgram.model.staging import CleanUp, Staging
+from wsgram.model.vocabulary import ELEMENTS
 from wsgram.wire import markup, reading
 from wsgram.wire.names import NAMESPACES
 from wsgram.wire.reading import Element
 
 _STAGING = ("stage_in", "stage_out", "clean_up")
-_WITH_VARIABLES = ("executable", "directory", "arguments", "environment", "stdin", "stdout", "stderr", "library_path")
 _OMITTED_NAMESPACES = tuple(f"{{{NAMESPACES[prefix]}}}" for prefix in ("desc", "types", "rft"))
 
 
@@ -40,6 +39,17 @@ def converted(description: Description, name: str) -> tuple[bytes, tuple[str, ..
     originals = [_applied(job) for job in _jobs(description)]
     expected = sss.with_ids(originals) if name == "sss" else originals
     jobs = [_with_plain_dollars(job) for job in expected]
+    data, result = _written(jobs, multi, name)
+    safe = [_without_harm(*three) for three in zip(jobs, expected, _jobs(result), strict=True)]
+    if safe != jobs:
+        data, result = _written(safe, multi, name)
+    lost = [item for before, after in zip(expected, _jobs(result), strict=True) for item in _differences(before, after)]
+    lost += ["label" for before, job in zip(originals, expected, strict=True) if before.label not in {None, job.label}]
+    return data, tuple(dict.fromkeys([*lost, *(_lost_of_parent(multi, result) if multi else ())]))
+
+
+def _written(jobs: list[JobDescription], multi: MultiJobDescription | None, name: str) -> tuple[bytes, Description]:
+    """The file, and what it reads back as."""
     if name == "sss":
         data = sss.write_jobs(jobs, (multi.defaults or JobDescription()) if multi else None)
     elif name == "rsl":
@@ -48,10 +58,17 @@ def converted(description: Description, name: str) -> tuple[bytes, tuple[str, ..
         data = jsdl.write_job(jobs[0])
     else:
         raise DescriptionError([Problem(f"a JSDL file holds one job, and this <multiJob> has {len(jobs)}")])
-    result = _read_back(data, name)
-    lost = [item for before, after in zip(expected, _jobs(result), strict=True) for item in _differences(before, after)]
-    lost += ["label" for before, job in zip(originals, expected, strict=True) if before.label not in {None, job.label}]
-    return data, tuple(dict.fromkeys([*lost, *(_lost_of_parent(multi, result) if multi else ())]))
+    return data, _read_back(data, name)
+
+
+def _without_harm(job: JobDescription, before: JobDescription, after: JobDescription) -> JobDescription:
+    """`job` without its clean-up if, as it reads back, that would delete another file or a result that is not saved."""
+    if not after.clean_up:
+        return job
+    old, new = _meaning(before), _meaning(after)
+    meant = {item.url for item in old["clean_up"].deletions} if before.clean_up else set()
+    saved = _urls(old["stage_out"]) == _urls(new["stage_out"])
+    return job if saved and meant >= {item.url for item in new["clean_up"].deletions} else replace(job, clean_up=None)
 
 
 def _gram(description: Description) -> bytes:
@@ -101,7 +118,7 @@ def _with_plain_dollars(job: JobDescription) -> JobDescription:
             return replace(value, **{field.name: plain(getattr(value, field.name)) for field in fields(value)})
         return value
 
-    changes = {name: plain(getattr(job, name)) for name in (*_WITH_VARIABLES, *_STAGING)}
+    changes = {name: plain(getattr(job, name)) for name in (*WITH_VARIABLES, *_STAGING)}
     return replace(job, strict_variables=False, **changes)
 
 

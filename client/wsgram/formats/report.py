@@ -4,32 +4,13 @@ from collections.abc import Callable, Collection, Iterable, Iterator
 from typing import NamedTuple, NoReturn, TypeVar
 
 from wsgram.model.errors import DescriptionError, Problem, ProtocolError
+from wsgram.model.messages import MAX_PROBLEMS, printable, quoted, suggestion
 from wsgram.wire.reading import Element, local_name
+
+__all__ = ["Origin", "Place", "Report", "printable", "quoted", "suggestion"]
 
 T = TypeVar("T")
 Place = Element | int | None
-MAX_PROBLEMS = 100
-
-
-def quoted(text: str) -> str:
-    return f'"{text[:80]}..."' if len(text) > 80 else f'"{text}"'
-
-
-def printable(message: str) -> str:
-    """`message` on one line, with nothing in it that a terminal would act on."""
-    return message if message.isprintable() else "".join(c if c.isprintable() else ascii(c)[1:-1] for c in message)
-
-
-def suggestion(word: str, valid: Iterable[str]) -> str:
-    """The end of a message about an unknown word: the nearest valid one, or all of them if they are few."""
-    from difflib import get_close_matches
-
-    spellings: dict[str, str] = {}
-    for name in valid:
-        spellings.setdefault(name.lower(), name)
-    if nearest := get_close_matches(word[:80].lower(), spellings, n=1):
-        return f'; did you mean "{spellings[nearest[0]]}"?'
-    return f"; expected {', '.join(spellings.values())}" if 0 < len(spellings) <= 12 else ""
 
 
 class Origin(NamedTuple):
@@ -38,6 +19,7 @@ class Origin(NamedTuple):
     job: object  # held so that its id() stays its own
     places: dict[str, Place]
     item_places: dict[str, list[Place]]
+    entry_places: dict[str, list[dict[str, Place]]]  # of transfers and deletions, and of their URLs
 
 
 class Report:

@@ -9,8 +9,12 @@ from wsgram.model.description import Description, JobDescription
 
 
 def validate(given: Given, progress: Progress) -> int:
+    from wsgram.cli.verification import verified
+
     with failing_as("Error validating job description"):
-        described(given, progress)
+        # As in GT4.0, a file is valid without the credential that -submit can add to it.
+        for warning in verified(given.values["-f"], given.get("-Ft"), delegated=True).warnings:
+            progress.warn(str(warning))
     return 0
 
 

@@ -44,19 +44,21 @@ def escaped(description: JobDescription) -> JobDescription:
 
 def resolved(description: JobDescription, values: Mapping[str, str]) -> JobDescription:
     """The job with each variable replaced. Raises UnknownVariableError."""
+    return _rewritten(escaped(description), lambda element, text: substituted(element, text, values))
 
-    def resolve(element: str, text: str, level: int = 0) -> str:
-        def value(match: re.Match[str]) -> str:
-            name = match[1]
-            if name is None:
-                return "${"
-            if name not in values or level == _MAX_LEVELS:
-                raise UnknownVariableError(name, element)
-            return resolve(element, values[name], level + 1)
 
-        return _REFERENCE.sub(value, text)
+def substituted(element: str, text: str, values: Mapping[str, str], level: int = 0) -> str:
+    """The same for one text, as GRAM XML spells it."""
 
-    return _rewritten(escaped(description), resolve)
+    def value(match: re.Match[str]) -> str:
+        name = match[1]
+        if name is None:
+            return "${"
+        if name not in values or level == _MAX_LEVELS:
+            raise UnknownVariableError(name, element)
+        return substituted(element, values[name], values, level + 1)
+
+    return _REFERENCE.sub(value, text)
 
 
 def used(description: JobDescription) -> list[tuple[str, str]]:

@@ -12,7 +12,6 @@ from wsgram.formats.gram.encoded import Decoder
 from wsgram.formats.gram.endpoints import read_endpoint
 from wsgram.formats.gram.staging import read_clean_up, read_staging
 from wsgram.formats.report import Report, quoted, suggestion
-from wsgram.formats.vocabulary import ELEMENTS, EXACT_SECONDS, EXTENSIONS, STANDARD, UNLIMITED, WRAPPER, Kind, Term
 from wsgram.model.description import (
     Condition,
     Dependency,
@@ -24,6 +23,8 @@ from wsgram.model.description import (
     ResourceLimit,
 )
 from wsgram.model.states import State
+from wsgram.model.validation import values
+from wsgram.model.vocabulary import ELEMENTS, EXACT_SECONDS, EXTENSIONS, STANDARD, UNLIMITED, WRAPPER, Kind, Term
 from wsgram.wire import reading
 from wsgram.wire.reading import Element, local_name
 
@@ -58,7 +59,7 @@ def read_tree(node: Element, report: Report) -> Description:
     if not jobs:
         report.error(node, "<multiJob> needs at least one <job>")
     defaults = parent.draft.job()
-    return MultiJobDescription(jobs, defaults if checks.given(defaults) else None, parent.workflow)
+    return MultiJobDescription(jobs, defaults if values.given(defaults) else None, parent.workflow)
 
 
 class _Job:
@@ -134,6 +135,9 @@ class _Job:
             self.draft.add(term.field, value, node)
         elif value != "":  # generators write an empty element for a value that is not set
             self.draft.set(term.field, value, node)
+        if term.kind in {Kind.STAGING, Kind.CLEAN_UP}:
+            for entry in reading.children(node, "transfer" if term.kind is Kind.STAGING else "deletion"):
+                self.draft.note_entry(term.field, entry, {local_name(part): part for part in entry.iterchildren("*")})
 
     def _positive(self, node: Element) -> int | None:
         word = self.report.text(node).strip()

@@ -4,8 +4,8 @@ from typing import Any
 
 from wsgram.formats.gram.encoded import Decoder, Encoder
 from wsgram.formats.gram.endpoints import read_endpoint
-from wsgram.formats.vocabulary import DELETE_OPTIONS, TRANSFER_OPTIONS
 from wsgram.model.staging import CleanUp, Deletion, FileRequest, Staging, Transfer, TransferOptions
+from wsgram.model.vocabulary import DELETE_OPTIONS, TRANSFER_OPTIONS
 from wsgram.wire import reading
 from wsgram.wire.endpoints import write_endpoint
 from wsgram.wire.markup import Markup, element, joined, optional

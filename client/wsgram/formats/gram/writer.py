@@ -6,10 +6,11 @@ from typing import Any
 from wsgram.formats import checks
 from wsgram.formats.gram.encoded import Encoder
 from wsgram.formats.gram.staging import write_clean_up, write_staging
-from wsgram.formats.vocabulary import EXACT_SECONDS, TERMS, UNLIMITED, Kind
 from wsgram.model import variables
 from wsgram.model.description import Condition, Dependency, Description, IndexRange, JobDescription, ResourceLimit
 from wsgram.model.errors import DescriptionError
+from wsgram.model.validation import values
+from wsgram.model.vocabulary import EXACT_SECONDS, TERMS, UNLIMITED, Kind
 from wsgram.wire.endpoints import write_endpoint
 from wsgram.wire.markup import Content, Markup, element, foreign, joined
 
@@ -29,9 +30,9 @@ def range_text(indices: IndexRange) -> str:
 
 
 def _children(job: JobDescription, *, workflow: bool = False) -> Markup:
-    given = checks.given(job)
-    if any("${" in checks.all_text(value) for _, value in given):
-        given = checks.given(variables.escaped(job))
+    given = values.given(job)
+    if any("${" in values.all_text(value) for _, value in given):
+        given = values.given(variables.escaped(job))
     texts = Encoder()
     standard, extensions = _elements(given, texts)
     if texts.originals:

@@ -5,20 +5,16 @@ import math
 from wsgram.formats.draft import Draft
 from wsgram.formats.jsdl.names import APPLICATION_RECORDS, FILE_SYSTEMS, IDENTIFICATION_RECORDS, LIMITS, PATHS
 from wsgram.formats.jsdl.resources import read_resources, refuse, tighten
+from wsgram.formats.jsdl.staging import read_staging
 from wsgram.formats.quantities import MEGABYTE, amount
 from wsgram.formats.report import Report, quoted, suggestion
-from wsgram.formats.transfers import Transfers
 from wsgram.model.description import JobDescription, ResourceLimit
-from wsgram.wire import reading
 from wsgram.wire.reading import Element, local_name
 
 _SECTIONS = ("JobIdentification", "Application", "Resources", "DataStaging")
 _APPLICATIONS = ("POSIXApplication", "HPCProfileApplication")
 _UNSUPPORTED = ("PipeSizeLimit", "ThreadCountLimit", "GroupName")
 _PROGRAM = (*PATHS, "Argument", "Environment", "UserName", *LIMITS, *_UNSUPPORTED)
-# The specification's text and its schema spell this differently.
-_FILE_SYSTEM_NAMES = ("FilesystemName", "FileSystemName")
-_STAGING = ("FileName", *_FILE_SYSTEM_NAMES, "CreationFlag", "DeleteOnTermination", "Source", "Target")
 
 
 def read_tree(root: Element, report: Report) -> JobDescription:
@@ -32,7 +28,6 @@ class _Reader:
     def __init__(self, node: Element, report: Report) -> None:
         self.report = report
         self.draft = Draft(report, node)
-        self.transfers = Transfers(self.draft)
         self.sections = list(report.children(node, _SECTIONS, ("DataStaging",)))
         resources = dict(self.sections).get("Resources")
         self.mounts = FILE_SYSTEMS | ({} if resources is None else read_resources(resources, self.draft))
@@ -43,9 +38,7 @@ class _Reader:
                 self._identification(section)
             elif name == "Application":
                 self._application(section)
-            elif name == "DataStaging":
-                self._staging(section)
-        self.transfers.finish()
+        read_staging([section for name, section in self.sections if name == "DataStaging"], self.draft, self._path)
         return self.draft.job()
 
     def _identification(self, node: Element) -> None:
@@ -94,32 +87,6 @@ class _Reader:
                 tighten(draft, "max_memory_mb", math.ceil(number / MEGABYTE), node)
             else:
                 tighten(draft, "max_wall_seconds" if name == "WallTimeLimit" else "max_cpu_seconds", limit, node)
-
-    def _staging(self, node: Element) -> None:
-        report = self.report
-        parts = dict(report.children(node, _STAGING))
-        name = self._word(parts["FileName"]) if "FileName" in parts else ""
-        if not name:
-            report.error(node, "<DataStaging> needs a <FileName>")
-            return
-        file_system = next((self._word(parts[key]) for key in _FILE_SYSTEM_NAMES if key in parts), None)
-        path = self._path(node, file_system, name)
-        if (flag := parts.get("CreationFlag")) is not None:
-            choice = report.choice(flag, "<CreationFlag>", self._word(flag), ("overwrite", "dontOverwrite", "append"))
-            if choice not in {"overwrite", None} and ("Source" in parts or "Target" in parts):
-                report.error(flag, f'<CreationFlag> "{choice}" is not supported; a transfer always overwrites')
-        if "Source" in parts and (url := self._url(parts["Source"])):
-            self.transfers.bring(url, path, node)
-        if "Target" in parts and (url := self._url(parts["Target"])):
-            self.transfers.send(path, url, node)
-        if "DeleteOnTermination" in parts and report.value(parts["DeleteOnTermination"], reading.boolean):
-            self.transfers.delete(path, node)
-
-    def _url(self, node: Element) -> str:
-        url = "".join(self._word(part) for _, part in self.report.children(node, ("URI",)))
-        if not url:
-            self.report.error(node, f"<{local_name(node)}> needs a <URI>")
-        return url
 
     def _path(self, node: Element, file_system: str | None, path: str) -> str:
         if not file_system or not (name := file_system.strip()):

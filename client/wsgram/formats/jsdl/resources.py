@@ -4,6 +4,7 @@ from wsgram.formats.draft import Draft
 from wsgram.formats.jsdl.names import FILE_SYSTEMS
 from wsgram.formats.quantities import MEGABYTE, Bounds, amount
 from wsgram.formats.report import Report, quoted
+from wsgram.formats.transfers import absolute
 from wsgram.model.description import JobType
 from wsgram.wire import reading
 from wsgram.wire.reading import Element, local_name
@@ -130,4 +131,4 @@ def _file_system(node: Element, report: Report) -> dict[str, str]:
     mount = (report.text(parts["MountPoint"]).strip() if "MountPoint" in parts else "") or FILE_SYSTEMS.get(name)
     if not mount:
         report.error(node, f"the file system {quoted(name)} needs a <MountPoint>")
-    return {name: mount or "/"}
+    return {name: absolute(mount or "/", None)}

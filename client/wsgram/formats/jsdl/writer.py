@@ -3,8 +3,9 @@
 from collections.abc import Iterator
 
 from wsgram.formats.jsdl.names import APPLICATION_RECORDS, FILE_SYSTEMS, IDENTIFICATION_RECORDS, LIMITS, PATHS
+from wsgram.formats.jsdl.staging import names_no_directory
 from wsgram.formats.quantities import MEGABYTE
-from wsgram.formats.transfers import local_path
+from wsgram.formats.transfers import WORKSPACE, local_path
 from wsgram.formats.xml_files import JSDL, JSDL_POSIX, for_people
 from wsgram.model.description import JobDescription
 from wsgram.wire import reading
@@ -99,7 +100,11 @@ class _Writer:
                 )
 
     def _near(self, url: str) -> str | None:
-        return local_path(url, self.job.directory)
+        """A relative name with no working directory reads as one in the workspace, so no other file may get one."""
+        job = self.job
+        if names_no_directory(job.directory):
+            return local_path(url, WORKSPACE if job.workspace else None)
+        return local_path(url, None if job.workspace else job.directory)
 
     def _text(self, name: str, text: str, variable: str | None = None) -> Markup:
         file_system, rest = self._split(text, ("HOME", "SCRATCH"))

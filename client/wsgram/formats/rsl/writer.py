@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 
 from wsgram.formats.rsl.attributes import LISTS, MINUTES, NUMBERS, PAIRS, RECORDED, VARIABLES, WORDS
-from wsgram.formats.transfers import is_url, local_path
+from wsgram.formats.transfers import HOME, is_url, local_path
 from wsgram.model.description import JobDescription
 
 _REFERENCES = {variable: f"$({name})" for name, variable in VARIABLES.items()}
@@ -40,7 +40,8 @@ def _attributes(job: JobDescription) -> Iterator[tuple[str, str]]:
     yield "job_type", job.job_type or ""
 
     def near(url: str) -> str | None:
-        return local_path(url, job.directory)
+        # The workspace is spelled out, since naming it is how RSL asks for one.
+        return local_path(url, None if job.workspace else job.directory or HOME)
 
     if job.stage_in:
         incoming = ((item.source, near(item.destination)) for item in job.stage_in.transfers)

@@ -11,8 +11,8 @@ from wsgram.formats.report import Report, quoted, suggestion
 from wsgram.formats.sss import names
 from wsgram.formats.sss.layers import Layer, cannot, policy_of
 from wsgram.formats.transfers import HOME, Transfers
-from wsgram.formats.vocabulary import UNLIMITED
 from wsgram.model.description import Condition, Dependency, JobDescription, ResourceLimit
+from wsgram.model.vocabulary import UNLIMITED
 from wsgram.wire import reading
 from wsgram.wire.reading import Element, local_name
 

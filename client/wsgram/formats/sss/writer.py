@@ -9,9 +9,9 @@ from datetime import datetime
 
 from wsgram.formats.sss import names
 from wsgram.formats.transfers import HOME
-from wsgram.formats.vocabulary import UNLIMITED
 from wsgram.formats.xml_files import for_people
 from wsgram.model.description import JobDescription
+from wsgram.model.vocabulary import UNLIMITED
 from wsgram.wire import reading
 from wsgram.wire.markup import Content, Markup, element, optional
 

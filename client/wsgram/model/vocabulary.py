@@ -103,6 +103,7 @@ WRAPPER = "wsgram"
 
 TERMS = {term.field: term for term in (*STANDARD, *EXTENSIONS)}
 ELEMENTS = {field: term.name for field, term in TERMS.items()} | {"extensions": "extensions"}
+FIELDS = {name: field for field, name in ELEMENTS.items()}
 
 #: The value of a resource limit that lifts it, as RLIM_INFINITY does.
 UNLIMITED = -1

@@ -3,13 +3,13 @@ import graphlib
 from hypothesis import given
 from hypothesis import strategies as st
 
-from wsgram.formats.workflow import problems
 from wsgram.model.description import JobDescription, MultiJobDescription
+from wsgram.model.validation.dependencies import flaws
 
 
 def messages(*jobs, known=(), defaults=None):
     multi = MultiJobDescription([JobDescription("a", label=label, after=after) for label, after in jobs], defaults)
-    return [problem.message for problem in problems(multi, known.__contains__)]
+    return [flaw.message for flaw in flaws(multi, known.__contains__)]
 
 
 def test_a_cycle_names_its_jobs_and_no_others():
