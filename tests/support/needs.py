@@ -28,5 +28,6 @@ def command(name):
 
 
 def root():
+    """It skips in CI too, which runs the tests once as root and once as an ordinary account."""
     if os.geteuid() != 0:
-        missing("this test needs root")
+        pytest.skip("this test needs root")
