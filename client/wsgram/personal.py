@@ -3,26 +3,37 @@
 import fcntl
 import json
 import os
+import signal
 import sys
 import time
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from wsgram import beacon, inheritance
 from wsgram.contact import same_service
 from wsgram.model.errors import UnreachableError
-from wsgram.state_folder import ADDRESS_FILE, locked, running
+from wsgram.state_folder import ADDRESS_FILE, Running, locked, make, refuse_if_lost, running
 
 LOG_FILE = "service.log"
 _START_LOCK = "start.lock"
 _START_SECONDS = 120.0
+_STOP_SECONDS = 30.0
 _LOG_BYTES = 16 * 2**20
+#: These would change how the service's Python works. What it passes on to agents is narrower still.
+_SHELLS_VARIABLES = ("PYTHON", "LC_", "LANG", "TZ", "TMP", "TEMP", "SQLITE_", "MALLOC_", "LD_PRELOAD", "SSLKEYLOGFILE")
+_LOCATING_PYTHON = ("PYTHONHOME", "PYTHONPATH", "PYTHONUSERBASE")
 
 
 def credentials(folder: Path, url: str) -> tuple[Path, Path] | None:
     """The owner's credential and the CA, if `url` is where the service of `folder` listens or last listened."""
     files = folder / "credentials/user.pem", folder / "credentials/ca.pem"
     recorded = _address(folder).get("url")
-    return files if recorded and same_service(recorded, url) and files[0].exists() else None
+    if not (recorded and same_service(recorded, url)):
+        return None
+    if url.startswith("https:") and not all(file.exists() for file in files):
+        beacon.services(folder)  # a running service makes them anew
+    return files if files[0].exists() else None
 
 
 def stopped(folder: Path) -> bool:
@@ -33,18 +44,24 @@ def stopped(folder: Path) -> bool:
 def ensure_running(folder: Path) -> str:
     """The factory URL of the service of `folder`. Of many callers at once, one starts it and the rest wait."""
     try:
-        if found := running(folder):
-            return found.url
-        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-        with (folder / _START_LOCK).open("ab") as turn:
-            fcntl.flock(turn, fcntl.LOCK_EX)
-            return _start(folder)
+        found, started = running(folder), False
+        if not found or _replaceable(folder, found):
+            refuse_if_lost(folder)
+            make(folder)
+            with open(folder / _START_LOCK, "ab", opener=_private) as turn:
+                fcntl.flock(turn, fcntl.LOCK_EX)
+                if (found := running(folder)) and _replaceable(folder, found):
+                    _stop(folder, found)
+                found, started = _start(folder)
     except UnreachableError:
         raise
     except OSError as error:
         raise UnreachableError(
-            f"cannot start the personal service in {folder}: {error.strerror}; set WSGRAM_STATE_DIR to another folder"
+            f"cannot start the personal service in {folder}: {_cause(folder, error)}; "
+            "set WSGRAM_STATE_DIR to another folder"
         ) from error
+    _warn_of_restraints(folder, found, started)
+    return found.url
 
 
 def _address(folder: Path) -> dict[str, Any]:
@@ -54,8 +71,77 @@ def _address(folder: Path) -> dict[str, Any]:
         return {}
 
 
-def _start(folder: Path) -> str:
+def _words(folder: Path) -> list[str]:
+    return ["-P", "-m", "wsgram", "serve", "--state-dir", str(folder)]
+
+
+def _command(pid: int) -> list[str]:
+    """A process id on record may be from another host that shares the folder, so this shows whose it is here."""
+    return os.fsdecode(Path(f"/proc/{pid}/cmdline").read_bytes()).split("\0")[:-1]
+
+
+def _replaceable(folder: Path, service: Running) -> bool:
+    """Whether a command started it, from a shell whose limits it cannot lift and this shell does not have."""
+    try:
+        looser = inheritance.restraints().looser_than(inheritance.restraints(service.pid))
+        return looser and _command(service.pid)[1:] == _words(folder)
+    except OSError:
+        return False
+
+
+def _stop(folder: Path, service: Running) -> None:
+    with suppress(ProcessLookupError):
+        os.kill(service.pid, signal.SIGTERM)
+    deadline = time.monotonic() + _STOP_SECONDS
+    while running(folder) == service and time.monotonic() < deadline:
+        time.sleep(0.01)
+
+
+def _warn_of_restraints(folder: Path, service: Running, started: bool) -> None:
+    """Say what jobs will get from a shell: from this one if it has started the service, or from an earlier one."""
+    here, warning = inheritance.restraints(), None
+    with suppress(OSError, ValueError):
+        kept = inheritance.restraints(service.pid)
+        if started and (found := kept.beyond(inheritance.login())):
+            warning = (
+                f"this shell has {' and '.join(found.values())}, which the personal service cannot undo. "
+                "It and its jobs keep that until you run wsgram in a shell without it"
+            )
+        elif (found := kept.beyond(here)) and "serve" in _command(service.pid):
+            warning = (
+                f"the personal service and its jobs have {' and '.join(found.values())} from the shell that started "
+                "it. To be rid of that, run `wsgram stop` and start it from a shell without it"
+            )
+        else:
+            agent = int((folder / "agent/pid").read_text())
+            if (found := inheritance.restraints(agent).beyond(kept)) and str(folder / "agent") in _command(agent):
+                warning = (
+                    f"the agent has {' and '.join(found.values())} from an earlier shell. It is replaced as soon as "
+                    "it has no running process; jobs that start before then get that too"
+                )
+    if warning:
+        import logging
+
+        logging.getLogger("wsgram").warning("wsgram: warning: %s.", warning)
+
+
+def _private(path: str, flags: int) -> int:
+    file = os.open(path, flags, 0o600)
+    with suppress(OSError):
+        os.fchmod(file, 0o600)  # whatever the umask
+    return file
+
+
+def _cause(folder: Path, error: OSError) -> str:
+    home = Path(os.path.expanduser("~"))
+    missing = home in folder.parents and not os.path.exists(home)
+    return f"your home, {home}, does not exist" if missing else str(error.strerror)
+
+
+def _start(folder: Path) -> tuple[Running, bool]:
+    """The service, and whether this call has started it."""
     import subprocess
+    import tempfile
     import threading
 
     log = folder / LOG_FILE
@@ -68,19 +154,37 @@ def _start(folder: Path) -> str:
         if child is None and not locked(folder):
             if log.exists() and log.stat().st_size > _LOG_BYTES:
                 log.replace(log.with_suffix(".log.1"))
-            with open(log, "ab", opener=lambda path, flags: os.open(path, flags, 0o600)) as output:
+            with open(log, "ab", opener=_private) as output:
                 offset = output.tell()
                 child = subprocess.Popen(
-                    [sys.executable, "-P", "-m", "wsgram", "serve", "--state-dir", folder],
+                    [sys.executable, *_words(folder)],
                     stdin=subprocess.DEVNULL,
                     stdout=output,
                     stderr=output,
                     cwd="/",
+                    env={
+                        name: value
+                        for name, value in os.environ.items()
+                        if name in _LOCATING_PYTHON or not name.startswith(_SHELLS_VARIABLES)
+                    },
+                    umask=0o022,
                     start_new_session=True,
                 )
             threading.Thread(target=child.wait, name="wsgram-reaper", daemon=True).start()
-        elif child is not None and child.returncode is not None and not locked(folder):
+        elif child is None:
+            beacon.services(folder)  # one that has lost its address file writes it again
+        elif child.returncode is not None and not locked(folder):
+            # On a full disk the log could not take the cause.
+            with tempfile.TemporaryFile(dir=folder) as trial:
+                trial.write(bytes(2**16))
+                trial.flush()
+                os.fsync(trial.fileno())
             said = "\n".join(log.read_bytes()[offset:].decode(errors="replace").splitlines()[-10:])
-            raise UnreachableError(f"the personal service did not start; {log} says:\n{said}")
+            ending = signal.strsignal(-child.returncode) if child.returncode < 0 else f"status {child.returncode}"
+            raise UnreachableError(
+                f"the personal service did not start; {log} says:\n{said}"
+                if said
+                else f"the personal service ended as it started ({ending}), and {log} does not say why"
+            )
         time.sleep(0.02)
-    return found.url
+    return found, child is not None

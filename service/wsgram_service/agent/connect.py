@@ -6,10 +6,13 @@ import stat
 import subprocess
 import sys
 import time
+from contextlib import suppress
 
-from wsgram_service.agent.folder import Folder, StartError
+from wsgram import beacon, inheritance
+from wsgram_service.agent.folder import RETIRE, BusyError, Folder, StartError
 
-_PATIENCE_SECONDS = 60.0
+#: Less than the service waits, so that it hears the reason.
+_PATIENCE_SECONDS = 25.0
 
 
 def connect(path: str) -> None:
@@ -19,12 +22,10 @@ def connect(path: str) -> None:
     deadline = time.monotonic() + _PATIENCE_SECONDS
     while not _hand_over(folder):
         if time.monotonic() > deadline:
-            raise StartError(f"the agent that has locked {path} does not answer; it may be stopped, or on another host")
-        lock = folder.lock()
-        if lock is None:
+            raise BusyError(f"the agent that has locked {path} does not answer; it may be stopped, or on another host")
+        if folder.locked():
             time.sleep(0.01)  # an agent is just starting, or just exiting
         else:
-            os.close(lock)
             _start(folder)
 
 
@@ -34,10 +35,23 @@ def _hand_over(folder: Folder) -> bool:
         door.settimeout(_PATIENCE_SECONDS)
         try:
             door.connect(folder.short("socket"))
-            socket.send_fds(door, [b"."], [0])
+            agent = beacon.peer(door)[0]
+            socket.send_fds(door, [RETIRE if _is_restrained(agent) else b"."], [0])
             return bool(door.recv(1))
-        except (FileNotFoundError, ConnectionError, BlockingIOError, TimeoutError):
+        except (FileNotFoundError, ConnectionError):
             return False
+        except (BlockingIOError, TimeoutError):
+            # Something listens, so whatever has become of the lock, no second agent may start.
+            raise BusyError(
+                f"the agent in {folder.path} does not answer; if it is stopped, `kill -CONT` lets it go on"
+            ) from None
+
+
+def _is_restrained(agent: int) -> bool:
+    """Whether it has limits that one started from here would not have."""
+    with suppress(OSError):
+        return inheritance.restraints().looser_than(inheritance.restraints(agent))
+    return False
 
 
 def _start(folder: Folder) -> None:
@@ -54,4 +68,5 @@ def _start(folder: Folder) -> None:
     except subprocess.TimeoutExpired:
         return
     if code:
-        raise StartError(said.removeprefix("wsgram-agent: ") or f"the agent ended with status {code} as it started")
+        kind = BusyError if code < 0 or code == os.EX_TEMPFAIL else StartError
+        raise kind(said.removeprefix("wsgram-agent: ") or f"the agent ended with status {code} as it started")

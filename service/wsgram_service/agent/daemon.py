@@ -5,26 +5,28 @@ import contextlib
 import logging
 import logging.handlers
 import os
-import signal
 import socket
 
+from wsgram import inheritance
 from wsgram_service.agent.core import Core
-from wsgram_service.agent.folder import Folder
+from wsgram_service.agent.folder import RETIRE, Folder
 from wsgram_service.agent.ledger import Ledger
 from wsgram_service.agent.link import Link
+from wsgram_service.agent.retirement import Retirement
 
 _log = logging.getLogger(__name__)
 _LOG_BYTES = 2**20
 #: How long a new agent waits for the service that started it, which may have died since.
 _FIRST_CALL_SECONDS = 10.0
 _HAND_OVER_SECONDS = 10.0
+_SOCKET_CHECK_SECONDS = 5.0
 
 
 def run(path: str) -> None:
     folder = Folder(path)
     if folder.lock() is None:
         return
-    _reset_signals()
+    inheritance.reset_signals()
     logging.raiseExceptions = False  # a full disk
     log = logging.handlers.RotatingFileHandler(
         os.path.join(path, "log"), maxBytes=_LOG_BYTES, backupCount=1, errors="backslashreplace", delay=True
@@ -38,63 +40,79 @@ def run(path: str) -> None:
         raise
 
 
-def _reset_signals() -> None:
-    """Jobs would inherit what the service ignored or blocked. Python's own two are restored for each child."""
-    for number in signal.valid_signals() - {signal.SIGPIPE, signal.SIGXFSZ}:
-        if signal.getsignal(number) is signal.SIG_IGN:
-            signal.signal(number, signal.SIG_DFL)
-    signal.pthread_sigmask(signal.SIG_SETMASK, ())
-
-
 async def _serve(folder: Folder) -> None:
-    core = Core(Ledger(folder))
-    with socket.socket(socket.AF_UNIX) as listener:
-        with contextlib.suppress(FileNotFoundError):
-            os.unlink(folder.short("socket"))
-        listener.bind(folder.short("socket"))
-        listener.listen()
-        listener.setblocking(False)
-        # A full disk must not keep the agent from saying what its journal knows.
-        with contextlib.suppress(OSError), open(folder.short("pid"), "w") as file:
-            file.write(f"{os.getpid()}\n")
-        _log.info("started as process %d", os.getpid())
-        with open(os.devnull, "wb") as null:
-            os.dup2(null.fileno(), 2)
+    ledger = Ledger(folder)
+    core = Core(ledger)
+    listener = _listen(folder)
+    _log.info("started as process %d", os.getpid())
+    with open(os.devnull, "wb") as null:
+        os.dup2(null.fileno(), 2)
 
-        door = asyncio.create_task(_answer(listener, core))
-        await core.finished(_FIRST_CALL_SECONDS)
-        door.cancel()
-        with contextlib.suppress(asyncio.CancelledError):
-            await door
+    door = asyncio.create_task(_answer(folder, listener, core, Retirement(ledger)))
+    await core.finished(_FIRST_CALL_SECONDS)
+    door.cancel()
+    with contextlib.suppress(asyncio.CancelledError):
+        await door
     for name in ("socket", "pid"):
         with contextlib.suppress(OSError):
             os.unlink(folder.short(name))
     _log.info("exiting: no service is connected and no task is under way")
 
 
-async def _answer(listener: socket.socket, core: Core) -> None:
-    loop = asyncio.get_running_loop()
-    while True:
-        try:
-            caller, _ = await loop.sock_accept(listener)
-            with caller:
-                await _readable(caller)
-                for fd in socket.recv_fds(caller, 1, 1)[1]:
-                    os.set_inheritable(fd, False)
-                    await loop.connect_accepted_socket(lambda: Link(core), socket.socket(fileno=fd))
-                    caller.send(b".")
-        except (OSError, ValueError) as error:
-            _log.warning("a service could not connect: %r", error)
-            await asyncio.sleep(0.1)
+def _listen(folder: Folder) -> socket.socket:
+    with contextlib.suppress(FileNotFoundError):
+        os.unlink(folder.short("socket"))
+    with contextlib.ExitStack() as undo:
+        listener = undo.enter_context(socket.socket(socket.AF_UNIX))
+        listener.bind(folder.short("socket"))
+        listener.listen()
+        listener.setblocking(False)
+        undo.pop_all()
+    # A full disk must not keep the agent from saying what its journal knows.
+    with contextlib.suppress(OSError), open(folder.short("pid"), "w") as file:
+        file.write(f"{os.getpid()}\n")
+    return listener
 
 
-async def _readable(caller: socket.socket) -> None:
+async def _answer(folder: Folder, listener: socket.socket, core: Core, retirement: Retirement) -> None:
+    try:
+        while True:
+            try:
+                if await _readable(listener, _SOCKET_CHECK_SECONDS):
+                    with listener.accept()[0] as caller:
+                        await _take_over(caller, core, retirement)
+                elif not os.path.exists(folder.short("socket")) and not folder.removed:
+                    _log.warning("the socket was deleted; making a new one")
+                    old, listener = listener, _listen(folder)
+                    old.close()
+            except (OSError, ValueError) as error:
+                _log.warning("a service could not connect: %r", error)
+                await asyncio.sleep(0.1)
+    finally:
+        listener.close()
+
+
+async def _take_over(caller: socket.socket, core: Core, retirement: Retirement) -> None:
+    caller.setblocking(False)
+    await _readable(caller, _HAND_OVER_SECONDS)
+    word, fds, _, _ = socket.recv_fds(caller, 1, 1)
+    if word == RETIRE:
+        retirement.ask()
+    for fd in fds:
+        os.set_inheritable(fd, False)
+        await asyncio.get_running_loop().connect_accepted_socket(lambda: Link(core), socket.socket(fileno=fd))
+        caller.send(b".")
+
+
+async def _readable(source: socket.socket, seconds: float) -> bool:
     loop = asyncio.get_running_loop()
     ready = asyncio.Event()
-    loop.add_reader(caller, ready.set)
+    loop.add_reader(source, ready.set)
     try:
         # Not `wait_for`, which in Python 3.11 can swallow the cancel that lets the agent exit.
-        async with asyncio.timeout(_HAND_OVER_SECONDS):
-            await ready.wait()
+        with contextlib.suppress(TimeoutError):
+            async with asyncio.timeout(seconds):
+                await ready.wait()
     finally:
-        loop.remove_reader(caller)
+        loop.remove_reader(source)
+    return ready.is_set()

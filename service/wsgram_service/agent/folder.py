@@ -1,12 +1,20 @@
 """The agent's own folder, and the home that it may be under."""
 
+import contextlib
 import fcntl
 import os
 import pwd
 
+#: In place of the hand-over's usual byte, it asks the agent to make way for one with looser limits.
+RETIRE = b"R"
+
 
 class StartError(Exception):
     """The agent cannot be started or reached. The message is for the service's operator."""
+
+
+class BusyError(StartError):
+    """A later attempt may well work."""
 
 
 def home() -> str:
@@ -56,9 +64,28 @@ class Folder:
         fd = os.open(os.path.join(self.path, "lock"), os.O_RDWR | os.O_CREAT, 0o600)
         try:
             fcntl.flock(fd, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            self._lock_folder()
         except BlockingIOError:
             os.close(fd)
             return None
         except OSError as error:
             raise StartError(f"cannot lock {self.path}: {error.strerror}; use a file system with locks") from None
         return fd
+
+    def locked(self) -> bool:
+        """Whether an agent has the folder."""
+        if (fd := self.lock()) is None:
+            return True
+        with contextlib.suppress(OSError):
+            fcntl.flock(self._fd, fcntl.LOCK_UN)
+        os.close(fd)
+        return False
+
+    def _lock_folder(self) -> None:
+        """This lock holds even if the lock file is deleted. Network file systems may not offer it."""
+        try:
+            fcntl.flock(self._fd, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise
+        except OSError:
+            pass

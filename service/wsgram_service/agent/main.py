@@ -1,9 +1,11 @@
 """The `wsgram-agent` command. Each subcommand imports only what it needs."""
 
+import errno
+import os
 import sys
 from collections.abc import Callable, Sequence
 
-from wsgram_service.agent.folder import StartError, expand
+from wsgram_service.agent.folder import BusyError, StartError, expand, home
 
 _USAGE = """\
 usage: wsgram-agent connect FOLDER   hand the socket on standard input to the agent of FOLDER, started if need be
@@ -11,9 +13,11 @@ usage: wsgram-agent connect FOLDER   hand the socket on standard input to the ag
        wsgram-agent files ...        read or write a job's workspace
 
 The wsgram service runs these commands as the account of a job's owner. See `wsgram --help` for your own."""
+_PASSING = (errno.EAGAIN, errno.ENOMEM, errno.ENFILE)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    os.umask(0o022)  # sudo adds the caller's to its own
     try:
         match sys.argv[1:] if argv is None else list(argv):
             case ["connect", folder] if folder and not folder.startswith("-"):
@@ -35,12 +39,16 @@ def main(argv: Sequence[str] | None = None) -> int:
                 return 2
     except StartError as error:
         print(f"wsgram-agent: {error}", file=sys.stderr)
-        return 1
+        return os.EX_TEMPFAIL if isinstance(error, BusyError) else 1
     return 0
 
 
 def _in_folder(command: Callable[[str], None], folder: str) -> None:
+    path = expand(folder)
     try:
-        command(expand(folder))
+        command(path)
     except OSError as error:
-        raise StartError(f"the agent cannot start in {folder}: {error}") from None
+        missing = folder.startswith("~") and not os.path.exists(home())
+        cause = f"the home {home()} does not exist" if missing else error.strerror or error
+        kind = BusyError if error.errno in _PASSING else StartError
+        raise kind(f"the agent cannot start in {path}: {cause}") from None

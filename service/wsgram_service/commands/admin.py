@@ -13,7 +13,7 @@ from wsgram.model.errors import Problem, WsgramError
 from wsgram.model.states import State
 from wsgram.wire import names
 from wsgram.wire.control import MAX_PAGE
-from wsgram_service.commands import locating, site_admin
+from wsgram_service.commands import locating, readiness, site_admin
 from wsgram_service.config.reader import examine
 from wsgram_service.config.settings import Config
 from wsgram_service.managers import registry
@@ -48,7 +48,7 @@ def main(argv: list[str]) -> int:
     drain = add("drain", _drain, "refuse new jobs until a restart or --undo; the others go on")
     drain.add_argument("--undo", action="store_true", help="take new jobs again")
     drain.add_argument("--wait", action="store_true", help="return once no job is unfinished")
-    check = add("check-config", _check_config, "report all that is wrong with a configuration")
+    check = add("check-config", _check_config, "report all that would keep a service from starting")
     check.add_argument("file", nargs="?", type=Path, metavar="FILE", help="the same as --config")
     options = parser.parse_args(argv)
     return int(options.run(options))
@@ -121,7 +121,8 @@ def _check_config(options: argparse.Namespace) -> int:
     if file is None:
         raise WsgramError("there is no configuration to check; name its file")
     config, problems = examine(file)
-    problems += [Problem(message, None, str(file)) for message in _missing(config)]
+    state = locating.state_of(config, options.state_dir, named=bool(options.file or options.config))
+    problems += [Problem(text, None, str(file)) for text in (*_missing(config), *readiness.problems(config, state))]
     for problem in problems:
         print(problem, file=sys.stderr)
     if not problems:

@@ -2,10 +2,11 @@
 
 import argparse
 import os
+import pwd
 import shutil
 import sqlite3
 import tempfile
-from contextlib import closing
+from contextlib import closing, suppress
 from pathlib import Path
 
 from wsgram import state_folder
@@ -15,6 +16,8 @@ from wsgram_service.commands import locating
 from wsgram_service.store import backup, schema
 
 CREDENTIALS = "credentials"
+#: Names the account of the state folder, for a restore by root after that folder was lost.
+OWNER = "owner"
 
 
 def main(argv: list[str]) -> int:
@@ -27,7 +30,9 @@ def main(argv: list[str]) -> int:
     locating.add_options(parser)
     options = parser.parse_args(argv)
     state, target = locating.locate(options)[1], options.target.absolute()
+    os.umask(0o022)
     try:
+        state_folder.refuse_if_lost(state, folder.accounts(state))
         if target.exists() and (not target.is_dir() or any(target.iterdir())):
             raise WsgramError(f"{target} exists; a backup needs a new folder")
         if not (state / schema.FILE).exists():
@@ -60,6 +65,8 @@ def _back_up(state: Path, target: Path) -> None:
             os.close(lock)
     if (state / CREDENTIALS).exists():
         shutil.copytree(state / CREDENTIALS, target / CREDENTIALS, symlinks=True)
+    with suppress(KeyError):
+        (target / OWNER).write_text(pwd.getpwuid(state.stat().st_uid).pw_name + "\n")
     for path in (*target.rglob("*"), target):
         sync(path)
 

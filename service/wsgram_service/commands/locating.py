@@ -41,10 +41,13 @@ def locate(options: argparse.Namespace) -> tuple[Config, Path]:
     """The configuration and the state folder."""
     file = config_file(options)
     config = read_config(file) if file else Config()
-    named = options.state_dir or (config.service.state_dir if options.config else None)
-    return config, Path(
-        named or (SITE_STATE if config.site and options.config else state_folder.state_folder())
-    ).absolute()
+    return config, state_of(config, options.state_dir, named=bool(options.config))
+
+
+def state_of(config: Config, given: Path | None, named: bool) -> Path:
+    """A configuration that was not `named` was found in its state folder, so it has no say in where that is."""
+    own = (config.service.state_dir or (SITE_STATE if config.site else None)) if named else None
+    return (given or own or state_folder.state_folder()).absolute()
 
 
 def ask(state: Path, request: str, **arguments: Any) -> Any:
@@ -59,6 +62,12 @@ def ask(state: Path, request: str, **arguments: Any) -> Any:
             with connection.makefile("rb") as stream:
                 line = stream.readline()
     except (FileNotFoundError, ConnectionRefusedError):
+        state_folder.refuse_if_lost(state, folder.accounts(state))
+        if state_folder.running(state):
+            raise UnreachableError(
+                f"the service in {state} runs on another host, or its socket `control` was deleted; "
+                "if it was, restart the service"
+            ) from None
         raise UnreachableError(f"no service is running in {state}; name its --config or --state-dir") from None
     except OSError as error:
         raise UnreachableError(f"cannot reach the service in {state}: {error.strerror}") from error

@@ -2,6 +2,7 @@
 
 import argparse
 import os
+import pwd
 import shutil
 import sqlite3
 import sys
@@ -13,8 +14,9 @@ from pathlib import Path
 from wsgram import state_folder
 from wsgram.model.errors import WsgramError
 from wsgram_service import folder
-from wsgram_service.commands import locating
-from wsgram_service.commands.backup import CREDENTIALS, sync
+from wsgram_service.commands import locating, site_state
+from wsgram_service.commands.backup import CREDENTIALS, OWNER, sync
+from wsgram_service.config.settings import Config
 from wsgram_service.store import backup, schema
 
 
@@ -28,13 +30,21 @@ def main(argv: list[str]) -> int:
     parser.add_argument("source", type=Path, metavar="FOLDER", help="made by `wsgram backup`")
     locating.add_options(parser)
     options = parser.parse_args(argv)
-    state, source = locating.locate(options)[1], options.source
+    (config, state), source = locating.locate(options), options.source
+    os.umask(0o022)
     try:
         if not (source / schema.FILE).is_file():
             raise WsgramError(f"{source} is not a backup: it has no {schema.FILE}")
+        account = _account(config, source, state, bool(options.state_dir)) if os.geteuid() == 0 else None
+        if account:
+            state_folder.refuse_if_lost(state, {account.pw_uid})
+            site_state.make(state, account)
         lock = folder.take(state)
         try:
             aside = _restore(source, state)
+            if account:
+                site_state.give(state, account)
+            sync(state)
         finally:
             os.close(lock)
     except (OSError, sqlite3.Error) as error:
@@ -43,9 +53,22 @@ def main(argv: list[str]) -> int:
     return 0
 
 
+def _account(config: Config, source: Path, state: Path, state_named: bool) -> pwd.struct_passwd | None:
+    """Whose the folder is to be, when root restores it."""
+    if config.site:
+        return site_state.account_of(config.site)
+    with suppress(KeyError, OSError):
+        if state.exists() and state.stat().st_uid:
+            return pwd.getpwuid(state.stat().st_uid)
+        if state_named and not (state / schema.FILE).exists() and source.stat().st_uid == 0:
+            return pwd.getpwnam((source / OWNER).read_text(errors="replace").strip())
+    return None
+
+
 def _restore(source: Path, state: Path) -> Path | None:
     with tempfile.TemporaryDirectory(dir=state) as scratch:
         copy = Path(shutil.copy(source / schema.FILE, scratch))
+        copy.chmod(0o600)  # the backup may have been made read-only, or have lost its modes on the way
         if not _adopted(copy):
             raise WsgramError(f"{source} is damaged, or was not made by `wsgram backup`; nothing was changed")
         old = list(state.glob(f"{schema.FILE}*"))
@@ -56,12 +79,10 @@ def _restore(source: Path, state: Path) -> Path | None:
     # Credentials that are there are newer than the backup's.
     if (source / CREDENTIALS).exists() and not (state / CREDENTIALS).exists():
         shutil.copytree(source / CREDENTIALS, state / CREDENTIALS, symlinks=True)
-    if os.geteuid() == 0:
-        owner = state.stat()
-        credentials = (*state.glob(CREDENTIALS), *state.glob(f"{CREDENTIALS}/**/*"))
-        for path in (state / schema.FILE, state / state_folder.LOCK_FILE, *credentials):
-            os.chown(path, owner.st_uid, owner.st_gid, follow_symlinks=False)
-    sync(state)
+        for path in (state / CREDENTIALS, *(state / CREDENTIALS).rglob("*")):
+            if not path.is_symlink():
+                path.chmod(0o700 if path.is_dir() else 0o644 if path.name == "ca.pem" else 0o600)
+                sync(path)
     return aside
 
 

@@ -7,25 +7,31 @@ import os
 import pwd
 import resource
 import signal
+import socket
 import sys
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
 
+from twisted.internet import unix
 from twisted.internet.error import CannotListenError
+from twisted.internet.protocol import Factory
 from twisted.logger import STDLibLogObserver, globalLogBeginner
 
+from wsgram import inheritance, state_folder
 from wsgram.model.errors import WsgramError
 from wsgram.wire import names
 from wsgram_service import folder
-from wsgram_service.commands import locating
+from wsgram_service.commands import locating, site_state
 from wsgram_service.config.settings import Config, Limits, SiteSettings
 from wsgram_service.core import Core
 from wsgram_service.front.operator import Operator
 from wsgram_service.front.routes import Router, is_loopback
 from wsgram_service.front.server import SPARE_CONNECTIONS, Server
+from wsgram_service.links.agent import jobs_file_limit
 from wsgram_service.loop import reactor
 from wsgram_service.security.gate import Gate
 from wsgram_service.security.open import OpenGate
@@ -54,6 +60,12 @@ def main(argv: list[str]) -> int:
     options = parser.parse_args(argv)
     config, state = locating.locate(options)
     _start_logging()
+    if kept := inheritance.shed():
+        log.warning(
+            "the shell that started the service has %s, which cannot be undone. The service and its jobs keep that; "
+            "to be rid of it, start the service from another shell",
+            " and ".join(kept),
+        )
     try:
         _serve(config, state, options.port, options.no_security)
     except OSError as error:
@@ -71,10 +83,12 @@ def _serve(config: Config, state: Path, port: int | None, no_security: bool) -> 
     if config.site:
         gate = SiteGate(config.site)
         _leave_root(config.site, state)
-    folder.take(state)
+    tenancy = folder.Tenancy(state)
     schema.check_version(state / schema.FILE)
     earlier = folder.recorded_url(state)
-    folder.record_address(state, earlier, None)
+    if earlier and not (state / schema.FILE).exists():
+        log.warning("the store in %s is gone, and with it all earlier jobs and their JobIDs; making a new one", state)
+    tenancy.record_address(earlier, None)
     gate = gate or (OpenGate() if no_security else PersonalGate(state / "credentials", _host_names(config, host)))
     gc.disable()  # loading jobs makes no garbage, and collecting would double its time
     core = Core(config, state, gate)
@@ -84,6 +98,8 @@ def _serve(config: Config, state: Path, port: int | None, no_security: bool) -> 
         origin = f"{'http' if no_security else 'https'}://{_shown_host(config, host)}:{core.port}"
         url = origin + names.SERVICES_PATH + names.FACTORY
         Operator(core, origin).listen()
+        tenancy.note_store()
+        reactor.adoptStreamPort(tenancy.beacon.fileno(), socket.AF_UNIX, _Beacon(lambda: _mend(tenancy, core)))
         if no_security:
             log.warning(
                 "no security: every account and program on this machine can run commands as %s, and read their output",
@@ -94,7 +110,7 @@ def _serve(config: Config, state: Path, port: int | None, no_security: bool) -> 
         gc.enable()
 
         def announce() -> None:
-            folder.record_address(state, url, os.getpid())
+            tenancy.record_address(url, os.getpid())
             with suppress(OSError):
                 print(f"wsgram is serving {', '.join(core.managers.offered)} at {url}", flush=True)
             core.start()
@@ -102,10 +118,44 @@ def _serve(config: Config, state: Path, port: int | None, no_security: bool) -> 
         signal.signal(signal.SIGHUP, lambda *_: reactor.callFromThread(core.refresh))
         reactor.callWhenRunning(announce)
         reactor.addSystemEventTrigger("before", "shutdown", core.agents.close)
+        reactor.addSystemEventTrigger("before", "shutdown", _forget_deleted_sockets)
         reactor.run()
-        folder.record_address(state, url, None)
+        with suppress(FileNotFoundError):
+            tenancy.record_address(url, None)
     finally:
         core.stop()
+
+
+class _Beacon(Factory):
+    """Tells a caller nothing: it does its work and hangs up."""
+
+    noisy = False
+
+    def __init__(self, work: Callable[[], None]) -> None:
+        self._work = work
+
+    def buildProtocol(self, addr: Any) -> None:
+        self._work()
+
+
+def _mend(tenancy: folder.Tenancy, core: Core) -> None:
+    """Put back what was deleted from the state folder and can be made anew."""
+    credentials = core.folder / "credentials"
+    try:
+        if not tenancy.mend():
+            return
+        if isinstance(core.gate, PersonalGate) and not all((credentials / n).exists() for n in ("user.pem", "ca.pem")):
+            log.warning("the credentials in %s were deleted; making new ones", credentials)
+            core.gate.refresh()
+    except (OSError, WsgramError) as error:
+        log.error("cannot put back the files of %s: %s", core.folder, error)
+
+
+def _forget_deleted_sockets() -> None:
+    """Twisted removes a socket's file as it shuts down, and fails if that is gone."""
+    for port in reactor.getReaders():
+        if isinstance(port, unix.Port) and (name := port.getHost().name)[:1] == b"/" and not os.path.exists(name):
+            reactor.removeReader(port)
 
 
 def _listen(server: Server, config: Config, host: str, port: int | None, earlier: str | None) -> int:
@@ -138,26 +188,19 @@ def _host_names(config: Config, host: str) -> list[str]:
 def _leave_root(site: SiteSettings, state: Path) -> None:
     if os.geteuid() != 0:
         return
-    try:
-        account = pwd.getpwnam(site.run_as)
-    except KeyError:
-        raise WsgramError(
-            f'site.run_as names "{site.run_as}", which is no account; `wsgram admin init` makes it'
-        ) from None
-    if account.pw_uid == 0:
-        raise WsgramError("a site's service does not run as root; give site.run_as another account")
-    if not state.exists():
-        state.mkdir(mode=0o700, parents=True)
-        os.chown(state, account.pw_uid, account.pw_gid)
+    account = site_state.account_of(site)
+    state_folder.refuse_if_lost(state, {account.pw_uid})
+    site_state.make(state, account)
     os.initgroups(account.pw_name, account.pw_gid)
     os.setgid(account.pw_gid)
     os.setuid(account.pw_uid)
     os.environ.update(HOME=account.pw_dir, USER=account.pw_name, LOGNAME=account.pw_name)
-    os.chdir("/")
+    if problems := site_state.foreign_files(state, account):
+        raise WsgramError(problems[0])
 
 
 def _within_file_limit(config: Config) -> Limits:
-    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    soft, hard = jobs_file_limit()
     wanted = config.limits.connections + SPARE_CONNECTIONS + _OTHER_FILES
     allowed = max(soft, wanted if hard == resource.RLIM_INFINITY else min(wanted, hard))
     resource.setrlimit(resource.RLIMIT_NOFILE, (allowed, hard))

@@ -7,8 +7,9 @@ import sys
 import time
 from contextlib import suppress
 
-from wsgram import state_folder
+from wsgram import beacon, state_folder
 from wsgram.model.errors import WsgramError
+from wsgram_service import folder
 from wsgram_service.commands import locating
 
 _PATIENCE_SECONDS = 60
@@ -22,12 +23,19 @@ def main(argv: list[str]) -> int:
     options = parser.parse_args(argv)
     # A broken configuration in the folder must not keep its service from being stopped.
     state = locating.locate(options)[1] if options.config else options.state_dir or state_folder.state_folder()
-    deadline, asked = time.monotonic() + _PATIENCE_SECONDS, None
+    # Root may stop anyone's service, and a folder that is gone no longer says whose it was.
+    accounts = folder.accounts(state) if os.geteuid() else range(2**32)
+    deadline = time.monotonic() + _PATIENCE_SECONDS
+    asked: set[int] = set()
     try:
-        while state_folder.locked(state):
-            if not asked and (asked := state_folder.running(state)):
+        while (pids := beacon.services(state, accounts)) or state_folder.locked(state):
+            if not pids and not asked and state_folder.running(state):
+                pids = [locating.ask(state, "pid")]  # an older service, or one in another network namespace
+            for pid in set(pids) - asked:
+                asked.add(pid)
                 with suppress(ProcessLookupError):
-                    os.kill(locating.ask(state, "pid"), signal.SIGTERM)
+                    os.kill(pid, signal.SIGTERM)
+                    os.kill(pid, signal.SIGCONT)
             if time.monotonic() > deadline:
                 raise WsgramError(f"the service in {state} has not stopped after {_PATIENCE_SECONDS} s")
             time.sleep(0.01)

@@ -2,26 +2,44 @@
 
 import itertools
 import logging
+import os
+import re
 import resource
 import socket
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
+from functools import cache
 from typing import Any
 
 from twisted.internet.defer import Deferred
 from twisted.internet.protocol import Factory, ProcessProtocol, Protocol, connectionDone
 from twisted.python.failure import Failure
 
+from wsgram import inheritance
 from wsgram.model.errors import UnavailableFault
-from wsgram_service.agent import protocol
-from wsgram_service.agent.protocol import Hello, Message, Reply, Report, Welcome
-from wsgram_service.loop import Alarm, Occasion, reactor, spawn
+from wsgram_service.agent import endings, protocol
+from wsgram_service.agent.protocol import Examine, Hello, Message, Phase, Reply, Report, Step, Welcome
+from wsgram_service.loop import Alarm, Occasion, mishaps, reactor, spawn
 
 log = logging.getLogger(__name__)
 _CONNECT_SECONDS = 30.0
 _REPLY_SECONDS = 150.0
-#: As it was before the service raised it for its connections. Jobs get this one: some break above 1024.
-_FILE_LIMIT = resource.getrlimit(resource.RLIMIT_NOFILE)
+#: So many unreadable messages are logged for each connection.
+_COMPLAINTS = 10
+#: What an unreadable message was about is in its first fields.
+_REPORT_HEAD = re.compile(rb'\["Report", ?\{"job": ?"([\w.-]{1,250})", ?"step": ?"(\w+)", ?"phase": ?"(\w*)"')
+_REPLY_HEAD = re.compile(rb'\["Reply", ?\{"request": ?(\d{1,18})\b')
+
+
+class AgentStartError(UnavailableFault):
+    """The agent has said why it cannot start. Trying again is of no use until someone mends that."""
+
+
+@cache
+def jobs_file_limit() -> tuple[int, int]:
+    """As it was before the service raised it for its connections. Jobs get this one: some break above 1024."""
+    return resource.getrlimit(resource.RLIMIT_NOFILE)
 
 
 class AgentLink:
@@ -47,7 +65,7 @@ class AgentLink:
         return bool(self._requests or self._connecting)
 
     async def ready(self) -> Welcome:
-        """Raises UnavailableFault if the agent cannot be started."""
+        """Raises AgentStartError if the agent says why it cannot start, and UnavailableFault if it does not answer."""
         while self.welcome is None:
             if self._connecting is None:
                 self._connecting = Occasion()
@@ -61,14 +79,16 @@ class AgentLink:
             self._wire.transport.write(protocol.encode(message))
 
     async def ask(self, request: Callable[[int], Message], extra_seconds: float = 0.0) -> Reply:
-        await self.ready()
+        welcome = await self.ready()
         number = next(self._numbers)
         alarm, replies = self._requests[number] = Alarm(_REPLY_SECONDS + extra_seconds), list[Reply]()
-        self.send(request(number))
+        self.send(message := request(number))
         await alarm.rung
         del self._requests[number]
         if not replies:
             raise UnavailableFault(f"the agent of {self.account} did not answer")
+        if isinstance(message, Examine) and (trouble := _inherited_trouble(welcome.pid)):
+            return replace(replies[0], troubles=(*replies[0].troubles, ("limits", trouble)))
         return replies[0]
 
     def close(self) -> None:
@@ -94,7 +114,7 @@ class AgentLink:
                     connector, self._command[0], self._command, dict(self._environment), "/", childFDs=files
                 )
                 with suppress(OSError):  # under sudo the limits are the account's own
-                    resource.prlimit(process.pid, resource.RLIMIT_NOFILE, _FILE_LIMIT)
+                    resource.prlimit(process.pid, resource.RLIMIT_NOFILE, jobs_file_limit())
                 reactor.adoptStreamConnection(ours.fileno(), socket.AF_UNIX, Factory.forProtocol(lambda: wire))
             self.send(self._hello)
         except OSError as error:
@@ -104,12 +124,14 @@ class AgentLink:
         fault = None
         if self.welcome is None:
             await connector.last_words()
-            problem = connector.words.decode(errors="replace").strip() or wire.problem or "it did not answer"
+            problem = connector.words.decode(errors="replace").strip().removeprefix("wsgram-agent: ")
+            problem = problem or wire.problem or "it did not answer"
             if problem != self.problem:
                 log.error("cannot reach the agent of %s: %r", self.account, problem)
             self.problem = problem
             self.close()
-            fault = UnavailableFault(f"the service cannot act as {self.account}: {problem}")
+            kind = AgentStartError if connector.refused else UnavailableFault
+            fault = kind(f"the service cannot act as {self.account}: {problem}")
         connecting, self._connecting = self._connecting, None
         assert connecting
         connecting.happen(fault)
@@ -118,7 +140,10 @@ class AgentLink:
         if wire is not self._wire:
             return
         if self.welcome and isinstance(message, Report):
-            self.on_report(message)
+            try:
+                self.on_report(message)
+            except Exception as error:  # the other jobs' reports must still be heard
+                mishaps.record("reading an agent's report", error)
         elif self.welcome and isinstance(message, Reply):
             if pending := self._requests.get(message.request):
                 pending[1].append(message)
@@ -132,10 +157,40 @@ class AgentLink:
         else:
             raise ValueError(message.error if isinstance(message, Reply) else f"unexpected {type(message).__name__}")
 
+    def unreadable(self, wire: "_Wire", head: bytes, why: str) -> None:
+        """Only what the message was about suffers. A new connection would bring the same message again."""
+        if wire is not self._wire:
+            return
+        wire.complaints += 1
+        if wire.complaints <= _COMPLAINTS:
+            log.error("cannot read a message of the agent of %s: %r in %r", self.account, why, head[:200])
+        if reply := _REPLY_HEAD.match(head):
+            self.received(wire, Reply(int(reply[1]), error=f"the agent's answer cannot be read: {why}"))
+        elif (report := _REPORT_HEAD.match(head)) and report[3].decode() == Phase.ENDED:
+            # Of any other phase there will be a later report; this one is the last.
+            fault = endings.lost_fault(f"the agent's report of its end cannot be read ({why})")
+            with suppress(ValueError):
+                self.received(wire, endings.failed(report[1].decode(), Step(report[2].decode()), fault))
+
     def lost(self, wire: "_Wire") -> None:
         if wire is self._wire:
             log.warning("lost the connection to the agent of %s", self.account)
             self.close()
+
+
+def _inherited_trouble(agent: int) -> str | None:
+    """What the agent has from a shell. Another account's agent also has that account's limits, which are no trouble."""
+    try:
+        kept = inheritance.restraints(agent).beyond(inheritance.login())
+        ours = inheritance.restraints().beyond(inheritance.login())
+        if os.stat(f"/proc/{agent}").st_uid != os.geteuid():
+            kept = {name: text for name, text in kept.items() if name in ours}
+    except (OSError, OverflowError):
+        return None
+    if not kept:
+        return None
+    remedy = "start the service from a shell without it" if ours else "the agent is replaced once it runs no process"
+    return f"jobs get {' and '.join(kept.values())} from the shell that started the service; {remedy}"
 
 
 class _Wire(Protocol):
@@ -144,22 +199,35 @@ class _Wire(Protocol):
     def __init__(self, link: AgentLink, greeted: Alarm) -> None:
         self.greeted = greeted
         self.problem: str | None = None
+        self.complaints = 0
         self._link = link
         self._partial = bytearray()
+        self._skipping = False  # the rest of a message that is too long
 
     def dataReceived(self, data: bytes) -> None:
         *lines, rest = data.split(b"\n")
-        if lines and self._partial:
+        if self._skipping:
+            if not lines:
+                return
+            lines, self._skipping = lines[1:], False
+        elif lines and self._partial:
             lines[0], self._partial = bytes(self._partial) + lines[0], bytearray()
         self._partial += rest
-        try:
-            if len(self._partial) > protocol.MAX_AGENT_LINE:
-                raise ValueError("a message is too long")
-            for line in lines:
+        for line in lines:
+            try:
                 self._link.received(self, protocol.decode(line))
-        except ValueError as error:
-            self.problem = str(error)[:500]
-            log.error("the agent of %s broke the protocol: %r", self._link.account, self.problem)
+            except (ValueError, OverflowError) as error:
+                self._refuse(line, str(error)[:500])
+        if len(self._partial) > protocol.MAX_AGENT_LINE:
+            line, self._partial, self._skipping = bytes(self._partial), bytearray(), True
+            self._refuse(line, "it is too long")
+
+    def _refuse(self, line: bytes, why: str) -> None:
+        if self.greeted.rung.called:
+            self._link.unreadable(self, line[:1000], why)
+        elif self.problem is None:
+            self.problem = why
+            log.error("the agent of %s broke the protocol: %r", self._link.account, why)
             self._link.lost(self)
 
     def connectionLost(self, reason: Failure = connectionDone) -> None:
@@ -176,6 +244,7 @@ class _Connector(ProcessProtocol):
 
     def __init__(self, on_failure: Callable[[], None]) -> None:
         self.words = b""
+        self.refused = False  # it has given a reason that will not pass by itself
         self._on_failure = on_failure
         self._ended = False
         self._alarm: Alarm | None = None
@@ -184,10 +253,12 @@ class _Connector(ProcessProtocol):
         self.words = (self.words + data)[-1000:]
 
     def processEnded(self, reason: Failure) -> None:
+        code = getattr(reason.value, "exitCode", None)
         self._ended = True
+        self.refused = bool(self.words.strip()) and code not in (None, 0, os.EX_TEMPFAIL)
         if self._alarm:
             self._alarm.ring()
-        if getattr(reason.value, "exitCode", None) != 0:
+        if code != 0:
             self._on_failure()
 
     def last_words(self) -> Deferred[None]:

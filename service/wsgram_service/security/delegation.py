@@ -43,6 +43,7 @@ class DelegationKeys:
             now, offered = self._clock(), _read(current)
             if offered is None or now >= offered.certificate.not_valid_after_utc - _OFFERED_FOR:
                 try:
+                    open_private_folder(self._folder)  # it may have been deleted
                     if offered:
                         write_whole(previous, offered.pem(), 0o600)
                     offered = _make_offer(now)

@@ -36,15 +36,22 @@ def write_whole(path: Path, data: bytes, mode: int, owner: tuple[int, int] | Non
 
 def open_private_folder(folder: Path) -> None:
     """Make a folder of keys, or check that an existing one is in a format that this version reads."""
-    version = folder / "version"
     try:
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
         if folder.stat().st_mode & 0o077:
             folder.chmod(0o700)
-        found = version.read_text(errors="replace").strip() if version.exists() else None
+        marked = check_format(folder)
     except OSError as error:
         raise CredentialError(f"cannot use the folder {folder}: {error.strerror}") from error
-    if found is None:
-        write_whole(version, b"1\n", 0o644)
-    elif found != "1":
+    if not marked:
+        write_whole(folder / "version", b"1\n", 0o644)
+
+
+def check_format(folder: Path) -> bool:
+    """Whether a folder of keys names its format. Raises CredentialError if that is a later one."""
+    version = folder / "version"
+    if not version.exists():
+        return False
+    if (found := version.read_text(errors="replace").strip()) != "1":
         raise CredentialError(f"{folder} is in format {found!r}, which needs a newer wsgram")
+    return True

@@ -1,0 +1,95 @@
+"""A state folder that root makes or restores for the service's account."""
+
+import os
+import pwd
+import shlex
+from pathlib import Path
+
+from wsgram import state_folder
+from wsgram.model.errors import WsgramError
+from wsgram_service.config.settings import SiteSettings
+from wsgram_service.store import schema
+
+_OWN_FILES = (f"{schema.FILE}*", state_folder.LOCK_FILE, state_folder.ADDRESS_FILE, "audit.log", "credentials")
+_BESIDE = ("lost+found", "control", "replaced-", "audit.log", "backup-")
+
+
+def account_of(site: SiteSettings) -> pwd.struct_passwd:
+    try:
+        account = pwd.getpwnam(site.run_as)
+    except KeyError:
+        raise WsgramError(
+            f'site.run_as names "{site.run_as}", which is no account; `wsgram admin init` makes it'
+        ) from None
+    if account.pw_uid == 0:
+        raise WsgramError("a site's service does not run as root; give site.run_as another account")
+    return account
+
+
+def is_unused(state: Path) -> bool:
+    """Whether it is missing or empty, as a new file system's top folder is."""
+    return not state.exists() or set(os.listdir(state)) <= {"lost+found"}
+
+
+def make(state: Path, account: pwd.struct_passwd) -> None:
+    if is_unused(state):
+        state.mkdir(mode=0o700, parents=True, exist_ok=True)
+        os.chown(state, account.pw_uid, account.pw_gid)
+        state.chmod(0o700)
+
+
+def own_files(state: Path) -> list[Path]:
+    """The files and folders in it that the service opens."""
+    found = [path for pattern in _OWN_FILES for path in state.glob(pattern)]
+    credentials = state / "credentials"
+    return found if credentials.is_symlink() else [*found, *credentials.glob("**/*")]
+
+
+def give(state: Path, account: pwd.struct_passwd) -> None:
+    """Make the service's files the account's, and the folder too unless it also holds someone else's."""
+    files = own_files(state)
+    for path in files:
+        if path.is_dir() or path.lstat().st_nlink == 1:  # a second name could be that of any file of root's
+            os.chown(path, account.pw_uid, account.pw_gid, follow_symlinks=False)
+    if all(path in files or path.name.startswith(_BESIDE) for path in state.iterdir()):
+        os.chown(state, account.pw_uid, account.pw_gid)
+        state.chmod(0o700)
+    elif state.stat().st_uid != account.pw_uid:
+        raise WsgramError(
+            f"the backup is in place, but {state} also holds other files, so it was not given to {account.pw_name}; "
+            "do that with `chown`"
+        )
+
+
+def foreign_files(state: Path, account: pwd.struct_passwd) -> list[str]:
+    """What this process, acting as the account, cannot use of the folder."""
+    found = []
+    for path in (state, *(own_files(state) if os.access(state, os.R_OK | os.X_OK, effective_ids=True) else ())):
+        try:
+            status = path.stat()
+        except FileNotFoundError:
+            continue
+        except OSError as error:
+            return [f"{account.pw_name} cannot reach {path}: {error.strerror}; check the folders above it"]
+        # Keys are replaced, never written to.
+        needed = os.R_OK | os.W_OK | os.X_OK if path.is_dir() else os.R_OK | (os.W_OK if path.parent == state else 0)
+        if os.access(path, needed, effective_ids=True):
+            continue
+        if os.statvfs(path).f_flag & os.ST_RDONLY:
+            return [f"{path} is on a read-only file system"]
+        if status.st_uid != account.pw_uid:
+            remedy = f"chown -R {account.pw_name}: {shlex.quote(str(state))}"
+            found.append(
+                f"{path} belongs to {_name(status.st_uid)}, so {account.pw_name} cannot use it; run `{remedy}`"
+            )
+        else:
+            remedy = f"chmod u+rwX {shlex.quote(str(path))}"
+            found.append(f"{path} has mode {status.st_mode & 0o777:o}, so its owner cannot use it; run `{remedy}`")
+    return found
+
+
+def _name(uid: int) -> str:
+    try:
+        return pwd.getpwuid(uid).pw_name
+    except KeyError:
+        return f"user {uid}"
