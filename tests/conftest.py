@@ -3,6 +3,7 @@ import os
 import pytest
 from hypothesis import HealthCheck, settings
 
+from tests.support import logs
 from tests.support.service import Service
 
 LONG = bool(os.environ.get("WSGRAM_LONG_TESTS"))
@@ -22,6 +23,14 @@ def pytest_collection_modifyitems(config, items):
     if not LONG:
         config.hook.pytest_deselected(items=[item for item in items if item.get_closest_marker("long")])
         items[:] = [item for item in items if not item.get_closest_marker("long")]
+
+
+@pytest.fixture(autouse=True)
+def no_traceback_in_any_log():
+    """A test that provokes one on purpose takes it itself, with `logs.take_tracebacks`."""
+    yield
+    found = logs.take_tracebacks()
+    assert not found, found
 
 
 @pytest.fixture(scope="session")

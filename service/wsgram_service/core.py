@@ -8,23 +8,28 @@ from collections import Counter
 from pathlib import Path
 from urllib.parse import urlsplit
 
+from wsgram.backoff import Backoff
 from wsgram_service import network
 from wsgram_service.agent.protocol import NetworkRule
 from wsgram_service.config.settings import Config
+from wsgram_service.folder import recorded_url
+from wsgram_service.health import Health
 from wsgram_service.jobs import publishing
 from wsgram_service.jobs.commands import JobCommands
 from wsgram_service.jobs.creation import Creator
 from wsgram_service.jobs.dependencies import Dependencies
 from wsgram_service.jobs.environment import Tokens
 from wsgram_service.jobs.managers import Managers
+from wsgram_service.jobs.removal import Removal
 from wsgram_service.jobs.sweeper import Sweeper
 from wsgram_service.jobs.table import Batch, JobTable
+from wsgram_service.jobs.uploads import Uploads
 from wsgram_service.jobs.waiting import Waits
-from wsgram_service.links.agents import Agents
+from wsgram_service.links.agents import Agents, service_name
 from wsgram_service.links.dispatch import Dispatcher
 from wsgram_service.links.peers import PeerCalls
 from wsgram_service.links.remote import Remotes
-from wsgram_service.loop import sleep, spawn
+from wsgram_service.loop import mishaps, sleep, spawn, supervised
 from wsgram_service.notify.courier import Courier
 from wsgram_service.security.audit import AuditLog
 from wsgram_service.security.delegation import DelegationKeys
@@ -35,7 +40,7 @@ from wsgram_service.store.database import Database
 from wsgram_service.xpath.queries import Queries
 
 log = logging.getLogger(__name__)
-_RETRY_SECONDS = 1.0
+_RETRY_SECONDS, _LONGEST_RETRY = 1.0, 30.0
 _CHORE_SECONDS = 3600.0
 
 
@@ -59,6 +64,8 @@ class Core:
                 log.warning("the store is a backup; its %d unfinished jobs are checked against the journals", restored)
             self.tokens = Tokens(schema.fact(db, "secret") or "")
             live, last_serial = rows.live(db), rows.last_serial(db)
+            # It stays with the store, so that the agents' journals are found under any later host name or path.
+            name = schema.settle_fact(db, "name", service_name(folder, _first_host(config, folder)))
         except sqlite3.Error as error:
             raise schema.unreadable(folder / schema.FILE, error) from error
         self.database = database = Database(db)
@@ -66,30 +73,37 @@ class Core:
         self.table = table = JobTable(database, live, last_serial, most_owed=most_owed)
 
         self.waits = Waits()
-        self.agents = Agents(config, folder, self.rule)
+        self.agents = Agents(config, folder, name, self.rule)
         self.dispatcher = Dispatcher(table, database, self.agents, self.tokens, gate.trust)
         self.remotes = Remotes(table, PeerCalls(database, self.rule, gate.trust), self.tokens, self.is_here)
         self.dependencies = Dependencies(table, database)
         self.courier = Courier(config, database, gate, self.rule)
         self.creator = Creator(config, self.managers, table, database, self.agents, self.is_here)
         self.commands = JobCommands(table, self.waits, self.dispatcher, self.remotes)
-        self.sweeper = Sweeper(config.retention, table, database, self.commands, self.agents, self.remotes)
+        self.uploads = Uploads(table, self.commands, config.retention.upload_seconds)
+        removal = Removal(database, self.agents, self.remotes)
+        self.sweeper = Sweeper(config.retention, table, database, self.commands, removal)
+        self.health = Health(database, self.agents, self.managers.offered, personal=config.site is None)
         table.listeners = [
             self.dispatcher.on_commit,
             self.remotes.on_commit,
             self.dependencies.on_commit,
             lambda batch: self.courier.wake(batch.owed),
+            self.uploads.on_commit,
             self.sweeper.on_commit,
             self.waits.on_commit,
             self._log,
         ]
         database.on_failure = self._store_failed
+        database.on_read_failure = mishaps.recover = self._recover_soon
         self._recovering = False
+        self._pauses = Backoff(_RETRY_SECONDS, _LONGEST_RETRY)
+        self._recovered = 0.0
 
     def start(self) -> None:
         self._recover()
-        spawn(self.sweeper.run())
-        spawn(self._chores())
+        supervised("the sweeper", self.sweeper.run)
+        supervised("the hourly chores", self._chores)
 
     def stop(self) -> None:
         self.queries.close()
@@ -110,19 +124,29 @@ class Core:
         self.dispatcher.recover()
         self.remotes.recover()
         self.dependencies.recover()
+        self.uploads.recover()
+        self.sweeper.wake_by(time.time())
         spawn(self.courier.recover())
 
     def _store_failed(self) -> None:
         """A failed commit is treated like a crash: what it held is forgotten, and comes again through recovery."""
+        self.table.forget_uncommitted()
+        self._pauses.reset()
+        self._recover_soon()
+
+    def _recover_soon(self) -> None:
+        """Whatever work a failure has dropped, the store still says that it is wanted."""
 
         async def retry() -> None:
-            await sleep(_RETRY_SECONDS)
-            self._recovering = False
+            await sleep(self._pauses.next())
+            self._recovering, self._recovered = False, time.monotonic()
             self._recover()
             # With nothing else to write, this is what finds out that the disk has room again.
-            await self.database.write(schema.touch)
+            if self.database.problem:
+                await self.database.write(schema.touch)
 
-        self.table.forget_uncommitted()
+        if time.monotonic() - self._recovered > 2 * _LONGEST_RETRY:
+            self._pauses.reset()
         if not self._recovering:
             self._recovering = True
             spawn(retry())
@@ -153,3 +177,9 @@ class Core:
             if job.state.final:
                 self.counts[job.state] += 1
                 log.info("job %s: %s: %r", job.id, job.state, publishing.ending(job))
+
+
+def _first_host(config: Config, folder: Path) -> str:
+    """A store of the first release does not hold its service's name. The address on record may tell its host."""
+    recorded = urlsplit(recorded_url(folder) or "").netloc.rpartition(":")[0]
+    return recorded if recorded and config.service.listen in (None, "0.0.0.0", "::") else os.uname().nodename

@@ -1,49 +1,20 @@
 """A full file system, writes that fail, and stores that must not be opened."""
 
-import os
 import resource
 import sqlite3
-import subprocess
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager, suppress
 
 import pytest
 
-from tests.support import needs
 from tests.support.consumers import Consumer
 from tests.support.crashes import LOOPBACK_ONLY, stored, tracebacks
+from tests.support.disks import full, small_disk
 from tests.support.jobs import counted, gated, reach, runs, shell
 from tests.support.service import Service, alive, eventually
-from tests.support.soap import direct_session
 from wsgram import Dependency, MultiJobDescription
 from wsgram.model.errors import UnavailableFault
 from wsgram_service.store import schema
-
-
-@contextmanager
-def small_disk(folder):
-    needs.root()
-    folder.mkdir(parents=True)
-    mounted = subprocess.run(["mount", "-t", "tmpfs", "-o", "size=8m,mode=700", "tmpfs", folder], capture_output=True)
-    if mounted.returncode:
-        needs.missing(f"cannot mount a tmpfs: {mounted.stderr.decode()}")
-    try:
-        yield
-    finally:
-        subprocess.run(["umount", "--lazy", folder], check=True)
-
-
-@contextmanager
-def full(folder, but=0):
-    try:
-        with suppress(OSError), (folder / "filler").open("wb", buffering=0) as filler:
-            while True:
-                filler.write(bytes(2**16))
-        assert os.statvfs(folder).f_bavail == 0
-        os.truncate(filler.name, os.path.getsize(filler.name) - but)
-        yield
-    finally:
-        (folder / "filler").unlink()
 
 
 @contextmanager
@@ -55,11 +26,6 @@ def failing(service):
         yield
     finally:
         resource.prlimit(service.process.pid, resource.RLIMIT_FSIZE, before)
-
-
-def health(service):
-    with direct_session() as session:
-        return session.get(f"{service.origin}/health", timeout=30).json()["status"]
 
 
 @pytest.fixture
@@ -89,11 +55,11 @@ def test_nothing_is_half_made_and_no_result_is_lost(request, start_service, tmp_
                     change()
             gate.touch()
             eventually(lambda: not alive(pid))
-            assert health(service) == "failing"
+            assert service.health()["status"] == "failing"
             assert (held.status().holding, len(list(client.jobs())), runs(log)) == (True, 3, [])
         assert ending.wait(30).exit_code == 7 and following.wait(30).succeeded
         assert consumer.to_the_end(ending) == ["Active", "CleanUp", "Done"]
-        assert (health(service), held.status().holding) == ("ok", True)
+        assert (service.health()["status"], held.status().holding) == ("ok", True)
         assert client.submit(refused, job_id="refused").wait(30).succeeded
         assert runs(log) == ["following"] + ["refused"] * 3
     service.stop()

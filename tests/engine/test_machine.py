@@ -13,6 +13,7 @@ from wsgram import Endpoint, JobStatus
 from wsgram.model.description import Condition
 from wsgram.model.faults import FaultKind, JobFault
 from wsgram.model.states import HOLDS, MOVES, State
+from wsgram.model.status import Usage
 from wsgram_service.agent.protocol import Output, Phase, Report, Step
 from wsgram_service.engine import events
 from wsgram_service.engine.job import Job, Kind, Need
@@ -69,9 +70,13 @@ class Model:
         self.announced = [State.UNSUBMITTED]
         self.begun = []  # the steps that an agent was told to do
         self.ends = {}  # by step
-        self.doomed = self.released = False
+        self.faulted = self.cancelled = self.released = False
         self.gates = {name for name, shut in (("needs", job.needs), ("upload", job.awaits_upload)) if shut}
         self.give(events.Created())
+
+    @property
+    def doomed(self):
+        return self.faulted or self.cancelled
 
     def give(self, event):
         before = self.job
@@ -89,14 +94,17 @@ class Model:
         if isinstance(event, Report) and event.phase is Phase.ENDED and self.begun[-1:] == [event.step]:
             if event.step not in self.ends:
                 self.ends[event.step] = event
-                self.doomed |= bool(event.fault) or (event.step is Step.RUN and event.exit_code is None)
+                self.faulted |= bool(event.fault) or (event.step is Step.RUN and event.exit_code is None)
+                # A program that has exited by itself was not cancelled, however late that is heard of.
+                if event.step is Step.RUN and not self.faulted and not self.job.hold:
+                    self.cancelled = False
         elif isinstance(event, events.NeedsDecided) and "needs" in self.gates:
             self.gates.remove("needs")
-            self.doomed |= bool(event.unmet)
+            self.faulted |= bool(event.unmet)
         elif isinstance(event, events.Uploaded):
             self.gates.discard("upload")
         self.released |= isinstance(event, events.Released)
-        self.doomed |= event is CANCEL
+        self.cancelled |= event is CANCEL
 
     def _begin(self, step):
         assert all(ORDER.index(earlier) < ORDER.index(step) and earlier in self.ends for earlier in self.begun)
@@ -104,6 +112,8 @@ class Model:
         if step is Step.CLEAN_UP:
             out = self.ends.get(Step.STAGE_OUT)
             assert not (out and out.fault), "clean-up after a failed stage-out"
+            lost = self.job.fault and self.job.fault.cause == "lost"
+            assert not (lost and Step.STAGE_OUT in self.first.steps), "clean-up of results that may be good"
         else:
             assert not self.doomed
         held = {Step.RUN: State.PENDING, Step.STAGE_IN: State.STAGE_IN, Step.STAGE_OUT: State.STAGE_OUT}.get(step)
@@ -231,3 +241,26 @@ def test_another_service_that_gives_no_result_is_not_taken_for_a_success(state, 
     }
     after, _ = advance(job, events.Mirrored(JobStatus(**known, state=state, exit_code=code)), AT)
     assert (after.state, after.fault.cause) == (State.FAILED, "lost")
+
+
+@pytest.mark.parametrize(
+    "news",
+    [
+        {"exit_code": 10**20},
+        {"exit_code": 0, "usage": Usage(float("inf"))},
+        {"exit_code": 0, "usage": Usage(float("nan"))},
+        {"exit_code": 0, "native_id": "x" * 10**6},
+        {"fault": JobFault(FaultKind.PLAIN, "killed", signal=-(10**20))},
+    ],
+)
+def test_what_no_honest_sender_says_fails_that_job_and_is_not_kept(news):
+    job = Job("id", "owner", "account", "Fork", "https://localhost", 0.0, step=Step.RUN)
+    known = {"id": "x", "endpoint": Endpoint("https://far"), "version": 2, "manager": "Fork", "state": State.DONE}
+    mirrored = events.Mirrored(JobStatus(**known, created=datetime.now(UTC), **news))
+    for before, event in (
+        (job, Report("id", Step.RUN, Phase.ENDED, **news)),
+        (job._replace(kind=Kind.REMOTE), mirrored),
+    ):
+        after, _ = advance(before, event, AT)
+        assert (after.state, after.fault.cause, after.exit_code, after.usage) == (State.FAILED, "lost", None, None)
+        assert len(encode_job(after)) < 1000

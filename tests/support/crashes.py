@@ -23,7 +23,8 @@ class Phoenix(Service):
 
     def start(self):
         # A port from the range that connections use could be taken by one of them between two lives.
-        self.config.write_text(f"[service]\nport = {self._reserve_port()}\n{self.config.read_text()}")
+        rest = self.config.read_text().lstrip().removeprefix("[service]\n")
+        self.config.write_text(f"[service]\nport = {self._reserve_port()}\n{rest}")
         return super().start([sys.executable, ROOT / "tests/crash/launcher.py", self.folder])
 
     def _reserve_port(self):

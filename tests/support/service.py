@@ -10,6 +10,10 @@ import sys
 import time
 from pathlib import Path
 
+import requests
+
+from tests.support import logs
+
 BIN = Path(sys.executable).parent
 
 
@@ -27,6 +31,17 @@ def alive(pid):
         return Path(f"/proc/{pid}/stat").read_text().rpartition(") ")[2][0] != "Z"
     except OSError:
         return False
+
+
+@contextlib.contextmanager
+def stopped(pid):
+    """A stall of one process."""
+    os.kill(pid, signal.SIGSTOP)
+    try:
+        yield
+    finally:
+        with contextlib.suppress(ProcessLookupError):
+            os.kill(pid, signal.SIGCONT)
 
 
 class Service:
@@ -53,6 +68,7 @@ class Service:
         }
         self.process = None
         self.url = None
+        logs.watch(self.log, self.state / "service.log", self.state / "agent" / "log")
 
     def __enter__(self):
         return self.start()
@@ -83,6 +99,7 @@ class Service:
         if self.process and self.process.poll() is None:
             self.process.send_signal(how)
             self.process.wait(30)
+        logs.collect()
 
     def kill(self):
         self.stop(signal.SIGKILL)
@@ -111,6 +128,12 @@ class Service:
 
         security = {"credential": self.credential, "trust": self.ca} if self.secure else {}
         return wsgram.Client(self.url, **{**security, **options})
+
+    def health(self):
+        with requests.Session() as session:
+            session.trust_env = False
+            security = {"cert": str(self.credential), "verify": str(self.ca)} if self.secure else {}
+            return session.get(f"{self.origin}/health", timeout=30, **security).json()
 
     def run(self, *words, program="wsgram", timeout=60, text=True, **options):
         """Run a command as this service's owner, in its home."""

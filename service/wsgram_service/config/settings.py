@@ -66,6 +66,7 @@ class Retention:
     finished_seconds: float = 7 * _DAY
     job_id_seconds: float = 30 * _DAY
     journal_seconds: float = 30 * _DAY
+    upload_seconds: float = 6 * 3600.0  # how long a job waits for its input files
     max_lifetime_seconds: float | None = None  # the latest termination time that a job can ask for
 
 

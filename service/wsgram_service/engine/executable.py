@@ -12,6 +12,7 @@ from datetime import UTC, datetime
 from wsgram.model.faults import Cause, FaultKind, JobFault
 from wsgram.model.states import State
 from wsgram_service.agent.protocol import Phase, Report, Step
+from wsgram_service.engine.bounds import bounded
 from wsgram_service.engine.events import Cancelled, Created, Moment, NeedsDecided, QueueHeld, Released, Uploaded
 from wsgram_service.engine.job import Job, Kind, entered
 
@@ -71,7 +72,8 @@ def reported(job: Job, report: Report, at: Moment) -> Job:
         job = entered(job._replace(step=Step.RUN, hold=hold, needs=(), awaits_upload=False), State.PENDING, at.now)
     if report.step is not job.step:
         return job
-    job = _noted(job, report, at) if report.step is Step.RUN else job._replace(seen=True)
+    report = bounded(report)
+    job = _noted(job, report, at) if report.step is Step.RUN else job._replace(seen=True, reason=report.reason)
     if report.phase is not Phase.ENDED:
         return job
     fault = report.fault
@@ -79,6 +81,8 @@ def reported(job: Job, report: Report, at: Moment) -> Job:
         fault = JobFault(FaultKind.INTERNAL, "The job ended, and its exit code was lost.", Cause.LOST)
     if fault:
         job = bound_to_fail(job, fault, at)
+    elif report.step is Step.RUN and not job.hold:
+        job = reprieved(job)
     if fault and fault.signal and job.fault:  # also when a cancel came first
         job = job._replace(fault=replace(job.fault, signal=fault.signal, core_dumped=fault.core_dumped))
     job = job._replace(step=None, seen=False, reason=None)
@@ -94,6 +98,11 @@ def bound_to_fail(job: Job, fault: JobFault, at: Moment) -> Job:
     command = "cancel" if job.cancelled else _COMMANDS[job.step or Step.RUN]
     fault = replace(fault, state=job.state, command=command, timestamp=datetime.fromtimestamp(at.now, UTC))
     return job._replace(fault=fault, needs=(), awaits_upload=False, reason=None)
+
+
+def reprieved(job: Job) -> Job:
+    """The work had ended by itself before the cancel reached it. That the news came late changes nothing."""
+    return job._replace(cancelled=False, fault=None) if job.cancelled and not job.doomed else job
 
 
 def _through_gates(job: Job, at: Moment) -> Job:
@@ -131,7 +140,7 @@ def _fail(job: Job, at: Moment) -> Job:
     assert job.fault
     if Step.CLEAN_UP not in job.steps:
         return entered(job, State.FAILED, at.now)
-    if job.state is State.STAGE_OUT:
+    if job.state is State.STAGE_OUT or (job.fault.cause is Cause.LOST and Step.STAGE_OUT in job.steps):
         # Clean-up could delete the only copy of the results.
         fault = replace(job.fault, description=job.fault.description.rstrip(". ") + _KEPT)
         return entered(job._replace(fault=fault), State.FAILED, at.now)

@@ -85,6 +85,7 @@ class Job(NamedTuple):
     registrants: tuple[tuple[int, str], ...] = ()  # rank, and the datum as Latin-1
     subscribed: bool = False  # it has had a subscription, so its changes are worth looking one up for
     terminates: float | None = None
+    spent_credentials: tuple[str, ...] = ()  # the keys of delegated ones to destroy once it has settled
     doomed: bool = False  # destroy it once it has settled
 
     @property

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 from wsgram.model.states import State
 from wsgram_service.engine.events import Cancelled, Moment, SubJobChanged, Uploaded
-from wsgram_service.engine.executable import bound_to_fail
-from wsgram_service.engine.job import PLACES, Job, Kind, entered
+from wsgram_service.engine.executable import bound_to_fail, reprieved
+from wsgram_service.engine.job import DONE, PLACES, Job, Kind, entered
 
 _ON_THE_WAY = (State.STAGE_IN, State.PENDING, State.ACTIVE, State.STAGE_OUT, State.CLEAN_UP)
 
@@ -33,6 +33,8 @@ def sub_job_changed(job: Job, event: SubJobChanged, at: Moment) -> Job:
         return job
     if after.state.final and not before.state.final:
         job = _with_result(job, after)
+    if job.reached[DONE] == job.capacity:
+        job = reprieved(job)
     if job.sub_jobs_ended == job.capacity or (job.fault and job.kind is Kind.MULTI and not job.cancelled):
         if job.fault:
             return entered(job, State.FAILED, at.now)

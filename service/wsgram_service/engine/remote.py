@@ -2,10 +2,12 @@
 
 from wsgram.model.faults import Cause, FaultKind, JobFault
 from wsgram.model.states import State
+from wsgram_service.engine.bounds import bounded
 from wsgram_service.engine.events import Mirrored, Moment, Released
-from wsgram_service.engine.executable import bound_to_fail
+from wsgram_service.engine.executable import bound_to_fail, reprieved
 from wsgram_service.engine.job import Job, entered
 
+_MOST_CHANGES = 100
 _NO_RESULT = JobFault(FaultKind.INTERNAL, "The other service gave neither an exit code nor a fault.", Cause.LOST)
 
 
@@ -16,10 +18,10 @@ def released(job: Job, _event: Released, _at: Moment) -> Job:
 def mirrored(job: Job, event: Mirrored, at: Moment) -> Job:
     if job.step is None:
         return job
-    status = event.status
+    status = bounded(event.status)
     # The other service's timeline is taken from where ours left off, so that no state is skipped.
     known = [(state, holding) for _, state, holding in job.timeline]
-    for change in status.timeline:
+    for change in status.timeline[-_MOST_CHANGES:]:
         if change.state is not State.UNSUBMITTED and not change.state.final:
             if (change.state, change.holding) in known:
                 known.remove((change.state, change.holding))
@@ -36,6 +38,8 @@ def mirrored(job: Job, event: Mirrored, at: Moment) -> Job:
     if not status.state.final:
         return entered(job, status.state, at.now, status.holding)
     whole = status.state is State.DONE and status.exit_code is not None
+    if whole and not status.fault:
+        job = reprieved(job)
     job = job._replace(step=None, fault=job.fault or status.fault)
     if not whole:
         job = bound_to_fail(job, _NO_RESULT, at)

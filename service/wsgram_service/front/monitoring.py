@@ -21,11 +21,18 @@ class Monitoring:
         self._soap = soap
 
     def health(self) -> tuple[int, str, bytes]:
+        return self._health(self._core.health.own())
+
+    async def examined_health(self) -> tuple[int, str, bytes]:
+        return self._health(await self._core.health.of_all())
+
+    def _health(self, troubles: dict[str, str]) -> tuple[int, str, bytes]:
         """Status 503 means that it takes no new jobs."""
         core = self._core
-        status = "failing" if core.database.problem else "draining" if core.creator.draining else "ok"
-        report = {"status": status, "version": __version__, "store": core.database.problem or "ok"}
-        return 200 if status == "ok" else 503, "application/json", json.dumps(report).encode() + b"\n"
+        store = core.health.store
+        status = "failing" if store else "draining" if core.creator.draining else "degraded" if troubles else "ok"
+        report = {"status": status, "version": __version__, "store": store or "ok", "troubles": troubles}
+        return 503 if store or core.creator.draining else 200, "application/json", json.dumps(report).encode() + b"\n"
 
     def metrics(self) -> tuple[int, str, bytes]:
         from prometheus_client import generate_latest

@@ -10,8 +10,10 @@ from collections.abc import Awaitable, Callable
 from contextlib import suppress
 from typing import Any
 
+from twisted.internet import unix
 from twisted.internet.protocol import Factory
 from twisted.protocols.basic import LineOnlyReceiver
+from twisted.python.failure import Failure
 
 from wsgram.model.errors import ResourceUnknownFault, WsgramError
 from wsgram.model.plain import from_plain, to_plain
@@ -45,7 +47,8 @@ class Operator:
         name = folder.control_name(os.open(self._core.folder, os.O_PATH))
         with suppress(FileNotFoundError):
             os.unlink(name)
-        reactor.listenUNIX(name, Factory.forProtocol(lambda: _Line(self)), mode=0o600)
+        factory: Any = Factory.forProtocol(lambda: _Line(self))
+        _Port(os.fsencode(name), factory, mode=0o600, reactor=reactor).startListening()
 
     async def answer(self, line: bytes, uid: int) -> dict[str, Any]:
         try:
@@ -105,6 +108,12 @@ class Operator:
 
         await database.read(copy)
         return name
+
+
+class _Port(unix.Port):
+    def connectionLost(self, reason: Failure) -> None:
+        with suppress(FileNotFoundError):  # the state folder has been deleted
+            super().connectionLost(reason)
 
 
 class _Line(LineOnlyReceiver):

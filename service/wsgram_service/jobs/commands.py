@@ -4,13 +4,15 @@ import base64
 import time
 from collections.abc import Callable
 
-from wsgram.model.errors import InvalidStateFault, ResourceNotDestroyedFault
+from wsgram.model.description import MultiJobDescription
+from wsgram.model.errors import InvalidStateFault, ResourceNotDestroyedFault, ResourceUnknownFault
 from wsgram.model.faults import Cause, FaultKind, JobFault
 from wsgram.model.states import Control, State
 from wsgram.wire.control import OutputChunk, ReadOutput, Stream
 from wsgram_service.agent.protocol import MAX_READ, Output, Read, Steer, Step
 from wsgram_service.engine.events import Amended, Cancelled, Event, QueueHeld, Released, Uploaded
 from wsgram_service.engine.job import Job, Kind
+from wsgram_service.jobs.submission import credentials_of
 from wsgram_service.jobs.table import JobTable
 from wsgram_service.jobs.waiting import Wait, Waits
 from wsgram_service.links.dispatch import Dispatcher
@@ -21,6 +23,8 @@ BY_USER = JobFault(FaultKind.PLAIN, "The job was cancelled by the user.", Cause.
 BY_OPERATOR = JobFault(FaultKind.PLAIN, "The job was cancelled by the service's operator.", Cause.OPERATOR)
 BY_EXPIRY = JobFault(FaultKind.PLAIN, "The job was cancelled at its termination time.", Cause.CANCELLED)
 _DESTROY_SECONDS = 90.0
+#: Begins the answer to a request that may still take effect.
+_IN_DOUBT = "not known yet: "
 
 #: Is given a function to call if the caller hangs up.
 OnClose = Callable[[Callable[[], None]], None]
@@ -39,6 +43,27 @@ class JobCommands:
         """The caller awaits the commit."""
         self._to_all(job, Cancelled(fault))
         return self._table.apply(job, Amended({"doomed": True})) if destroy else self._table.latest(job)
+
+    async def terminate(self, job: Job, *, destroy: bool, silence: bool, credentials: bool) -> bool:
+        """A cancel and all that goes with it, in one commit. Says whether the job had ended already."""
+        keys = set(job.credentials) if credentials else set()
+        if credentials:
+            description = (await self._table.descriptions([job.id])).get(job.id)
+            shared = description.defaults if isinstance(description, MultiJobDescription) else description
+            keys.update(credentials_of(shared) if shared else ())
+            found = (await self._table.find([job.id])).get(job.id)
+            if found is None:
+                raise ResourceUnknownFault(f'there is no job "{job.id}"')
+            job = found
+        if silence:
+            self._table.silence(job)
+        if keys:
+            self._table.apply(job, Amended({"spent_credentials": tuple(sorted(keys))}))
+        self.cancel(job, BY_USER, destroy=destroy)
+        await self._table.committed()
+        if keys:
+            await self.settled(job)  # they go only then, since its clean-up may need them
+        return job.settled
 
     async def destroy(self, job: Job) -> None:
         """Returns once nothing of the job runs, and it is gone."""
@@ -129,6 +154,8 @@ class JobCommands:
             return None
         await self._dispatcher.flushed(job.account)
         reply = await self._dispatcher.link(job.account).ask(lambda n: Steer(n, job.id, action))
+        if reply.error and reply.error.startswith(_IN_DOUBT):
+            return f"{reply.error} (job {job.id})"
         return reply.error and f"cannot {action} job {job.id}: {reply.error}"
 
 

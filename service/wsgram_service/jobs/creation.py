@@ -10,6 +10,7 @@ from wsgram.model.description import MultiJobDescription
 from wsgram.model.errors import (
     JobIdUsedFault,
     LimitExceededFault,
+    ServiceFault,
     TerminationTimeChangeRejectedFault,
     UnableToSetTerminationTimeFault,
     UnavailableFault,
@@ -27,6 +28,10 @@ from wsgram_service.store import credentials, subscriptions
 from wsgram_service.store import jobs as rows
 from wsgram_service.store.database import Database
 
+_RESCUE = (
+    "It still knows its jobs: `wsgram backup FOLDER` saves them, if the state folder is there. "
+    "Then `wsgram stop`, and `wsgram restore FOLDER`"
+)
 _MANY = 100  # so many sub-jobs are admitted in a thread, to keep other callers going
 
 
@@ -83,6 +88,8 @@ class Creator:
     async def _make(self, submission: Submission) -> Made:
         if self.draining:
             raise UnavailableFault("the service is draining and takes no new jobs")
+        if missing := self._database.missing():
+            raise ServiceFault(f"no new job is taken, since {missing}. {_RESCUE}")
         if submission.terminates is not None and submission.terminates < time.time():
             raise UnableToSetTerminationTimeFault(past(submission.terminates))
         try:

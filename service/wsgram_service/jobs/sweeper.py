@@ -1,24 +1,20 @@
 """Removes what has had its time: jobs, subscriptions, credentials, and what destroyed jobs have left behind."""
 
-import logging
 import math
 import time
 from sqlite3 import Connection
 
 from wsgram.model.errors import UnavailableFault
-from wsgram_service.agent.protocol import Remove
 from wsgram_service.config.settings import Retention
 from wsgram_service.engine.job import Job
 from wsgram_service.jobs.commands import BY_EXPIRY, JobCommands
+from wsgram_service.jobs.removal import Removal
 from wsgram_service.jobs.table import Batch, JobTable
-from wsgram_service.links.agents import Agents
-from wsgram_service.links.remote import Remotes
-from wsgram_service.loop import Alarm, gathered, sleep, spawn
+from wsgram_service.loop import Alarm
 from wsgram_service.store import credentials, subscriptions
 from wsgram_service.store import jobs as rows
 from wsgram_service.store.database import Database
 
-log = logging.getLogger(__name__)
 _LONGEST_SLEEP = 600.0  # also bounds the harm of a clock that is set forward
 _SHORTEST_SLEEP = 0.05
 
@@ -30,18 +26,15 @@ class Sweeper:
         table: JobTable,
         database: Database,
         commands: JobCommands,
-        agents: Agents,
-        remotes: Remotes,
+        removal: Removal,
     ) -> None:
         self._retention = retention
         self._table = table
         self._database = database
         self._commands = commands
-        self._agents = agents
-        self._remotes = remotes
+        self._removal = removal
         self._due = 0.0
         self._alarm: Alarm | None = None
-        self._tidying: dict[str, bool] = {}  # by account: whether more has come meanwhile
 
     def wake_by(self, when: float | None) -> None:
         """Something that is committed ends at this time."""
@@ -52,10 +45,12 @@ class Sweeper:
 
     def on_commit(self, batch: Batch) -> None:
         for job in batch.jobs.values():
+            if job.spent_credentials and job.settled:
+                self.wake_by(time.time())  # one that is kept a little longer has a new end
             if not job.doomed:
                 self.wake_by(self._end_of(job))
             elif job.settled:
-                self._tidy_soon(job.account)
+                self._removal.soon(job.account)
                 # A parent's sub-jobs may have other accounts, which a sweep finds.
                 self.wake_by(time.time() + (0 if job.is_parent else self._retention.job_id_seconds))
         for new in batch.new.values():
@@ -86,7 +81,7 @@ class Sweeper:
             await self._database.write(self._remove_ended, now)
         self.wake_by(first)
         for account in await self._database.read(rows.littered_accounts):
-            self._tidy_soon(account)
+            self._removal.soon(account)
 
     def _end_of(self, job: Job) -> float | None:
         return job.terminates if job.retained_since is None else job.retained_since + self._retention.finished_seconds
@@ -106,29 +101,3 @@ class Sweeper:
         rows.forget_graves(db, now - self._retention.job_id_seconds)
         subscriptions.remove_expired(db, now)
         credentials.remove_expired(db, now)
-
-    def _tidy_soon(self, account: str) -> None:
-        idle = account not in self._tidying
-        self._tidying[account] = True
-        if idle:
-            spawn(self._tidy(account))
-
-    async def _tidy(self, account: str) -> None:
-        """An agent that cannot be reached leaves its account's litter for a later sweep."""
-        try:
-            while self._tidying[account]:
-                await sleep(_SHORTEST_SLEEP)
-                self._tidying[account] = False
-                if litter := await self._database.read(rows.litter, account):
-                    self._tidying[account] = True
-                    await self._remove(account, litter)
-        finally:
-            del self._tidying[account]
-
-    async def _remove(self, account: str, litter: list[rows.Litter]) -> None:
-        if here := tuple(each.job for each in litter if not each.remote):
-            reply = await self._agents.link(account).ask(lambda number: Remove(number, here))
-            if reply.error:
-                log.warning("the spool of %s was not wholly cleared: %r", account, reply.error)
-        await gathered(self._remotes.destroy(each) for each in litter if each.remote)
-        await self._database.write(rows.forget_litter, [each.job for each in litter])

@@ -1,6 +1,5 @@
 """The one way to change a job: through the engine, into a batch, onto the disk, and only then into sight."""
 
-import logging
 import time
 from collections import Counter, OrderedDict
 from collections.abc import Callable, Iterable, Sequence
@@ -16,17 +15,18 @@ from wsgram_service.engine.events import Drive, Effect, Event, Moment, SubJobCha
 from wsgram_service.engine.job import Job
 from wsgram_service.engine.machine import advance
 from wsgram_service.jobs import publishing
-from wsgram_service.loop import Occasion
+from wsgram_service.loop import Occasion, mishaps
+from wsgram_service.store import credentials, subscriptions
 from wsgram_service.store import jobs as rows
-from wsgram_service.store import subscriptions
 from wsgram_service.store.database import Database
 from wsgram_service.store.subscriptions import Subscription
 
 T = TypeVar("T")
-log = logging.getLogger(__name__)
 _RECENT_JOBS = 4096
 _RECENT_DESCRIPTIONS = 1024
 _SMALL_DESCRIPTION = 32 * 1024
+#: A credential outlives its job by this long if a sub-job at another service has yet to be destroyed with it.
+_REMOTE_DESTROY_SECONDS = 300.0
 
 
 class NewJob(NamedTuple):
@@ -45,6 +45,7 @@ class Batch:
     new: dict[str, NewJob] = field(default_factory=dict)
     messages: list[tuple[str, str, str]] = field(default_factory=list)  # job, topic, message
     driven: dict[str, None] = field(default_factory=dict)
+    silenced: list[str] = field(default_factory=list)  # jobs whose subscriptions go
     committed: Occasion = field(default_factory=Occasion)
     # Known once it is committed.
     before: dict[str, Job] = field(default_factory=dict)  # of the jobs that were live
@@ -117,9 +118,13 @@ class JobTable:
         if after is not before:
             self._note(after, effects)
             self.live_count[job.owner] -= after.settled and not before.settled
-            if after.parent and after.timeline is not before.timeline:
+            if after.parent in self.live and after.timeline is not before.timeline:
                 self.apply(self.live[after.parent], SubJobChanged(before, after))
         return after
+
+    def silence(self, job: Job) -> None:
+        """Remove the job's subscriptions, in the same commit as the changes that follow."""
+        self._batch().silenced.append(job.id)
 
     async def committed(self) -> None:
         """Wait until every change so far is on disk. Raises UnavailableFault, and then none of them happened."""
@@ -166,11 +171,18 @@ class JobTable:
         for new in batch.new.values():
             for subscription in new.subscriptions:
                 subscriptions.insert(db, subscription, len(new.subscriptions))
+        for job_id in batch.silenced:
+            subscriptions.remove_of_job(db, job_id)
         for job_id, topic, message in batch.messages:
             batch.owed.update(subscriptions.enqueue(db, job_id, topic, message, now, self._most_owed))
         for job in batch.jobs.values():
             if job.doomed and job.settled:
                 batch.buried += rows.bury(db, job, now)
+            for key in job.spent_credentials if job.settled else ():
+                if rows.litter_needs(db, key):
+                    credentials.end_by(db, job.owner, key, now + _REMOTE_DESTROY_SECONDS)
+                else:
+                    credentials.remove(db, job.owner, key)
         if batch.buried:
             subscriptions.orphan(db, batch.buried)
 
@@ -192,8 +204,9 @@ class JobTable:
         for listener in self.listeners:
             try:
                 listener(batch)
-            except Exception:
-                log.exception("acting on a commit went wrong")
+            except Exception as error:
+                mishaps.record("acting on a commit", error)
+                mishaps.recover()
         batch.committed.happen()
 
     def _place(self, job: Job) -> None:

@@ -11,26 +11,30 @@ from wsgram_service.agent import protocol
 from wsgram_service.agent.protocol import Hello, NetworkRule, Welcome
 from wsgram_service.config.settings import Config
 from wsgram_service.links.agent import AgentLink
+from wsgram_service.scheduler_variables import carried_over
 from wsgram_service.security.site import agent_path
 
 #: What the agent's own Python needs, to find the same wsgram and the same home.
 _OWN_VARIABLES = ("HOME", "USER", "LOGNAME", "PYTHONHOME", "PYTHONPATH", "PYTHONUSERBASE")
-_SCHEDULER_VARIABLES = ("PATH", "LD_LIBRARY_PATH", "SLURM_", "SGE_", "CONDOR_", "PBS_", "LSF_", "LSB_", "GLOBUS_")
+
+
+def service_name(folder: Path, host: str) -> str:
+    """Homes are shared between login nodes, and a node can have several services. So each has its own agents."""
+    return f"{host}-{hashlib.sha256(os.fsencode(folder)).hexdigest()[:8]}"
 
 
 class Agents:
-    def __init__(self, config: Config, folder: Path, network: NetworkRule) -> None:
+    def __init__(self, config: Config, folder: Path, name: str, network: NetworkRule) -> None:
+        """`name` is from `service_name`."""
         self.on_new: Callable[[AgentLink], None] = lambda _: None
         self.links: dict[str, AgentLink] = {}
         self._site = site = config.site
         if site:
-            # Homes are shared between login nodes, and a node can have several services.
-            digest = hashlib.sha256(os.fsencode(folder)).hexdigest()[:8]
-            self._folder = site.agent_dir.replace("{service}", f"{os.uname().nodename}-{digest}")
+            self._folder = site.agent_dir.replace("{service}", name)
         else:
             self._folder = str(folder / "agent")
         grid_trust = None if site else find_trust(None)
-        locating = {name: value for name, value in os.environ.items() if name.startswith(_SCHEDULER_VARIABLES)}
+        locating = carried_over(os.environ, same_account=site is None)
         #: For `command`. Nothing else of the shell that started the service reaches an agent.
         self.environment = {name: os.environ[name] for name in _OWN_VARIABLES if name in os.environ} | locating
         self._hello = Hello(
@@ -38,7 +42,7 @@ class Agents:
             config.service.spool_dir,
             config.managers,
             config.service.path,
-            {name: value for name, value in os.environ.items() if not site or name.startswith(_SCHEDULER_VARIABLES)},
+            locating,
             config.limits.fork_processes,
             config.retention.journal_seconds,
             network,

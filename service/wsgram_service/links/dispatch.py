@@ -7,10 +7,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
 
-from wsgram.model.description import JobDescription
+from wsgram.backoff import Backoff
+from wsgram.model.description import Description, JobDescription
 from wsgram.model.errors import UnavailableFault
 from wsgram.model.faults import FaultKind, JobFault
-from wsgram_service.agent.protocol import Acknowledge, Phase, Refresh, Report, Step, Task, Tasks, Want, Welcome
+from wsgram.model.states import State
+from wsgram_service.agent.protocol import Acknowledge, Examine, Phase, Refresh, Report, Step, Task, Tasks, Want, Welcome
 from wsgram_service.engine.events import Amended
 from wsgram_service.engine.job import Job, Kind
 from wsgram_service.jobs import environment
@@ -25,7 +27,7 @@ from wsgram_service.store.database import Database
 
 _AT_ONCE = 1000
 _LONGEST_RETRY = 30.0
-_LONGEST_TEXT = 8000
+_NO_DESCRIPTION = JobFault(FaultKind.INTERNAL, "The job's description in the store is damaged.")
 _NO_CREDENTIAL = JobFault(FaultKind.INVALID_CREDENTIALS, "The job's delegated credential is gone or has expired.")
 
 
@@ -36,6 +38,7 @@ class _Account:
     due: dict[str, bool] = field(default_factory=dict)
     sending: Occasion | None = None
     ended: list[tuple[str, Step]] = field(default_factory=list)  # to acknowledge once committed
+    first_release: tuple[Welcome, bool] | None = None  # for the agent that was last asked
 
 
 class Dispatcher:
@@ -108,7 +111,9 @@ class Dispatcher:
 
     def _say_again(self, name: str | None) -> None:
         for job in self._table.live.values():
-            if job.kind is Kind.EXECUTABLE and (job.step or job.restored) and name in (None, job.account):
+            if not job.account:  # all that is left of a damaged record
+                self._table.apply(job, Report(job.id, Step.RUN, Phase.ENDED, fault=job.fault))
+            elif job.kind is Kind.EXECUTABLE and (job.step or job.restored) and name in (None, job.account):
                 self._account(job.account).due.setdefault(job.id, False)
         for account in list(self._accounts.values()):
             self._send_soon(account)
@@ -119,18 +124,25 @@ class Dispatcher:
             spawn(self._send(account))
 
     async def _send(self, account: _Account) -> None:
-        pause = 0.5
+        pauses = Backoff(0.5, _LONGEST_RETRY)
         try:
             while account.due:
                 try:
                     await self._send_some(account)
                 except UnavailableFault:
-                    await sleep(pause)
-                    pause = min(pause * 2, _LONGEST_RETRY)
+                    self._explain(account)
+                    await sleep(pauses.next())
         finally:
             sending, account.sending = account.sending, None
             assert sending
             sending.happen()
+
+    def _explain(self, account: _Account) -> None:
+        """The agent's first report on each job takes this reason away again."""
+        if problem := account.link.problem:
+            for job in map(self._table.live.get, account.due):
+                if job and job.step:
+                    self._table.apply(job, Amended({"reason": f"waiting for its agent: {problem}"}))
 
     async def _send_some(self, account: _Account) -> None:
         welcome = await account.link.ready()
@@ -149,6 +161,9 @@ class Dispatcher:
         found: dict[str, Credential] = {}
         for owner, wanted in keys.items():
             found |= await self._database.read(credentials.find, owner, wanted, time.time())
+        masked = any(isinstance(each, JobDescription) and each.umask is not None for each in descriptions.values())
+        if masked and await self._is_first_release(account, welcome):
+            descriptions = {job_id: _umask_as_setup(each) for job_id, each in descriptions.items()}
         if account.link.welcome is None:
             return
         # From here on nothing is awaited, so each task says what is committed at the moment it is sent.
@@ -158,8 +173,13 @@ class Dispatcher:
             if live and _lacks_journal(live):
                 continue  # it stays due
             new = account.due.pop(job_id)
-            if not live or not isinstance(description, JobDescription) or not (live.step or live.restored):
+            if not live or not (live.step or live.restored):
                 continue
+            if not isinstance(description, JobDescription):
+                if live.step and (new or live.step is not Step.RUN):
+                    self._table.apply(live, Report(job_id, live.step, Phase.ENDED, fault=_NO_DESCRIPTION))
+                    continue
+                description = JobDescription()  # enough to follow or cancel what the agent has
             task = self._task(live, description, account.link.welcome, found)
             starts = task.step is Step.RUN and task.want is Want.START
             if new and starts and description.job_credential and not task.credential and not live.restored:
@@ -174,13 +194,19 @@ class Dispatcher:
         if len(ids) == _AT_ONCE:
             await sleep(0)
 
+    async def _is_first_release(self, account: _Account, agent: Welcome) -> bool:
+        """An agent outlives upgrades. One that does not know Examine would refuse a task with a umask."""
+        if account.first_release is None or account.first_release[0] is not agent:
+            account.first_release = agent, (await account.link.ask(Examine)).error is not None
+        return account.first_release[1]
+
     def _task(self, job: Job, description: JobDescription, agent: Welcome, found: Mapping[str, Credential]) -> Task:
         if job.step is None:
             want = Want.LOOK
         elif job.cancelled and job.step is not Step.CLEAN_UP:
             want = Want.CANCEL
         else:
-            want = Want.FOLLOW if job.seen else Want.START
+            want = Want.FOLLOW if job.seen and (job.step is not Step.RUN or _was_placed(job)) else Want.START
         ours = self._grid_trust | environment.own_variables(job, agent, self._tokens, self._trust)
         description = replace(
             description,
@@ -211,7 +237,7 @@ class Dispatcher:
         job = self._table.live.get(report.job)
         # An agent is believed only about its own account's jobs.
         if job and job.account == account.link.account and job.kind is Kind.EXECUTABLE:
-            self._table.apply(job, _bounded(report))
+            self._table.apply(job, report)
         if report.phase is Phase.ENDED:
             account.ended.append((report.job, report.step))
             if len(account.ended) == 1:
@@ -227,6 +253,17 @@ class Dispatcher:
             account.link.send(Acknowledge(tuple(ended)))
 
 
+def _was_placed(job: Job) -> bool:
+    """Its manager had it. One that merely waited may be missing from a journal that could not be written then."""
+    return job.native_id is not None or any(state is State.ACTIVE for _, state, _ in job.timeline)
+
+
+def _umask_as_setup(job: Description) -> Description:
+    if isinstance(job, JobDescription) and job.umask is not None:
+        return replace(job, umask=None, setup=(f"umask {job.umask:03o}", *job.setup))
+    return job
+
+
 def _lacks_journal(job: Job) -> bool:
     return job.step is Step.RUN and not job.journal
 
@@ -239,25 +276,3 @@ def _credential_key(job: Job, description: JobDescription) -> str | None:
         request = requests.get(job.step or Step.CLEAN_UP, description.clean_up)
         endpoint = (request and request.credential) or description.staging_credential or endpoint
     return endpoint.key if endpoint else None
-
-
-def _bounded(report: Report) -> Report:
-    """Raises ValueError for what no honest agent sends."""
-    fault, usage = report.fault, report.usage
-    if fault and len(fault.description) > _LONGEST_TEXT:
-        report = replace(report, fault=replace(fault, description=fault.description[:_LONGEST_TEXT] + "..."))
-    if report.reason and len(report.reason) > _LONGEST_TEXT:
-        report = replace(report, reason=report.reason[:_LONGEST_TEXT] + "...")
-    texts = [report.native_id, report.credential_path, *(each.path for each in (report.stdout, report.stderr) if each)]
-    numbers: list[float | None] = [report.exit_code]
-    if fault:
-        texts += [fault.attribute, fault.path, fault.source, fault.destination, fault.feature]
-        numbers += [fault.signal, fault.gt2_error_code]
-    if usage:
-        texts += usage.hosts
-        numbers += [usage.wall_seconds, usage.user_seconds, usage.system_seconds, usage.max_memory_kb]
-    if sum(len(text) + 1 for text in texts if text is not None) > 32 * _LONGEST_TEXT:
-        raise ValueError(f"the report on job {report.job} is too long")
-    if not all(abs(number) < 2**53 for number in numbers if number):
-        raise ValueError(f"the report on job {report.job} has an impossible number")
-    return report

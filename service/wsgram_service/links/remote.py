@@ -10,6 +10,7 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+from wsgram.backoff import Backoff
 from wsgram.formats.gram import write_element
 from wsgram.model.description import JobDescription, uses_gridftp
 from wsgram.model.endpoint import Endpoint
@@ -45,7 +46,9 @@ from wsgram_service.network import AddressRefusedError
 from wsgram_service.store.jobs import Litter
 
 _LONGEST_RETRY = 15.0
+_LONGEST_HANDLE = 4096
 _PATIENCE_SECONDS = 600.0  # for a factory that has never answered
+_NO_DESCRIPTION = JobFault(FaultKind.INTERNAL, "The sub-job's description in the store is damaged.", Cause.LOST)
 _PASSING = (UnreachableError, UnavailableFault, ProtocolError)
 _REFUSALS = (ServiceFault, CredentialError, AddressRefusedError)
 _NOTHING_MADE = (*_REFUSALS, NotSentError)
@@ -104,11 +107,13 @@ class Remotes:
 
     async def _follow(self, job_id: str, untried: bool) -> None:
         """`untried`: no request to create it can have reached the other service."""
-        pause, version, began = 0.25, 0, time.monotonic()
+        pauses, version, began = Backoff(0.25, _LONGEST_RETRY), 0, time.monotonic()
         try:
-            description = (await self._table.descriptions([job_id]))[job_id]
-            assert isinstance(description, JobDescription) and description.factory
+            description = (await self._table.descriptions([job_id])).get(job_id)
             while (job := self._table.live.get(job_id)) and job.step:
+                if not isinstance(description, JobDescription) or not description.factory:
+                    await self._end(job, _NO_DESCRIPTION)
+                    continue
                 try:
                     if job.remote:
                         version = await self._mirror(job, description.factory, version)
@@ -117,15 +122,15 @@ class Remotes:
                     else:
                         await self._create(job, description, description.factory)
                         untried = False
-                    pause = 0.25
+                    pauses.reset()
                 except (*_PASSING, *_REFUSALS) as error:
                     untried = untried and isinstance(error, _NOTHING_MADE)
                     if fault := _verdict(job, error, untried, time.monotonic() - began):
                         await self._end(job, fault)
                         continue
                     await self._apply(job, Amended({"reason": f"waiting for the other service: {error}"[:500]}))
-                    await sleep(pause)
-                    pause, version = min(pause * 2, _LONGEST_RETRY), 0
+                    await sleep(pauses.next())
+                    version = 0
         finally:
             self._followed.discard(job_id)
 
@@ -160,6 +165,8 @@ class Remotes:
             raise InvalidRequestFault(str(error)) from error
         created = Created.read(await self._as_owner(job, factory, "job:createManagedJob", body))
         try:
+            if len(created.job.handle) > _LONGEST_HANDLE:
+                raise ValueError("it is too long")
             Address.of(created.job.address)
         except ValueError as error:
             raise ProtocolError(f"it gave the job an address that cannot be used: {error}") from error

@@ -27,8 +27,8 @@ class Sender(NamedTuple):
     def owns(self, job: Job) -> bool:
         if self.token_job:
             return job.id == self.token_job
-        # The map may have changed since the job was made.
-        return job.owner == self.caller.subject and job.account in self.caller.accounts
+        # The map may have changed since the job was made. A damaged record may name no account.
+        return job.owner == self.caller.subject and (job.account in self.caller.accounts or not job.account)
 
 
 @dataclass(slots=True)

@@ -4,6 +4,7 @@ import os
 import sys
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 
 from wsgram.formats import gram
@@ -105,6 +106,17 @@ async def _load(write: Callable[[str, ManagerInfo], Markup], call: Call, manager
     return write(manager, reply.info) if reply.info else None
 
 
+async def _troubles(call: Call, manager: str) -> Markup:
+    account = call.sender.caller.accounts[0]
+    troubles: dict[str, str] = {}
+    if manager != names.MULTI:
+        with suppress(UnavailableFault):
+            reply = await call.core.agents.link(account).ask(lambda n: Describe(n, manager))
+            troubles = {manager: reply.error} if reply.error else {}
+    troubles |= await call.core.health.of_account(account)
+    return joined(element("wg:trouble", text, attributes={"part": part}) for part, text in troubles.items())
+
+
 def _scratch(call: Call, _manager: str) -> Markup:
     scratch = call.core.config.service.scratch_dir
     return element("job:scratchBaseDirectory", "${GLOBUS_USER_HOME}" + scratch[1:] if scratch[:1] == "~" else scratch)
@@ -152,6 +164,7 @@ _PROPERTIES: Properties[str] = Properties(
         "wg:jobTTLAfterProcessing": lambda call, _: element(
             "wg:jobTTLAfterProcessing", int(call.core.config.retention.finished_seconds)
         ),
+        "wg:trouble": _troubles,
     },
 )
 OPERATIONS = {"job:createManagedJob": create, **properties.operations(_manager, lambda _: _PROPERTIES)}

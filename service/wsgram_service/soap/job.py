@@ -3,7 +3,6 @@
 from functools import partial
 
 from wsgram.formats import gram
-from wsgram.model.description import JobDescription
 from wsgram.model.endpoint import Endpoint
 from wsgram.model.errors import TerminationTimeChangeRejectedFault
 from wsgram.model.states import State
@@ -17,13 +16,11 @@ from wsgram.wire.status import write_status
 from wsgram_service.engine.events import Amended
 from wsgram_service.engine.job import Job
 from wsgram_service.jobs import lifetimes, publishing
-from wsgram_service.jobs.commands import BY_USER, output_of
-from wsgram_service.jobs.submission import credentials_of
+from wsgram_service.jobs.commands import output_of
 from wsgram_service.soap import lifetime, properties, rendezvous
 from wsgram_service.soap.call import Call
 from wsgram_service.soap.properties import Getter, Properties
 from wsgram_service.soap.subscription import TOPICS
-from wsgram_service.store import credentials, subscriptions
 from wsgram_service.store import jobs as rows
 
 
@@ -40,23 +37,12 @@ async def terminate(call: Call, body: Element) -> Markup:
         node = reading.child(body, name)
         return default if node is None else reading.boolean(node)
 
-    core, job = call.core, await call.job()
-    destroy, quiet = flag("destroyAfterCleanup", False), not flag("continueNotifying", True)
-    keys = set(job.credentials) if flag("destroyDelegatedCredentials", False) else None
-    if keys is not None:
-        description = (await core.table.descriptions([job.id])).get(job.id)
-        shared = description if isinstance(description, JobDescription) else description and description.defaults
-        keys.update(credentials_of(shared) if shared else ())
-    if quiet:
-        await core.database.write(subscriptions.remove_of_job, job.id)
-    job = await call.job()
-    completed = job.settled
-    core.commands.cancel(job, BY_USER, destroy=destroy)
-    await core.table.committed()
-    if keys:
-        await core.commands.settled(job)  # its clean-up may need them
-        for key in keys:
-            await core.database.write(credentials.remove, call.owner, key)
+    completed = await call.core.commands.terminate(
+        await call.job(),
+        destroy=flag("destroyAfterCleanup", False),
+        silence=not flag("continueNotifying", True),
+        credentials=flag("destroyDelegatedCredentials", False),
+    )
     return element("term:terminateResponse", element("term:terminationCompleted", completed))
 
 

@@ -50,3 +50,7 @@ def set_termination(db: Connection, credential: Credential) -> None:
     db.execute(
         "UPDATE credentials SET terminates = min(?, expires) WHERE id = ?", (credential.terminates, credential.id)
     )
+
+
+def end_by(db: Connection, owner: str, key: str, when: float) -> None:
+    db.execute("UPDATE credentials SET terminates = min(terminates, ?) WHERE id = ? AND owner = ?", (when, key, owner))

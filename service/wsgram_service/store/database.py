@@ -1,9 +1,11 @@
 """One connection in one thread, with commits grouped."""
 
 import logging
+import os
 import queue
 import sqlite3
 import threading
+import time
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
@@ -16,6 +18,8 @@ from wsgram_service.loop import reactor
 
 T = TypeVar("T")
 log = logging.getLogger(__name__)
+
+_READ_PROBLEM_SECONDS = 60.0
 
 
 class _Write(NamedTuple):
@@ -33,14 +37,36 @@ class Database:
 
     def __init__(self, connection: sqlite3.Connection) -> None:
         self.on_failure: Callable[[], None] = lambda: None
+        self.on_read_failure: Callable[[], None] = lambda: None
         self.problem: str | None = None  # why the last commit failed
+        self._failed_read = (0.0, "")
         self._db = connection
+        path = connection.execute("PRAGMA database_list").fetchone()[2]
+        self._files = {name: os.stat(name) for name in (path, f"{path}-wal") if os.path.exists(name)}
         self._work: queue.SimpleQueue[Callable[[], None] | None] = queue.SimpleQueue()
         self._gathered: list[_Write] = []
         self._committing = False
         self._closing = False
         self._thread = threading.Thread(target=self._run, name="store", daemon=True)
         self._thread.start()
+
+    @property
+    def read_problem(self) -> str | None:
+        """Why a read has failed lately."""
+        when, problem = self._failed_read
+        return problem if problem and time.monotonic() - when < _READ_PROBLEM_SECONDS else None
+
+    def missing(self) -> str | None:
+        """SQLite goes on writing to a file that has been deleted, and all of that is lost when it is closed."""
+        for path, opened in self._files.items():
+            try:
+                if not os.path.samestat(os.stat(path), opened):
+                    return f"{path} has been replaced under the running service"
+            except (FileNotFoundError, NotADirectoryError):
+                return f"{path} has been deleted under the running service"
+            except OSError as error:
+                return f"{path} cannot be reached: {error.strerror}"
+        return None
 
     def read(self, query: Callable[..., T], *arguments: Any) -> Deferred[T]:
         """`query(connection, *arguments)`."""
@@ -83,9 +109,16 @@ class Database:
         try:
             reactor.callFromThread(done.callback, query(self._db))
         except sqlite3.Error as error:
-            reactor.callFromThread(done.errback, UnavailableFault(f"the service cannot read its store: {error}"))
+            reactor.callFromThread(self._read_failed, done, f"the service cannot read its store: {error}")
         except Exception as error:
             reactor.callFromThread(done.errback, error)
+
+    def _read_failed(self, done: Deferred[Any], problem: str) -> None:
+        if problem != self.read_problem:
+            log.error("%s", problem)
+        self._failed_read = time.monotonic(), problem
+        self.on_read_failure()
+        done.errback(UnavailableFault(problem))
 
     def _flush(self) -> None:
         writes, self._gathered = self._gathered, []

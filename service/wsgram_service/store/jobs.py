@@ -1,7 +1,9 @@
 """The SQL for jobs, their descriptions and what is left of them."""
 
-import json
-from collections.abc import Iterable, Iterator, Sequence
+import logging
+from collections.abc import Container, Iterable, Iterator, Sequence
+from contextlib import closing
+from itertools import islice
 from sqlite3 import Connection
 from typing import Any, NamedTuple
 
@@ -11,9 +13,14 @@ from wsgram.wire.control import ListJobs
 from wsgram.wire.markup import carried
 from wsgram_service.engine.job import Job, Kind
 from wsgram_service.engine.needs import Outcome
-from wsgram_service.store.records import decode_description, decode_job, encode_job
+from wsgram_service.store.records import decode_description, decode_job, encode_job, salvage_job
+
+log = logging.getLogger(__name__)
 
 _AT_ONCE = 500
+#: What `_job` takes.
+_JOB = "record, serial, id, owner, parent, manager, live, ended, terminates"
+_UNREADABLE = (ValueError, TypeError, LookupError, AttributeError)
 
 
 class Litter(NamedTuple):
@@ -27,7 +34,7 @@ class Litter(NamedTuple):
 def insert(db: Connection, new: Sequence[tuple[Job, str]]) -> None:
     db.executemany(
         "INSERT INTO jobs VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
-        [(j.serial, j.id, j.owner, j.job_id, j.parent, j.manager, _name(j.name), *_changing(j)) for j, _ in new],
+        [(j.serial, j.id, j.owner, j.job_id, j.parent, _name(j.manager), _name(j.name), *_changing(j)) for j, _ in new],
     )
     db.executemany("INSERT INTO descriptions VALUES (?, ?)", [(job.serial, text) for job, text in new])
 
@@ -41,27 +48,27 @@ def update(db: Connection, jobs: Iterable[Job]) -> None:
 
 def bury(db: Connection, job: Job, now: float) -> list[str]:
     """Remove a settled job and its sub-jobs, and give their ids."""
-    rows = db.execute("SELECT record FROM jobs WHERE parent = ?", (job.id,)).fetchall() if job.is_parent else []
-    dead = [job, *(decode_job(record) for (record,) in rows)]
+    rows = db.execute(f"SELECT {_JOB} FROM jobs WHERE parent = ?", (job.id,)).fetchall() if job.is_parent else []
+    dead = [job, *map(_job, rows)]
     db.executemany("DELETE FROM jobs WHERE serial = ?", [(job.serial,) for job in dead])
     db.executemany("DELETE FROM descriptions WHERE serial = ?", [(job.serial,) for job in dead])
     db.executemany(
         "INSERT OR REPLACE INTO graves VALUES (?, ?, ?, ?, ?, ?)",
-        [(job.id, job.owner, job.job_id, job.state.value, job.exit_code, now) for job in dead],
+        [(job.id, job.owner, job.job_id, job.state.value, _storable(job.exit_code), now) for job in dead],
     )
     db.executemany(
         "INSERT OR REPLACE INTO litter VALUES (?, ?, ?, ?, ?)",
         [
             (job.id, job.account, job.remote, job.credentials[0] if job.remote and job.credentials else None, job.owner)
             for job in dead
-            if job.kind is Kind.EXECUTABLE or job.remote or job.workspace
+            if job.account and (job.kind is Kind.EXECUTABLE or job.remote or job.workspace)
         ],
     )
     return [job.id for job in dead]
 
 
 def live(db: Connection) -> list[Job]:
-    return [decode_job(record) for (record,) in db.execute("SELECT record FROM jobs WHERE live ORDER BY serial")]
+    return list(map(_job, db.execute(f"SELECT {_JOB} FROM jobs WHERE live ORDER BY serial")))
 
 
 def last_serial(db: Connection) -> int:
@@ -69,12 +76,18 @@ def last_serial(db: Connection) -> int:
 
 
 def by_ids(db: Connection, ids: Sequence[str]) -> list[Job]:
-    return [decode_job(record) for (record,) in _among(db, "SELECT record FROM jobs WHERE id IN", ids)]
+    return list(map(_job, _among(db, f"SELECT {_JOB} FROM jobs WHERE id IN", ids)))
 
 
 def descriptions(db: Connection, ids: Sequence[str]) -> dict[str, Description]:
-    rows = _among(db, "SELECT id, description FROM jobs JOIN descriptions USING (serial) WHERE id IN", ids)
-    return {job: decode_description(text) for job, text in rows}
+    """Without those that cannot be read."""
+    found = {}
+    for job, text in _among(db, "SELECT id, description FROM jobs JOIN descriptions USING (serial) WHERE id IN", ids):
+        try:
+            found[job] = decode_description(text)
+        except _UNREADABLE as error:
+            log.error("job %s: its description in the store is damaged: %.200r", job, error)
+    return found
 
 
 def by_job_id(db: Connection, owner: str, job_id: str) -> str | None:
@@ -96,8 +109,8 @@ def outcomes(db: Connection, owner: str, ids: Sequence[str]) -> dict[str, Outcom
 
 def sub_jobs(db: Connection, parent: str) -> list[tuple[str, str | None]]:
     """The id of each, in their order, and its handle if it is at another service."""
-    rows = db.execute("SELECT id, record FROM jobs WHERE parent = ? ORDER BY serial", (parent,))
-    return [(job, json.loads(record).get("remote")) for job, record in rows]
+    rows = db.execute(f"SELECT {_JOB} FROM jobs WHERE parent = ? ORDER BY serial", (parent,))
+    return [(job.id, job.remote) for job in map(_job, rows)]
 
 
 def page(db: Connection, owner: str | None, query: ListJobs) -> list[Job]:
@@ -118,14 +131,15 @@ def page(db: Connection, owner: str | None, query: ListJobs) -> list[Job]:
     values = [value for _, value in filters if value is not None]
     order = f"ORDER BY serial {'ASC' if ascending else 'DESC'} LIMIT {query.limit + 1}"
 
-    def rows(*more: str) -> list[tuple[int, str]]:
+    def rows(*more: str) -> list[Any]:
         index = "INDEXED BY jobs_in_state" if more and owner and not narrow and query.name is None else ""
         where = " AND ".join([*terms, *("state = ?" for _ in more)]) or "1"
-        return db.execute(f"SELECT serial, record FROM jobs {index} WHERE {where} {order}", [*values, *more]).fetchall()
+        return db.execute(f"SELECT {_JOB} FROM jobs {index} WHERE {where} {order}", [*values, *more]).fetchall()
 
     # One query for each state walks an index in order, where one for all of them would sort every match.
     found = [row for state in set(query.states) for row in rows(state.value)] if query.states else rows()
-    return [decode_job(record) for _, record in sorted(found, reverse=not ascending)[: query.limit + 1]]
+    found.sort(key=lambda row: row[1], reverse=not ascending)
+    return list(map(_job, found[: query.limit + 1]))
 
 
 def expired(db: Connection, now: float, ended_before: float) -> list[str]:
@@ -150,13 +164,31 @@ def littered_accounts(db: Connection) -> list[str]:
     return [account for (account,) in db.execute("SELECT DISTINCT account FROM litter")]
 
 
-def litter(db: Connection, account: str) -> list[Litter]:
-    rows = db.execute(f"SELECT * FROM litter WHERE account = ? ORDER BY rowid LIMIT {_AT_ONCE}", (account,))
-    return [Litter(*row) for row in rows]
+def litter(db: Connection, account: str, but: Container[str]) -> list[Litter]:
+    with closing(db.execute("SELECT * FROM litter WHERE account = ? ORDER BY rowid", (account,))) as rows:
+        return list(islice((Litter(*row) for row in rows if row[0] not in but), _AT_ONCE))
+
+
+def litter_needs(db: Connection, credential: str) -> bool:
+    return db.execute("SELECT 1 FROM litter WHERE credential = ?", (credential,)).fetchone() is not None
 
 
 def forget_litter(db: Connection, ids: Iterable[str]) -> None:
     db.executemany("DELETE FROM litter WHERE job = ?", [(job,) for job in ids])
+
+
+def _job(row: Any) -> Job:
+    """A damaged record fails its own job, and no query."""
+    try:
+        return decode_job(row[0])
+    except _UNREADABLE as error:
+        log.error("job %s: its record in the store is damaged: %.200r", row[2], error)
+        return salvage_job(row)
+
+
+def _storable(exit_code: int | None) -> int | None:
+    """The first release took any number from another service."""
+    return exit_code and max(-(2**31), min(exit_code, 2**31 - 1))
 
 
 def _changing(job: Job) -> tuple[str, bool, float | None, float | None, str]:

@@ -1,13 +1,15 @@
 """Jobs and descriptions as the JSON that the store holds."""
 
 import json
+import re
 import sys
+import time
 from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 from wsgram.model.description import Condition, Description, JobDescription, MultiJobDescription
-from wsgram.model.faults import JobFault
+from wsgram.model.faults import Cause, FaultKind, JobFault
 from wsgram.model.plain import from_plain, to_plain
 from wsgram.model.states import State
 from wsgram.model.status import Usage
@@ -17,6 +19,7 @@ from wsgram_service.engine.job import Job, Kind, Need
 _dumps = json.JSONEncoder(separators=(",", ":"), default=to_plain, check_circular=False).encode
 _loads = json.JSONDecoder().raw_decode
 _DEFAULTS = tuple(Job._field_defaults.get(name, ...) for name in Job._fields)
+_DAMAGED = JobFault(FaultKind.INTERNAL, "The job's record in the store is damaged, so its result is lost.", Cause.LOST)
 _STATES = {state.value: state for state in State}
 #: For each field that JSON does not give back as it was. Interning lets 100,000 jobs share one owner.
 _REVIVE: dict[str, Callable[[Any], Any]] = {
@@ -45,6 +48,21 @@ def decode_job(record: str) -> Job:
     for name in fields.keys() & _REVIVE.keys():
         fields[name] = _REVIVE[name](fields[name])
     return Job(**fields)
+
+
+def salvage_job(row: Any) -> Job:
+    """What stands for a record that cannot be read, from the rest of its row.
+
+    If it may be running, it is on its way to being cancelled.
+    """
+    record, serial, job, owner, parent, manager, live, ended, terminates = row
+    account = re.search(r'"account":"([\w.@$-]+)"', str(record))
+    now = time.time()
+    salvaged = Job(job, owner, account[1] if account else "", manager, "", now, serial=serial, parent=parent)
+    salvaged = salvaged._replace(version=int(now * 1e6), fault=_DAMAGED, terminates=terminates)
+    if live:
+        return salvaged._replace(step=Step.RUN, seen=True, cancelled=True)
+    return salvaged._replace(state=State.FAILED, timeline=((ended or now, State.FAILED, False),))
 
 
 def encode_description(description: Description) -> str:

@@ -3,7 +3,7 @@
 import os
 import secrets
 import sqlite3
-from contextlib import closing
+from contextlib import closing, suppress
 from pathlib import Path
 
 from wsgram.model.errors import WsgramError
@@ -107,6 +107,14 @@ def check_version(path: Path) -> None:
 def fact(db: sqlite3.Connection, name: str) -> str | None:
     row = db.execute("SELECT value FROM facts WHERE name = ?", (name,)).fetchone()
     return row[0] if row else None
+
+
+def settle_fact(db: sqlite3.Connection, name: str, value: str) -> str:
+    """The stored value; without one, this. On a full disk it is stored at a later start."""
+    if (stored := fact(db, name)) is None:
+        with suppress(sqlite3.OperationalError):
+            db.execute("INSERT INTO facts VALUES (?, ?)", (name, value))
+    return stored or value
 
 
 def touch(db: sqlite3.Connection) -> None:
