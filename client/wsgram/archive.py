@@ -1,16 +1,18 @@
 """Files and folders as a tar stream, for the way between a user's machine and a job's workspace.
 
 Neither side trusts the other's names. The stream is in the pax format. If its sender had to leave anything out, it
-begins with a global header whose `WSGRAM.omitted` is a JSON list of sentences that say what and why.
+begins with a global header whose `WSGRAM.omitted` is a JSON list of sentences that say what and why. A file
+that is on its way back just as it was uploaded has the pax `comment` `WSGRAM.input`.
 """
 
 import contextlib
+import filecmp
 import json
 import os
 import re
 import stat
 import tarfile
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Container, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path, PurePosixPath
 from typing import IO, Any, cast
@@ -22,6 +24,7 @@ _MAX_HEADER = 2**20
 _BLOCK = tarfile.BLOCKSIZE
 _END = bytes(2 * _BLOCK)
 _OMITTED = "WSGRAM.omitted"
+_INPUT = "WSGRAM.input"
 _MAX_OMITTED = 100
 _PARTIAL = re.compile(r"\.wsgram-[0-9a-f]{16}\.part")
 _WRITE_BEHIND = 2**23
@@ -61,9 +64,11 @@ class Packing:
 
     A link to something in its own source stays a link. One to a file elsewhere under the folders `within` travels as
     that file. Any other link, and whatever else cannot be sent, is left out and listed in `omitted`.
+    `inputs` are the names of files that are as they were uploaded.
     """
 
-    def __init__(self, sources: Mapping[str, str], within: Sequence[str]) -> None:
+    def __init__(self, sources: Mapping[str, str], within: Sequence[str], inputs: Container[str] = ()) -> None:
+        self._inputs = inputs
         self.omitted: list[str] = []
         self._members: dict[str, _Member] = {}
         self._within = [os.path.realpath(folder) for folder in within]
@@ -134,6 +139,8 @@ class Packing:
         elif stat.S_ISREG(facts.st_mode):
             os.close(os.open(real, os.O_RDONLY))  # so that an unreadable file is known before the stream begins
             info.size = facts.st_size
+            if name in self._inputs:
+                info.pax_headers = {"comment": _INPUT}
         else:
             raise ArchiveError("it is not a file, a folder or a link")
         if name:
@@ -221,8 +228,13 @@ def unpack(read: Callable[[int], bytes], folder: Path, only: Sequence[str] = (),
                 raise ArchiveError(f"{info.name!r} is not a plain file, a folder or a symbolic link")
             if info.issym():
                 links[name] = info.linkname  # made last, so that nothing is written through one
+            elif info.pax_headers.get("comment") == _INPUT and name not in only:
+                if not _write_input(_place(root, name), info, reader):
+                    result.omitted.append(f"{name!r}: the file here is newer than this input; name it to replace it")
+                    continue
             else:
-                _write(_place(root, name), info, reader)
+                with _replacing(_place(root, name)) as partial:
+                    _write(partial, info, reader)
             result.files.append(folder / name)
         _make_links(root, links)
     except OSError as error:
@@ -236,7 +248,7 @@ def _headers(reader: _Reader, result: Unpacked) -> Iterator[tarfile.TarInfo]:
         while info := archive.next():
             archive.members.clear()
             yield info
-        result.omitted = [str(line) for line in json.loads(archive.pax_headers.get(_OMITTED, "[]"))]
+        result.omitted[:0] = [str(line) for line in json.loads(archive.pax_headers.get(_OMITTED, "[]"))]
     except (tarfile.TarError, ValueError, TypeError, RecursionError) as error:
         raise ArchiveError(f"this is not an uncompressed tar stream: {error}") from error
     if not reader.at_end:
@@ -265,17 +277,33 @@ def _make_folder(path: str, mode: int) -> None:
 
 @contextlib.contextmanager
 def _replacing(path: str) -> Iterator[str]:
+    with _beside(path) as partial:
+        yield partial
+        os.replace(partial, path)
+
+
+@contextlib.contextmanager
+def _beside(path: str) -> Iterator[str]:
     partial = os.path.join(os.path.dirname(path), f".wsgram-{os.urandom(8).hex()}.part")
     try:
         yield partial
-        os.replace(partial, path)
     finally:
         with contextlib.suppress(FileNotFoundError):
             os.unlink(partial)
 
 
-def _write(path: str, info: tarfile.TarInfo, reader: _Reader) -> None:
-    with _replacing(path) as partial, open(os.open(partial, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "wb") as file:
+def _write_input(path: str, info: tarfile.TarInfo, reader: _Reader) -> bool:
+    """An input that merely comes back with a folder must not undo later work on its original. False if it would."""
+    with _beside(path) as partial:
+        _write(partial, info, reader)
+        if os.path.isfile(path) and int(os.stat(path).st_mtime) >= info.mtime:
+            return filecmp.cmp(partial, path, shallow=False)
+        os.replace(partial, path)
+    return True
+
+
+def _write(partial: str, info: tarfile.TarInfo, reader: _Reader) -> None:
+    with open(os.open(partial, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "wb") as file:
         started = 0
         for data in reader.pieces(info.size):
             file.write(data)

@@ -45,9 +45,11 @@ def test_get_delivers_what_there_is(tmp_path):
 
 def test_cat(tmp_path):
     lay_out(tmp_path, {"a": "before, during", "b": "other"})
-    assert files("cat", "8", tmp_path / "a", tmp_path / "b") == (0, b"during")
+    assert files("cat", "8", tmp_path / "a", tmp_path / "gone") == (0, b"during")
+    assert files("cat", "8", tmp_path / "a", tmp_path / "b") == (0, b"other")  # after clean-up, `a` is another job's
     assert files("cat", "8", tmp_path / "gone", tmp_path / "b") == (0, b"other")
-    assert files("cat", "99", tmp_path / "a") == (0, b"")
+    assert files("cat", "14", tmp_path / "a") == (0, b"")
+    assert files("cat", "15", tmp_path / "a") == (1, b"")
     assert files("cat", "0", tmp_path / "gone") == (2, b"")
     assert files("cat", "0", tmp_path) == files("cat", "-1", tmp_path / "a") == (1, b"")
 

@@ -1,12 +1,18 @@
 """The real StagingRunner and its workers, under a Host that keeps its journal in memory."""
 
 import asyncio
+import io
+import shutil
+import tarfile
+from pathlib import Path
 
 from wsgram.model.description import JobDescription
 from wsgram.model.staging import CleanUp, Deletion, Staging, Transfer
 from wsgram_service.agent.protocol import VERSION, Hello, Phase, Step, Task, Want
 from wsgram_service.staging.runner import StagingRunner
 
+#: The fields of a job whose spool folder `folder_of` can find.
+NAMED = {"workspace": True, "environment": {"WORK": "${GLOBUS_WORKSPACE}"}}
 _FIELDS = {Step.STAGE_IN: "stage_in", Step.STAGE_OUT: "stage_out", Step.CLEAN_UP: "clean_up"}
 
 
@@ -74,3 +80,26 @@ async def until(check):
     async with asyncio.timeout(60):
         while not check():
             await asyncio.sleep(0.005)
+
+
+def purge(folder, files_only=False):
+    """As a site clears its scratch space. Some tools leave the folders standing."""
+    if not files_only:
+        shutil.rmtree(folder)
+    for path in list(folder.rglob("*")):
+        if not path.is_dir():
+            path.unlink()
+
+
+def tar(**files):
+    stream = io.BytesIO()
+    with tarfile.open(fileobj=stream, mode="w") as archive:
+        for name, text in files.items():
+            info = tarfile.TarInfo(name)
+            info.size = len(text)
+            archive.addfile(info, io.BytesIO(text.encode()))
+    return stream.getvalue()
+
+
+def folder_of(job):
+    return Path(job.description().variables["WORK"]).parent

@@ -10,12 +10,14 @@ from wsgram_service.agent.link import Link
 from wsgram_service.agent.protocol import MAX_READ, Read, Reply
 from wsgram_service.agent.runner import RefusedError
 from wsgram_service.agent.spool import Spool, is_job_id
+from wsgram_service.agent.stream_file import TAIL_BYTES, explained
 
 # A compute node's writes raise no event on this host, so a file is looked at for as long as a reader waits.
 _FIRST_LOOK_SECONDS = 0.005
 _MAX_LOOK_SECONDS = 0.25
 _LOOKS_PER_SECOND = 200  # for all readers together
 _READS_AT_ONCE = 4
+_TAILS = 4096
 
 
 class Readers:
@@ -23,6 +25,8 @@ class Readers:
         self._running = running
         self._waiting: dict[str, set[asyncio.Event]] = {}
         self._turn = asyncio.Semaphore(_READS_AT_ONCE)
+        #: The last bytes of recent answers, by job, stream and the offset that a reader will ask for next.
+        self._tails: dict[tuple[str, str, int], bytes] = {}
 
     def run_ended(self, job: str) -> None:
         for ended in self._waiting.get(job, ()):
@@ -43,7 +47,7 @@ class Readers:
                 async with self._turn:
                     await link.writable.wait()
                     running = self._running(read.job)
-                    data = await _look(spool, read, running)
+                    data = await self._look(spool, read, running)
                     left = deadline - time.monotonic()
                     if data or not running or not left > 0:
                         link.send(Reply(read.request, data=base64.b64encode(data).decode()))
@@ -57,13 +61,21 @@ class Readers:
             if not self._waiting[read.job]:
                 del self._waiting[read.job]
 
-
-async def _look(spool: Spool, read: Read, running: bool) -> bytes:
-    limit = min(read.limit, MAX_READ)
-    try:
-        return await asyncio.to_thread(spool.read, read.job, read.stream, read.output, read.offset, limit)
-    except (OSError, ValueError, OverflowError) as error:
-        if running and isinstance(error, FileNotFoundError):
-            return b""
-        words = getattr(error, "strerror", None) or error
-        raise RefusedError(f"cannot read the job's {read.stream} from {read.output.path:.4096}: {words}") from None
+    async def _look(self, spool: Spool, read: Read, running: bool) -> bytes:
+        limit = min(read.limit, MAX_READ)
+        tail = self._tails.get((read.job, read.stream, read.offset), b"")
+        try:
+            data = await asyncio.to_thread(spool.read, read.job, read.stream, read.output, read.offset, limit, tail)
+        except (OSError, ValueError, OverflowError) as error:
+            # A compute node's new file can be late. One who waits for it is told at the job's end if it never came.
+            if running and read.wait_seconds and not read.offset and isinstance(error, FileNotFoundError):
+                return b""
+            why = f"cannot read the job's {read.stream} from {read.output.path:.4096}: {explained(error)}"
+            raise RefusedError(why) from None
+        if tail := (tail + data[-TAIL_BYTES:])[-TAIL_BYTES:]:
+            key = read.job, read.stream, read.offset + len(data)
+            self._tails.pop(key, None)  # so that it becomes the newest
+            self._tails[key] = tail
+            if len(self._tails) > _TAILS:
+                del self._tails[next(iter(self._tails))]
+        return data

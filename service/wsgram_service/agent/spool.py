@@ -4,12 +4,13 @@ import contextlib
 import os
 import re
 import shutil
-import stat
 import tempfile
 from collections.abc import Iterable, Iterator
 from typing import BinaryIO
 
-from wsgram_service.agent.protocol import Output, kept_output
+from wsgram_service.agent.protocol import Output, Report, kept_output
+from wsgram_service.agent.removal import remove_tree
+from wsgram_service.agent.stream_file import ChangedError, StreamFile
 from wsgram_service.agent.workspace import Workspace
 
 #: A job's id names its folder, and is one word of a journal record.
@@ -40,6 +41,11 @@ class Spool:
         """
         Workspace(f"{self.path}/{workspace_job}").check_inputs(shared)
 
+    def check_workspace(self, workspace_job: str) -> None:
+        """Raises OSError if a workspace that has been made, as by stage-in, was purged since."""
+        if loss := Workspace(f"{self.path}/{workspace_job}").loss():
+            raise OSError(loss)
+
     def trouble(self) -> str | None:
         """Why a job's files cannot be written here, if they cannot."""
         try:
@@ -50,42 +56,46 @@ class Spool:
             return f"cannot write to the spool folder {self.path}: {error.strerror}"
         return None
 
+    def record_output(self, end: Report) -> None:
+        """Note what the streams hold at the end of a RUN, so that a reader can tell if they were changed later."""
+        for stream, output in (("stdout", end.stdout), ("stderr", end.stderr)):
+            if output:
+                with contextlib.suppress(OSError, ValueError):  # no result depends on it
+                    self._file(end.job, stream, output).record_end()
+
     def keep(self, job: str, stream: str, output: Output) -> None:
         """Copy the job's part of a file that clean-up may delete, unless that has been done."""
-        kept = kept_output(self.path, job, stream)
-        if self._captured(job, output) or os.path.exists(kept):
+        file = self._file(job, stream, output)
+        if self._captured(job, output) or os.path.exists(file.kept):
             return
-        try:
-            source = _open_regular(output.path)
-        except FileNotFoundError:
-            return
-        with source:
+        with contextlib.ExitStack() as stack:
+            try:
+                source = stack.enter_context(file.open())
+            except (FileNotFoundError, ChangedError):  # which a reader is told
+                return
             self.make(job)
-            source.seek(output.start)
-            with _replacing(kept) as copy:
+            with _replacing(file.kept) as copy:
                 shutil.copyfileobj(source, copy)
                 copy.flush()
                 os.fsync(copy.fileno())
 
-    def read(self, job: str, stream: str, output: Output, offset: int, limit: int) -> bytes:
-        try:
-            file, start = _open_regular(kept_output(self.path, job, stream)), 0
-        except (FileNotFoundError, NotADirectoryError):
-            if self._captured(job, output) and not os.path.exists(output.path):
-                return b""
-            file, start = _open_regular(output.path), output.start
-        with file:
-            return os.pread(file.fileno(), limit, start + offset)
+    def read(self, job: str, stream: str, output: Output, offset: int, limit: int, tail: bytes = b"") -> bytes:
+        """`tail` is what an earlier read gave just before `offset`. Without one, any offset is allowed."""
+        with self._file(job, stream, output).open(offset if tail else 0, tail) as file:
+            return os.pread(file.fileno(), limit, file.tell() + (0 if tail else offset))
 
     def remove(self, jobs: Iterable[str]) -> list[str]:
         """Returns what went wrong, for each job whose folder is still there."""
         problems = []
         for job in jobs:
             try:
-                _remove_tree(f"{self.path}/{job}")
-            except (OSError, RecursionError) as error:
-                problems.append(f"cannot remove {self.path}/{job}: {error}")
+                remove_tree(f"{self.path}/{job}")
+            except OSError as error:
+                problems.append(f"cannot remove {error.filename or self.path}: {error.strerror}")
         return problems
+
+    def _file(self, job: str, stream: str, output: Output) -> StreamFile:
+        return StreamFile(output.path, output.start, kept_output(self.path, job, stream))
 
     def _captured(self, job: str, output: Output) -> bool:
         return os.path.dirname(output.path) == f"{self.path}/{job}"
@@ -108,28 +118,3 @@ def _replacing(path: str) -> Iterator[BinaryIO]:
         with contextlib.suppress(OSError):
             os.unlink(draft)
         raise
-
-
-def _open_regular(path: str) -> BinaryIO:
-    # Merely opening a FIFO or a device can affect it, and O_NONBLOCK covers one that is swapped in after the check.
-    if stat.S_ISREG(os.stat(path).st_mode):
-        fd = os.open(path, os.O_RDONLY | os.O_NONBLOCK | os.O_NOCTTY)
-        if stat.S_ISREG(os.fstat(fd).st_mode):
-            return open(fd, "rb", buffering=0)
-        os.close(fd)
-    raise OSError("it is not a regular file")
-
-
-def _remove_tree(top: str) -> None:
-    if os.path.islink(top):
-        os.unlink(top)
-    elif os.path.exists(top):
-        try:
-            shutil.rmtree(top)
-        except PermissionError:
-            os.chmod(top, 0o700)
-            for parent, names, _ in os.walk(top):
-                for name in names:
-                    if not os.path.islink(path := os.path.join(parent, name)):
-                        os.chmod(path, 0o700)
-            shutil.rmtree(top)

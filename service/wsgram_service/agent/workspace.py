@@ -38,6 +38,17 @@ class Workspace:
     def inputs(self) -> list[str]:
         return [os.fsdecode(name) for name in self.list.read_bytes().split(b"\0") if name]
 
+    def unchanged_inputs(self) -> set[str]:
+        """Those that no job has touched since the upload."""
+        found = set()
+        with contextlib.suppress(OSError):
+            listed = self.list.stat().st_mtime_ns
+            for name in self.inputs():
+                with contextlib.suppress(OSError):
+                    if (self.work / name).lstat().st_ctime_ns <= listed:
+                        found.add(name)
+        return found
+
     def loss(self) -> str | None:
         """A sentence, if the workspace is gone or a purge has been through it."""
         if not self.work.is_dir():

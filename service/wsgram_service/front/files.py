@@ -4,17 +4,21 @@ The service opens none of them. It pipes the body through `wsgram-agent files`, 
 """
 
 import os
+import secrets
 from collections import Counter
+from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any
 from urllib.parse import parse_qs
+from weakref import WeakValueDictionary
 
-from twisted.internet.defer import Deferred
+from twisted.internet.defer import Deferred, DeferredLock
 from twisted.internet.error import ProcessExitedAlready
 from twisted.internet.main import CONNECTION_DONE
 from twisted.internet.protocol import ProcessProtocol
 from twisted.python.failure import Failure
 
+from wsgram.model.description import DEFAULT_UMASK, MultiJobDescription
 from wsgram.model.errors import (
     InvalidRequestFault,
     InvalidStateFault,
@@ -25,7 +29,7 @@ from wsgram.model.errors import (
     UnavailableFault,
 )
 from wsgram.wire.control import Stream
-from wsgram_service.agent.protocol import kept_output
+from wsgram_service.agent.protocol import Remove, kept_output
 from wsgram_service.core import Core
 from wsgram_service.engine.job import Job, Kind
 from wsgram_service.front.exchange import TEXT, Exchange
@@ -33,6 +37,7 @@ from wsgram_service.jobs.commands import output_of
 from wsgram_service.jobs.environment import workspace
 from wsgram_service.loop import reactor, spawn
 from wsgram_service.soap.call import Sender, find_job
+from wsgram_service.staging.upload import ADD, REPLACE
 
 _STATUS = {ResourceUnknownFault: 404, InvalidStateFault: 409, InvalidRequestFault: 400, NotAuthorizedFault: 403}
 _PER_USER = 32  # transfers at once
@@ -45,6 +50,7 @@ class FileRoutes:
     def __init__(self, core: Core) -> None:
         self._core = core
         self._running: Counter[str] = Counter()
+        self._turns: WeakValueDictionary[str | None, DeferredLock] = WeakValueDictionary()  # by workspace
 
     def handler(self, exchange: Exchange, sender: Sender, path: str, query: str) -> "_Pipe":
         pipe = _Pipe(exchange)
@@ -62,9 +68,11 @@ class FileRoutes:
             if exchange.method == b"PUT":
                 sender.check_may_start()
             words = await self._words(job, exchange.method.decode(), what, query)
-            await pipe.run(self._core.agents.command(job.account, "files", *words), what == "files")
             if exchange.method == b"PUT":
-                await self._core.commands.uploaded(await find_job(self._core, sender, job_id))
+                await self._upload(pipe, sender, job, words)
+            else:
+                await self._start(pipe, job, words)
+                await pipe.outcome()
             pipe.finish()
         except ServiceFault as fault:
             refusal = str(fault)
@@ -76,6 +84,50 @@ class FileRoutes:
                 self._core.audit.record(
                     subject=user, peer=sender.peer, operation=operation, resource=job_id, refused=refusal
                 )
+
+    async def _start(self, pipe: "_Pipe", job: Job, words: list[str]) -> None:
+        agents = self._core.agents
+        await pipe.start(agents.command(job.account, "files", *words), agents.environment, words[0] == "get")
+
+    async def _upload(self, pipe: "_Pipe", sender: Sender, job: Job, words: list[str]) -> None:
+        """A body can take any time, so whether the job still wants it is decided at its end, one upload at a time."""
+        token = secrets.token_hex(16)
+        await self._start(pipe, job, [*words, token, f"{await self._umask(job):o}"])
+        await pipe.arrived
+        try:
+            async with self._turns.setdefault(job.workspace, DeferredLock()):
+                job = await self._waiting(sender, job.id)
+                pipe.close_input(token.encode() + (REPLACE if self._unused(job) else ADD))
+                try:
+                    await pipe.outcome()
+                finally:
+                    job = await self._waiting(sender, job.id)
+                await self._core.commands.uploaded(job)
+        except ServiceFault as fault:
+            pipe.close_input()
+            with suppress(ServiceFault):
+                await pipe.outcome()  # the answer comes when nothing of the upload is left
+            if isinstance(fault, ResourceUnknownFault) and job.workspace == job.id:
+                with suppress(ServiceFault):  # the upload may have landed just after the job's folder was removed
+                    await self._core.agents.link(job.account).ask(lambda number: Remove(number, (job.id,)))
+            raise
+
+    async def _waiting(self, sender: Sender, job_id: str) -> Job:
+        job = self._core.table.latest(await find_job(self._core, sender, job_id))
+        if not job.awaits_upload:
+            raise InvalidStateFault(f"job {job.id} is not waiting for files")
+        return job
+
+    def _unused(self, job: Job) -> bool:
+        """Whether its workspace can hold nothing but an earlier upload. A job from a backup may have run since."""
+        table = self._core.table
+        waiting = sum(table.latest(each).awaits_upload and not each.restored for each in table.live_sub_jobs(job))
+        return job.workspace == job.id and not job.restored and (not job.is_parent or waiting == job.capacity)
+
+    async def _umask(self, job: Job) -> int:
+        description = (await self._core.table.descriptions([job.id])).get(job.id)
+        top = description.defaults if isinstance(description, MultiJobDescription) else description
+        return DEFAULT_UMASK if top is None or top.umask is None else top.umask
 
     async def _words(self, job: Job, method: str, what: str, query: str) -> list[str]:
         if (method, what) not in {("GET", Stream.STDOUT), ("GET", Stream.STDERR), ("GET", "files"), ("PUT", "files")}:
@@ -112,7 +164,10 @@ class _Pipe(ProcessProtocol):
         self._upload = exchange.method == b"PUT"
         self._early: list[bytes] = []
         self._received: Deferred[None] = Deferred()
-        self._ended: Deferred[int | None] = Deferred()
+        self._ended: Deferred[None] = Deferred()
+        self._code: int | None = None
+        #: The body is all in, or no more of it is of use.
+        self.arrived: Deferred[None] = Deferred()
         self._words = b""
         self._content_type = b"application/octet-stream"
         if self._upload:
@@ -130,10 +185,9 @@ class _Pipe(ProcessProtocol):
 
     def end(self) -> None:
         self._received.callback(None)
-        if self.transport and self._upload:
-            self._close_input()
+        self._arrive()
 
-    async def run(self, command: list[str], archive: bool) -> None:
+    async def start(self, command: list[str], environment: Mapping[str, str], archive: bool) -> None:
         if not self._upload:
             await self._received
         if self._exchange.closed:
@@ -141,13 +195,26 @@ class _Pipe(ProcessProtocol):
         if archive:
             self._content_type = b"application/x-tar"
         try:
-            reactor.spawnProcess(self, command[0], command, dict(os.environ), "/")
+            reactor.spawnProcess(self, command[0], command, dict(environment), "/")
         except OSError as error:
             raise UnavailableFault(f"cannot start a transfer: {error}") from error
-        code = await self._ended
-        if code != 0:
+
+    def close_input(self, last: bytes = b"") -> None:
+        """Ends an upload's stream. `last` follows the body only if that is whole."""
+        if self._ended.called or 0 not in self.transport.pipes:
+            return
+        self.transport.unregisterProducer()
+        if self._exchange.complete and not self._exchange.closed:
+            self.transport.writeToChild(0, last)
+            self._connection.transport.resumeProducing()
+        self.transport.closeStdin()
+
+    async def outcome(self) -> None:
+        if not self._ended.called:
+            await self._ended
+        if self._code != 0:
             reason = self._words.decode(errors="replace").strip() or "the transfer broke off"
-            raise ResourceUnknownFault(reason) if code == _NOTHING_THERE else ServiceFault(reason)
+            raise ResourceUnknownFault(reason) if self._code == _NOTHING_THERE else ServiceFault(reason)
 
     def finish(self) -> None:
         if self._exchange.closed:
@@ -174,9 +241,7 @@ class _Pipe(ProcessProtocol):
         self.transport.writeToChild(0, b"".join(self._early))
         self._early.clear()
         self._connection.transport.resumeProducing()
-        if self._received.called:
-            self._close_input()
-        else:
+        if not self._received.called:
             self.transport.pipes[0].bufferSize = _PIPE_BYTES
             self.transport.registerProducer(_Throttle(self._connection.transport), True)
 
@@ -206,13 +271,13 @@ class _Pipe(ProcessProtocol):
         self._words = (self._words + data)[-4000:]
 
     def processEnded(self, reason: Failure) -> None:
-        self._ended.callback(getattr(reason.value, "exitCode", None))
+        self._code = getattr(reason.value, "exitCode", None)
+        self._ended.callback(None)
+        self._arrive()
 
-    def _close_input(self) -> None:
-        if 0 in self.transport.pipes:
-            self.transport.unregisterProducer()
-        self._connection.transport.resumeProducing()
-        self.transport.closeStdin()
+    def _arrive(self) -> None:
+        if not self.arrived.called:
+            self.arrived.callback(None)
 
     def _abandon(self) -> None:
         """Without its pipes the command ends by itself. The service may not signal another account's process."""
@@ -222,6 +287,7 @@ class _Pipe(ProcessProtocol):
             with suppress(KeyError, ProcessExitedAlready):
                 self.transport.unregisterProducer()
             self.transport.loseConnection()
+        self._arrive()
 
 
 class _Throttle:

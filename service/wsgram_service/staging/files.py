@@ -3,15 +3,17 @@
 import contextlib
 import fcntl
 import os
-import stat
 import sys
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
 from wsgram.archive import CHUNK, ArchiveError, Packing, relative_name
+from wsgram.model.description import DEFAULT_UMASK
+from wsgram_service.agent.stream_file import ChangedError, StreamFile, explained
+from wsgram_service.agent.workspace import Workspace
 from wsgram_service.staging.upload import receive
 
-_USAGE = "usage: wsgram-agent files put FOLDER [TOKEN] | get FOLDER [PATH...] | cat START PATH..."
+_USAGE = "usage: wsgram-agent files put FOLDER [TOKEN UMASK] | get FOLDER [PATH...] | cat START PATH [KEPT]"
 _PIPE_BYTES = 2**20
 
 
@@ -23,13 +25,14 @@ def main(argv: Sequence[str]) -> int:
     """`argv` is what follows `files`. Returns 2 if nothing asked for exists, and 1 for any other failure."""
     try:
         match list(argv):
-            case ["put", folder, *token] if len(token) < 2:
-                _widen(0)
-                receive(Path(os.path.expanduser(folder)), token[0].encode() if token else None)
+            case ["put", folder]:  # from a service of the first release
+                _put(folder, None, DEFAULT_UMASK)
+            case ["put", folder, token, umask]:
+                _put(folder, token.encode(), int(umask, 8))
             case ["get", folder, *paths]:
                 _send(_get(os.path.expanduser(folder), paths))
-            case ["cat", start, *paths] if paths and start.isascii() and start.isdigit():
-                _send(_cat(int(start), paths))
+            case ["cat", start, path, *kept] if len(kept) < 2 and start.isascii() and start.isdigit():
+                _send(_cat(StreamFile(path, int(start), kept[0] if kept else "")))
             case _:
                 raise ValueError(_USAGE)
     except (_AbsentError, ArchiveError, OSError, ValueError) as error:
@@ -38,35 +41,44 @@ def main(argv: Sequence[str]) -> int:
     return 0
 
 
+def _put(folder: str, token: bytes | None, umask: int) -> None:
+    os.umask(umask & 0o077)  # its owner must be able to fill a folder
+    _widen(0)
+    receive(Path(os.path.expanduser(folder)), token)
+
+
 def _get(folder: str, paths: Sequence[str]) -> Iterator[bytes]:
     if not os.path.isdir(folder):
-        raise _AbsentError("the job has no workspace")
+        raise _AbsentError(f"the job's workspace {folder} is gone, as after a purge of the spool, or was never made")
+    workspace = Workspace(os.path.dirname(folder))
+    loss = workspace.loss() if workspace.work == Path(folder) else None
     sources = {name: os.path.join(folder, name) for name in map(relative_name, paths or ["."])}
     if not any(map(os.path.lexists, sources.values())):
-        raise _AbsentError(f"the job's workspace has no {', '.join(map(repr, sources))}")
-    packing = Packing(sources, within=[folder])
+        absent = f"the job's workspace has no {', '.join(map(repr, sources))}"
+        raise _AbsentError(f"{absent}; {loss}" if loss else absent)
+    packing = Packing(sources, within=[folder], inputs=workspace.unchanged_inputs())
+    if loss and not all(map(os.path.isfile, sources.values())):  # nobody knows what a folder held
+        if packing.empty:
+            raise _AbsentError(loss)
+        packing.omitted.insert(0, loss)
     if packing.empty and packing.omitted:
         raise ArchiveError(f"cannot send {'; '.join(packing.omitted[:10])}")
     return packing.chunks()
 
 
-def _cat(start: int, paths: Sequence[str]) -> Iterator[bytes]:
-    """The paths after the first are copies that the agent kept of the job's part, so they are read from 0."""
-    for path in paths:
-        try:
-            descriptor = os.open(path, os.O_RDONLY | os.O_NONBLOCK)  # or a pipe would wait for a writer
-        except (FileNotFoundError, NotADirectoryError):
-            start = 0
-            continue
-        facts = os.fstat(descriptor)
-        if not stat.S_ISREG(facts.st_mode):
-            raise ValueError(f"{path!r} is not a plain file")
-        # Only up to its present end: a job that writes faster than we read must not make the reply endless.
-        while start < facts.st_size and (data := os.pread(descriptor, min(CHUNK, facts.st_size - start), start)):
-            start += len(data)
-            yield data
-        return
-    raise _AbsentError(f"{paths[0]!r} does not exist")
+def _cat(stream: StreamFile) -> Iterator[bytes]:
+    try:
+        with stream.open() as file:
+            # Only up to its present end: a job that writes faster than we read must not make the reply endless.
+            left = os.fstat(file.fileno()).st_size - file.tell()
+            while left > 0:
+                if not (data := file.read(min(CHUNK, left))):
+                    raise ChangedError
+                left -= len(data)
+                yield data
+    except OSError as error:
+        kind = _AbsentError if isinstance(error, FileNotFoundError | NotADirectoryError) else OSError
+        raise kind(f"cannot read {stream.path}: {explained(error)}") from None
 
 
 def _send(chunks: Iterable[bytes]) -> None:

@@ -181,5 +181,7 @@ def _parsed(line: str) -> tuple[str, Node]:
         kind in {"dir", "cdir", "pdir"},
         int(mode, 8) & 0o777 if re.fullmatch("[0-7]+", mode) else None,
         facts.get("unique"),
+        int(size) if re.fullmatch("[0-9]+", size := facts.get("size", "")) else None,
+        f"{size} {facts['modify']}" if "modify" in facts else None,
     )
     return "." if kind in {"cdir", "pdir"} else name, node

@@ -4,15 +4,12 @@ import contextlib
 import errno
 import os
 import pwd
-import re
-import shutil
 import stat
 
+from wsgram_service.agent.removal import remove_tree
 from wsgram_service.staging.failure import StagingError
-from wsgram_service.staging.tree import Node
+from wsgram_service.staging.tree import UNFINISHED, Node
 from wsgram_service.staging.urls import Location
-
-_UNFINISHED = re.compile(r"\.wsgram-[0-9a-f]{16}\.(part|old)")
 
 
 class LocalTree:
@@ -23,7 +20,7 @@ class LocalTree:
             return None
 
     def children(self, place: Location) -> list[tuple[str, Node]]:
-        names = sorted(name for name in os.listdir(place.path) if not _UNFINISHED.fullmatch(name))
+        names = sorted(name for name in os.listdir(place.path) if not UNFINISHED.fullmatch(name))
         return [(name, _node(place.child(name).path)) for name in names]
 
     def make_folder(self, place: Location, mode: int | None = None) -> None:
@@ -51,7 +48,7 @@ class LocalTree:
         except (FileNotFoundError, NotADirectoryError):
             return
         if stat.S_ISDIR(mode):
-            _remove_folder(place.path)
+            remove_tree(place.path)
         elif stat.S_ISCHR(mode) or stat.S_ISBLK(mode):
             raise StagingError(f"{place} is a device")
         else:
@@ -96,6 +93,16 @@ def holds_home(place: Location) -> bool:
     return False
 
 
+def deletes(doomed: Location, place: Location) -> bool:
+    """Whether deleting `doomed` takes `place`, or what that is a link to."""
+    if doomed.holds(place):
+        return True
+    if not (doomed.local and place.local):
+        return False
+    real = Location("file", _entry(doomed.path))
+    return any(real.holds(Location("file", path)) for path in (_entry(place.path), os.path.realpath(place.path)))
+
+
 def _entry(path: str) -> str:
     """`path` with every link resolved but the last."""
     return os.path.join(os.path.realpath(os.path.dirname(path)), os.path.basename(path))
@@ -105,24 +112,5 @@ def _node(path: str) -> Node:
     facts = os.stat(path)
     if not (stat.S_ISDIR(facts.st_mode) or stat.S_ISREG(facts.st_mode)):
         raise StagingError(f"{path} is neither a plain file nor a folder")
-    return Node(stat.S_ISDIR(facts.st_mode), facts.st_mode & 0o777, (facts.st_dev, facts.st_ino))
-
-
-def _remove_folder(path: str) -> None:
-    shutil.rmtree(path, ignore_errors=True)  # another job may be deleting it too
-    if not os.path.lexists(path):
-        return
-    # Jobs leave read-only folders behind, such as those of an unpacked archive.
-    _open_up(path)
-    for parent, folders, _ in os.walk(path):
-        for name in folders:
-            _open_up(os.path.join(parent, name))
-    with contextlib.suppress(FileNotFoundError):
-        shutil.rmtree(path)
-
-
-def _open_up(path: str) -> None:
-    with contextlib.suppress(OSError):
-        mode = os.lstat(path).st_mode
-        if stat.S_ISDIR(mode):
-            os.chmod(path, stat.S_IMODE(mode) | 0o700)
+    identity, stamp = (facts.st_dev, facts.st_ino), f"{facts.st_ino} {facts.st_mtime_ns}"
+    return Node(stat.S_ISDIR(facts.st_mode), facts.st_mode & 0o777, identity, facts.st_size, stamp)

@@ -5,8 +5,9 @@ journals and then answers with an empty line. A later worker gets them back in i
 
     partial.N   the path, on the destination's server, of the folder in which entry N is being put together
     relay.N     its data goes through the job's spool folder
-    undo.N      for allOrNone: what entry N changes there, as [kind, path]
+    undo.N      for allOrNone: what entry N changes there, as [kind, path] or [kind, path, the copy's stamp]
     done.N      entry N is complete
+    committed   every entry is complete, and what they replaced is being dropped, so nothing can be undone
     finished    all of the step has worked
     fault       the step has failed, and all that is left to do is to tidy up
 """
@@ -15,8 +16,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from wsgram.model.description import DEFAULT_UMASK
 from wsgram.model.staging import CleanUp, Staging
 from wsgram_service.agent.protocol import NetworkRule
+from wsgram_service.staging.urls import Location
 
 #: An agent outlives upgrades, so its worker can be newer than it is.
 VERSION = 1
@@ -28,7 +31,10 @@ class Order:
     element: str
     facts: Mapping[str, Any]
     staging: Staging | None = None
-    clean_up: CleanUp | None = None
+    clean_up: CleanUp | None = None  # beside `staging`: what will be deleted later
+    spared: tuple[Location, ...] = ()  # what clean-up leaves, if there is anything
+    umask: int = DEFAULT_UMASK
+    workspace: str | None = None  # the spool folder that holds it
     executable: str | None = None  # made runnable if it is among the copies
     spool: str | None = None  # the job's folder, for data on its way between two servers
     network: NetworkRule

@@ -9,24 +9,31 @@ import socket
 import sys
 import time
 from asyncio.subprocess import DEVNULL, Process
-from collections.abc import Mapping, Sequence
+from collections.abc import Awaitable, Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
+from wsgram.model.description import DEFAULT_UMASK
 from wsgram.model.faults import Cause, FaultKind, JobFault
 from wsgram.model.plain import from_plain, to_plain
 from wsgram.model.staging import CleanUp, Staging
 from wsgram.model.states import Control
 from wsgram.model.status import ManagerInfo
+from wsgram_service.agent.folder import expand
 from wsgram_service.agent.protocol import Phase, Report, Step, Task
 from wsgram_service.agent.runner import Host, RefusedError
 from wsgram_service.staging import urls
 from wsgram_service.staging.order import VERSION, Order
+from wsgram_service.staging.sparing import Outcomes
 
 #: For each kind of step, so that slow downloads keep no finished job from its stage-out or its clean-up.
 MAX_WORKERS = 8
 _WORKER = (sys.executable, "-P", "-m", "wsgram_service.staging.worker")
 _STARTS = 3
 _TIDY_SECONDS = 20
+_TICK_SECONDS = 0.1
+_STALL_SECONDS = 0.25
+_NO_PROCESS_SECONDS = 1
 _MAX_LINE = 2**30
 _ELEMENTS = {Step.STAGE_IN: "fileStageIn", Step.STAGE_OUT: "fileStageOut", Step.CLEAN_UP: "fileCleanUp"}
 _Facts = dict[str, Any]
@@ -41,6 +48,7 @@ class StagingRunner:
         self._tidying = asyncio.Semaphore(MAX_WORKERS)
         self._working: dict[str, asyncio.Task[JobFault | None]] = {}
         self._concluding: set[asyncio.Task[None]] = set()  # the loop holds its tasks weakly
+        self._outcomes = Outcomes()
 
     def start(self, tasks: Sequence[Task], array: bool) -> None:
         for task in tasks:
@@ -71,11 +79,12 @@ class StagingRunner:
         if not _outcome(facts):
             if fault := urls.check_request(element, request, self._host.credential_path(task) is not None):
                 return fault
+            work = self._in_turn(task, request, facts)
             try:
-                async with asyncio.timeout(request.finish_by.timestamp() - time.time() if request.finish_by else None):
-                    await self._in_turn(task, request, facts)
-            except TimeoutError:
-                return _unfinished(element, request, facts, f"<finishBy> has passed, at {request.finish_by}")
+                if not request.finish_by:
+                    await work
+                elif not await _within(request.finish_by.timestamp(), work, lambda: _complete(request, facts)):
+                    return _unfinished(element, request, facts, f"<finishBy> has passed, at {request.finish_by}")
             except OSError as error:
                 return _unfinished(element, request, facts, f"the process that does it cannot start: {error}")
         if not _outcome(facts):
@@ -87,9 +96,13 @@ class StagingRunner:
             self._host.report(Report(task.job, task.step, Phase.QUEUED, reason="other jobs' files are being staged"))
         async with self._slots[task.step]:
             self._host.report(Report(task.job, task.step, Phase.RUNNING))
-            for _ in range(_STARTS):
-                if not _outcome(facts):
-                    await self._run_worker(task, request, facts)
+            order, starts = await self._order(task, request, facts), 0
+            while starts < _STARTS and not _outcome(facts):
+                try:
+                    await self._run_worker(task, order, facts)
+                    starts += 1
+                except BlockingIOError:  # the account has as many processes as it may
+                    await asyncio.sleep(_NO_PROCESS_SECONDS)
 
     async def _conclude(self, task: Task, facts: _Facts, working: asyncio.Task[JobFault | None]) -> None:
         await asyncio.wait([working])
@@ -101,15 +114,35 @@ class StagingRunner:
             fault = JobFault(FaultKind.INTERNAL, urls.printable(f"<{_ELEMENTS[task.step]}> went wrong: {error!r}"))
         else:
             fault = working.result()
+        try:
+            if fault and _untidy(facts):
+                fault = await self._tidy(task, facts, fault)
+        except Exception as error:
+            fault = _with_leftovers(fault, repr(error)) if fault else None
+        try:
+            await self._record(task, facts, failed=fault is not None)
+        finally:
+            self._host.report(Report(task.job, task.step, Phase.ENDED, fault=fault))
+
+    async def _tidy(self, task: Task, facts: _Facts, fault: JobFault) -> JobFault:
+        # On disk first: an agent that took over after the undoing must not take those entries for done.
+        await self._note(task, facts, {"fault": to_plain(fault)})
+        order = await self._order(task, urls.requests(task.description)[_ELEMENTS[task.step]], facts)
+        async with self._tidying:
+            in_time = await _within(time.time() + _TIDY_SECONDS, self._run_worker(task, order, facts), lambda: False)
+        fault = from_plain(JobFault, facts["fault"])
+        return fault if in_time else _with_leftovers(fault, f"that took more than {_TIDY_SECONDS} s")
+
+    async def _record(self, task: Task, facts: _Facts, failed: bool) -> None:
+        """For the job's clean-up."""
         request = urls.requests(task.description).get(_ELEMENTS[task.step])
-        if fault and request and _untidy(facts):
-            # On disk first: an agent that took over after the undoing must not take those entries for done.
-            await self._note(task, facts, {"fault": to_plain(fault)})
-            with contextlib.suppress(OSError):  # which a timeout is, too
-                async with self._tidying, asyncio.timeout(_TIDY_SECONDS):
-                    await self._run_worker(task, request, facts)
-            fault = from_plain(JobFault, facts["fault"])
-        self._host.report(Report(task.job, task.step, Phase.ENDED, fault=fault))
+        if isinstance(request, Staging) and task.description.clean_up:
+            undone = failed and request.all_or_none and "committed" not in facts
+            done = [index for index in range(len(request.transfers)) if f"done.{index}" in facts and not undone]
+            await asyncio.to_thread(self._outcomes.record, self._folder(task.job), task.step, done)
+
+    def _folder(self, job: str) -> str:
+        return f"{expand(self._host.settings.spool)}/{job}"
 
     async def _note(self, task: Task, facts: _Facts, news: _Facts) -> None:
         facts.update(news)
@@ -117,9 +150,8 @@ class StagingRunner:
         with contextlib.suppress(OSError):
             await asyncio.shield(self._host.note(task, news))
 
-    async def _run_worker(self, task: Task, request: Staging | CleanUp, facts: _Facts) -> None:
+    async def _run_worker(self, task: Task, order: Order, facts: _Facts) -> None:
         """Returns, or is cancelled, only once the worker and all that it started are dead."""
-        order = self._order(task, request, facts)
         ours, theirs = socket.socketpair()
         with theirs:
             reader, writer = await asyncio.open_unix_connection(sock=ours, limit=_MAX_LINE)
@@ -146,17 +178,24 @@ class StagingRunner:
             watching.cancel()
             await asyncio.shield(_ended(worker, reader, writer))
 
-    def _order(self, task: Task, request: Staging | CleanUp, facts: _Facts) -> Order:
+    async def _order(self, task: Task, request: Staging | CleanUp, facts: _Facts) -> Order:
         job, settings = task.description, self._host.settings
         executable = os.path.join(job.directory or "", job.executable or "")
+        folder, cleaning = self._folder(task.job), isinstance(request, CleanUp)
+        # Later steps must find a purged workspace missing, and not a new and empty one.
+        if task.step is Step.STAGE_IN and job.workspace and not facts:
+            self._host.folder(task.job)
         return Order(
             version=VERSION,
             element=_ELEMENTS[task.step],
             facts=facts,
             staging=request if isinstance(request, Staging) else None,
-            clean_up=request if isinstance(request, CleanUp) else None,
+            clean_up=job.clean_up,
+            spared=await asyncio.to_thread(self._outcomes.spared, folder, task) if cleaning else (),
+            umask=DEFAULT_UMASK if job.umask is None else job.umask,
+            workspace=self._folder(task.workspace or task.job) if job.workspace or task.workspace else None,
             executable=executable if task.step is Step.STAGE_IN else None,
-            spool=str(self._host.folder(task.job)) if isinstance(request, Staging) else None,
+            spool=None if cleaning else folder,
             network=settings.network,
             trusted_cas=settings.trusted_cas,
             proxy=self._host.credential_path(task),
@@ -172,6 +211,27 @@ class StagingRunner:
         if order.trusted_cas and os.path.isdir(order.trusted_cas):
             environment["X509_CERT_DIR"] = order.trusted_cas
         return environment
+
+
+async def _within(deadline: float, work: Awaitable[None], complete: Callable[[], bool]) -> bool:
+    """Whether `work` ended in time; if not, it is cancelled. Once it is `complete`, it has all the time it needs.
+
+    A worker waits for the agent at each note, so the time for which the agent stood still does not count.
+    """
+    working = asyncio.ensure_future(work)
+    try:
+        while not working.done():
+            if time.time() >= deadline and not complete():
+                return False
+            before = time.monotonic()
+            await asyncio.wait([working], timeout=_TICK_SECONDS)
+            if (lost := time.monotonic() - before - _TICK_SECONDS) > _STALL_SECONDS:
+                deadline += lost + _TICK_SECONDS
+        working.result()
+        return True
+    finally:
+        working.cancel()
+        await asyncio.wait([working])
 
 
 async def _end_with(worker: Process) -> None:
@@ -193,6 +253,15 @@ async def _ended(worker: Process, reader: asyncio.StreamReader, writer: asyncio.
 
 def _outcome(facts: _Facts) -> bool:
     return "fault" in facts or "finished" in facts
+
+
+def _complete(request: Staging | CleanUp, facts: _Facts) -> bool:
+    return _outcome(facts) or all(f"done.{index}" in facts for index in range(len(urls.entries(request))))
+
+
+def _with_leftovers(fault: JobFault, cause: str) -> JobFault:
+    more = f"not all that was copied could be removed: {urls.printable(cause)}"
+    return replace(fault, description=f"{fault.description}; {more}")
 
 
 def _untidy(facts: _Facts) -> bool:

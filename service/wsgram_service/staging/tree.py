@@ -1,5 +1,6 @@
 """What the local file system and a GridFTP server have in common: folders that can be listed, and renaming."""
 
+import re
 from collections.abc import Hashable, Iterator
 from dataclasses import dataclass
 from typing import Protocol
@@ -8,6 +9,8 @@ from wsgram_service.staging.failure import StagingError
 from wsgram_service.staging.urls import Location
 
 _MAX_DEPTH = 200
+#: The names of what any job's transfers have under way.
+UNFINISHED = re.compile(r"\.wsgram-[0-9a-f]{16}\.(part|old)")
 
 
 @dataclass(frozen=True, slots=True)
@@ -17,6 +20,8 @@ class Node:
     folder: bool
     mode: int | None = None
     identity: Hashable = None  # equal for two names of one folder, if the server tells
+    size: int | None = None
+    stamp: str | None = None  # stays when a file is renamed, and changes when it is written or replaced
 
 
 class Tree(Protocol):
@@ -54,6 +59,7 @@ def walk(tree: Tree, top: Location, node: Node) -> dict[str, Node]:
             if (node.identity and node.identity in above) or len(above) == _MAX_DEPTH:
                 raise StagingError(f"{top.child(path)} leads back to a folder that holds it")
             for name, child in tree.children(top.child(path)):
-                yield from below(f"{path}/{name}" if path else name, child, (*above, node.identity))
+                if not UNFINISHED.fullmatch(name):
+                    yield from below(f"{path}/{name}" if path else name, child, (*above, node.identity))
 
     return dict(below("", node, ()))

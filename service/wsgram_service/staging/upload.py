@@ -9,9 +9,9 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from wsgram.archive import CHUNK, ArchiveError, unpack
+from wsgram_service.agent.removal import remove_tree
 from wsgram_service.agent.workspace import Workspace
-from wsgram_service.staging.local import LocalTree, sync
-from wsgram_service.staging.urls import Location
+from wsgram_service.staging.local import sync
 
 #: What the service sends after the body and the token. REPLACE says that nothing has used the workspace yet.
 REPLACE, ADD = b"R", b"A"
@@ -20,11 +20,7 @@ REPLACE, ADD = b"R", b"A"
 def receive(work: Path, token: bytes | None) -> None:
     """Read an upload from standard input. With a `token`, it lands only if the service ends the stream with that."""
     workspace = Workspace(work.parent)
-    workspace.work = work
-    # The job's spool folder and workspace are private, as when the agent makes them.
-    for missing in reversed([path for path in work.parents if not path.exists()]):
-        missing.mkdir(0o700, exist_ok=True)
-    draft = Path(tempfile.mkdtemp(prefix=".upload-", dir=workspace.folder))
+    draft = _draft(workspace.folder)
     try:
         (draft / "new").mkdir(0o700)
         files = unpack(lambda size: os.read(0, size), draft / "new", shown=work).files
@@ -42,8 +38,20 @@ def receive(work: Path, token: bytes | None) -> None:
             _land(draft, workspace, replace=bool(token) and tail.endswith(REPLACE))
     finally:
         with contextlib.suppress(OSError):
-            LocalTree().remove(Location("file", str(draft)))
+            remove_tree(str(draft))
             workspace.folder.rmdir()  # if nothing has landed
+
+
+def _draft(folder: Path) -> Path:
+    while True:
+        # The job's spool folder and workspace are private, as when the agent makes them.
+        for missing in reversed([path for path in (folder, *folder.parents) if not os.path.lexists(path)]):
+            missing.mkdir(0o700, exist_ok=True)
+        try:
+            return Path(tempfile.mkdtemp(prefix=".upload-", dir=folder))
+        except FileNotFoundError:
+            if folder.is_symlink():  # or else another upload has just given up, and taken the empty folder along
+                raise
 
 
 @contextlib.contextmanager

@@ -3,11 +3,14 @@
 import base64
 import contextlib
 import http.client
+import io
 import os
 import socket
 import ssl
+import time
 from collections.abc import Iterator
 from dataclasses import replace
+from email.utils import mktime_tz, parsedate_tz
 from functools import cached_property
 from urllib.parse import urljoin
 
@@ -62,6 +65,8 @@ class Web:
     def _body(self, place: Location) -> Iterator[bytes]:
         with self._request("GET", place) as response:
             _expect(response, frozenset({200, 203}))
+            if response.length is None and not response.chunked and response.getheader("Content-Length"):
+                raise StagingError("the reply's Content-Length is not a number, so a part could pass for the whole")
             while data := response.read(_CHUNK):
                 yield data
             if response.length:  # http.client takes this for the end
@@ -96,6 +101,7 @@ class Web:
         channel.settimeout(_STALL_SECONDS)
         connection = http.client.HTTPConnection(place.host, place.port)
         connection.sock, connection.auto_open = channel, 0
+        connection.response_class = _Response
         return connection
 
     @cached_property
@@ -114,6 +120,26 @@ class Web:
         except OSError as error:
             raise StagingError(f"cannot load the trusted CAs or the delegated credential: {error}") from error
         return context
+
+
+class _Lines(io.BufferedReader):
+    """Notes whether the last line that was read had its end."""
+
+    cut = False
+
+    def readline(self, size: int | None = -1, /) -> bytes:
+        line = super().readline(size)
+        self.cut = not line.endswith(b"\n")
+        return line
+
+
+class _Response(http.client.HTTPResponse):
+    def begin(self) -> None:
+        """http.client takes a reply that breaks off in its headers for a whole one with an empty body."""
+        self.fp = lines = _Lines(self.fp.detach())
+        super().begin()
+        if lines.cut:
+            raise http.client.IncompleteRead(b"")
 
 
 def _send(
@@ -161,12 +187,27 @@ def _redirected(place: Location, target: str) -> Location:
 def _expect(response: http.client.HTTPResponse, statuses: frozenset[int]) -> None:
     """The body and the server's own reason are left out, since either can repeat a secret from the URL."""
     if response.status not in statuses:
-        after = response.getheader("Retry-After", "")
         raise StagingError(
             f"the server answered {response.status} {http.client.responses.get(response.status, '')}".strip(),
             passing=response.status in _PASSING,
-            wait_seconds=float(after) if after.isdecimal() else 0,
+            wait_seconds=_wait_seconds(response),
         )
+
+
+def _wait_seconds(response: http.client.HTTPResponse) -> float:
+    """Retry-After has seconds or a date. A date is by the server's clock, which the Date header gives."""
+    after = response.getheader("Retry-After", "").strip()
+    if after.isdecimal():
+        return float(after)
+    then, now = _timestamp(after), _timestamp(response.getheader("Date", ""))
+    return max(0, then - (now or time.time())) if then else 0
+
+
+def _timestamp(date: str) -> float | None:
+    with contextlib.suppress(ValueError, OverflowError):
+        if parts := parsedate_tz(date):
+            return mktime_tz((*parts[:9], parts[9] or 0))
+    return None
 
 
 @contextlib.contextmanager

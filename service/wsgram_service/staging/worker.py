@@ -19,6 +19,7 @@ from wsgram.model.staging import CleanUp, Deletion, Staging, Transfer
 from wsgram_service.staging import urls
 from wsgram_service.staging.failure import StagingError, file_failure
 from wsgram_service.staging.order import VERSION, Order
+from wsgram_service.staging.sparing import target
 from wsgram_service.staging.transfer import Copy, delete
 
 _ATTEMPTS = 5
@@ -82,12 +83,15 @@ class _Step:
             future.result()
         if self._faults:
             self._fail()
+        if self._order.staging and self._order.staging.all_or_none:
+            self._line.note({"committed": True})
         self._each_copy(Copy.confirm)
         self._line.note({"finished": True})
 
     def tidy(self) -> None:
         """After a fault. What cannot be removed is added to it."""
-        left = self._each_copy(Copy.sweep) + self._each_copy(Copy.undo)
+        left = self._each_copy(Copy.sweep)
+        left += self._each_copy(Copy.confirm if "committed" in self._line.facts else Copy.undo)
         if left:
             fault = from_plain(JobFault, self._line.facts["fault"])
             more = f"{fault.description}; not all that was copied could be removed: {urls.printable(left[0])}"
@@ -159,6 +163,8 @@ def _tried(action: Callable[[Any], None], argument: object) -> StagingError | No
         return file_failure(error)
     except (ValueError, RecursionError) as error:  # a name with a NUL in it, or folders nested without end
         return StagingError(str(error))
+    except Exception as error:  # it must not take the other entries with it
+        return StagingError(f"it went wrong: {error!r}")
     return None
 
 
@@ -166,8 +172,7 @@ def _places(entry: Transfer | Deletion) -> Sequence[urls.Location]:
     """What an entry reads and what it writes."""
     if isinstance(entry, Deletion):
         return [urls.parse(entry.url)] * 2
-    source, destination = urls.parse(entry.source), urls.parse(entry.destination)
-    return source, destination.child(source.name) if destination.folder and not source.folder else destination
+    return urls.parse(entry.source), target(entry)
 
 
 def main() -> None:
@@ -175,6 +180,7 @@ def main() -> None:
     request = line.order.staging or line.order.clean_up
     if line.order.version != VERSION or request is None:
         sys.exit(f"this staging worker does not understand an order of version {line.order.version}")
+    os.umask(line.order.umask & 0o077)  # its owner must be able to fill a folder
     step = _Step(line, request)
     if "fault" in line.facts:
         step.tidy()

@@ -1,0 +1,97 @@
+"""Output and workspaces that are gone, as a user meets them."""
+
+import os
+
+import pytest
+
+import wsgram
+from tests.support.agent import shell
+from tests.support.file_servers import contents, lay_out
+from tests.support.service import eventually
+from tests.support.staging import NAMED, folder_of, purge, transfers
+from wsgram.model.states import State
+
+
+def get(job, what):
+    with job._channel.connections.borrow(job.endpoint.address) as connection:
+        connection.request("GET", f"/wsgram/jobs/{job.id}/{what}")
+        reply = connection.getresponse()
+        return reply.status, reply.read().decode()
+
+
+@pytest.mark.parametrize("files_only", [False, True])
+def test_what_is_purged_is_an_error_and_what_is_empty_is_not(service, client, tmp_path, files_only):
+    job = client.submit(shell("echo out; mkdir results; echo 1 >results/a", **NAMED))
+    job.wait(60).check()
+    assert (job.output("stderr"), get(job, "stderr")) == (b"", (200, ""))
+    purge(folder_of(job), files_only)
+    for stream in ("stdout", "stderr"):
+        with pytest.raises(wsgram.WsgramError, match=f"{stream}.*is gone"):
+            job.output(stream)
+        status, text = get(job, stream)
+        assert (status, "is gone" in text) == (404, True)
+    for paths in (None, ["results"], ["results/a"]):
+        with pytest.raises(wsgram.WsgramError, match=r"gone.*purge"):
+            job.fetch(paths, tmp_path)
+    done = service.run("output", job.id)
+    assert (done.returncode != 0, "is gone" in done.stderr) == (True, True)
+
+
+def test_an_empty_workspace_is_fetched(client, tmp_path):
+    job = client.submit(shell("true", workspace=True))
+    job.wait(60).check()
+    assert job.fetch(into=tmp_path) == []
+
+
+def test_run_fails_if_the_output_is_purged_under_the_job(service):
+    done = service.run("run", "--", "/bin/sh", "-c", 'echo 1; rm "$(readlink /proc/$$/fd/1)"; echo 2')
+    assert (done.returncode, "is gone" in done.stderr) == (125, True)
+
+
+@pytest.mark.parametrize("now", [None, "", "another job's output\n"])
+def test_one_who_follows_the_output_is_told_of_a_change(client, now):
+    job = client.submit(shell("echo first; exec sleep 600", **NAMED))
+    stream = job.stream()
+    assert next(stream) == b"first\n"
+    path = folder_of(job) / "stdout"
+    path.unlink() if now is None else path.write_text(now)
+    with pytest.raises(wsgram.WsgramError, match="gone"):
+        next(stream)
+    if now is None:
+        with pytest.raises(wsgram.WsgramError, match="gone"):
+            job.output()
+    job.destroy()
+
+
+@pytest.mark.parametrize("files_only", [False, True])
+def test_a_purged_workspace_is_not_staged_out_as_an_empty_one(client, tmp_path, files_only):
+    out = transfers(("file://${GLOBUS_WORKSPACE}/", f"{tmp_path}/"))
+    job = client.submit(shell("echo 1 >a", stage_out=out, hold_state=State.STAGE_OUT, **NAMED))
+    eventually(lambda: job.status().holding)
+    purge(folder_of(job), files_only)
+    job.release()
+    assert "purged" in job.wait(60).fault.description
+
+
+def test_an_input_that_comes_back_does_not_undo_work_on_its_original(client, tmp_path, monkeypatch):
+    monkeypatch.chdir(lay_out(tmp_path, {"edited": "1", "changed": "1", "real": "1", "link": "->real", "lost": "1"}))
+    for name in os.listdir():
+        os.utime(name, (1e9, 1e9))
+    job = client.submit(shell("echo 2 >changed; echo 3 >result"), inputs=["edited", "changed", "link", "lost"])
+    job.wait(60).check()
+    lay_out(tmp_path, {"edited": "a day's work"})
+    os.unlink("lost")
+    with pytest.raises(wsgram.MissingFilesError, match=r"^not fetched: 'edited': the file here [^\n]*$"):
+        job.fetch()
+    unchanged = {"real": "1", "link": "->real", "lost": "1"}
+    assert contents(tmp_path) == unchanged | {"edited": "a day's work", "changed": "2\n", "result": "3\n"}
+    assert job.fetch(["edited"])[0].read_text() == "1"
+
+
+def test_a_fetch_to_a_full_disk_says_so_and_keeps_the_old_file(client, tmp_path, mount):
+    disk = lay_out(mount(tmp_path / "disk"), {"big": "old"})
+    job = client.submit(shell("head -c 600000 /dev/zero >big"), outputs=["big"])
+    job.wait(60).check()
+    with pytest.raises(wsgram.WsgramError, match="big': No space left"):
+        job.fetch(into=disk)
+    assert contents(disk) == {"big": "old"}
