@@ -16,16 +16,19 @@ from urllib.parse import urljoin
 
 import pytest
 from lxml import etree
+from packaging.requirements import Requirement
+from packaging.utils import canonicalize_name
+from packaging.version import Version
 
-from tests.support.packaging import python, run, uv
+from tests.support.packaging import PROJECT, VERSIONS, python, run, uv
 from tests.support.service import Service, alive, eventually
 
 pytestmark = pytest.mark.timeout(600)
-QUICK = {("wheel", "3.11"), ("sdist", "3.13"), ("git", "3.13")}
+QUICK = {("sdist", VERSIONS[-1]), ("git", VERSIONS[0])}
 INSTALLATIONS = [
     pytest.param(source, version, marks=() if (source, version) in QUICK else pytest.mark.long)
     for source in ("wheel", "sdist", "git")
-    for version in ("3.11", "3.12", "3.13")
+    for version in VERSIONS
 ]
 
 
@@ -76,9 +79,26 @@ def test_an_installation_runs_jobs(source, version, request, checkout, uv_cache,
     check(venv, tmp_path)
 
 
+def test_the_classifiers_name_each_python_from_the_oldest_that_is_admitted():
+    oldest = int(PROJECT["requires-python"].removeprefix(">=3."))
+    assert [f"3.{oldest + number}" for number in range(len(VERSIONS))] == VERSIONS
+
+
+def test_the_lowest_versions_that_are_allowed(wheel, uv_cache, tmp_path):
+    venv = tmp_path / "venv"
+    uv(uv_cache, "venv", "--python", python(VERSIONS[0]), venv)
+    uv(uv_cache, "pip", "install", "--python", venv, "--resolution=lowest-direct", *PROJECT["dependencies"], wheel)
+    listed = json.loads(uv(uv_cache, "pip", "list", "--python", venv, "--format=json"))
+    installed = {canonicalize_name(each["name"]): Version(each["version"]).release for each in listed}
+    for wanted in map(Requirement, PROJECT["dependencies"]):
+        floor = next(Version(each.version).release for each in wanted.specifier if each.operator == ">=")
+        assert installed[canonicalize_name(wanted.name)][: len(floor)] == floor, f"{wanted} is never the lowest"
+    check(venv, tmp_path)
+
+
 @pytest.mark.long
 def test_pip_with_the_newest_dependencies(checkout, tmp_path):
-    run(python("3.13"), "-m", "venv", tmp_path / "venv")
+    run(python(VERSIONS[-1]), "-m", "venv", tmp_path / "venv")
     run(tmp_path / "venv/bin/pip", "install", f"git+{checkout.as_uri()}")
     check(tmp_path / "venv", tmp_path)
 
@@ -92,6 +112,8 @@ def check(venv, folder):
         assert run(venv / "bin/globusrun-ws", "-submit", "-s", "-c", "/bin/echo", "old", **place) == "old\n"
         # The variable is the prefix of the Python that the service runs on.
         assert run(venv / "bin/wsgram", "run", "--", "/bin/echo", "${GLOBUS_LOCATION}", **place) == f"{venv}\n"
+        assert run(venv / "bin/python", Path(__file__).with_name("first_use.py"), folder, **place) == "STAGED\n"
+        assert "Done" in run(venv / "bin/wsgram", "list", **place)
         assert any(url.endswith("/description.xsd") for url in contract(personal))
     finally:
         agent = personal.agent_pid
@@ -99,15 +121,19 @@ def check(venv, folder):
         if agent and alive(agent):
             os.kill(agent, signal.SIGTERM)
             eventually(lambda: not alive(agent))
+    for log in ("service.log", "agent/log"):
+        assert "Traceback" not in (personal.state / log).read_text()
 
 
 def contract(personal):
-    """The URLs of `?wsdl` and of all that it imports, each of which is fetched and parsed."""
+    """The URLs of `?wsdl` and of all that it imports, each of which is fetched and parsed, after the metrics."""
     context = ssl.create_default_context(cafile=personal.ca)
     context.load_cert_chain(personal.credential)
     opener = urllib.request.build_opener(urllib.request.ProxyHandler({}), urllib.request.HTTPSHandler(context=context))
     factory = json.loads((personal.state / "address.json").read_text())["url"]
     urls = [f"{factory}?wsdl"]
+    with opener.open(urljoin(factory, "/metrics"), timeout=60) as answer:
+        assert b"wsgram_jobs_accepted_total 3" in answer.read()
     for url in urls:
         assert url.startswith(urljoin(factory, "/"))
         with opener.open(url, timeout=60) as answer:

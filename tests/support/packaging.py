@@ -4,9 +4,16 @@ import os
 import shutil
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 
 from tests.support import needs
+
+PROJECT = tomllib.loads((needs.ROOT / "pyproject.toml").read_text())["project"]
+#: Those that the classifiers name, the oldest first.
+VERSIONS = [line.rpartition(" ")[2] for line in PROJECT["classifiers"] if " :: Python :: 3." in line]
+#: Where `.ci/run` puts the newest.
+_INSTALLED = "/opt/wsgram-testbed/python{0}/bin/python{0}"
 
 
 def run(*words, **options):
@@ -27,9 +34,10 @@ def uv(cache, *words):
 def python(version):
     """Each candidate is tried, since pyenv puts a shim on PATH even for a version that it does not select."""
     pyenv = Path(os.environ.get("PYENV_ROOT") or Path.home() / ".pyenv")
-    candidates = [*sorted(pyenv.glob(f"versions/{version}.*/bin/python")), shutil.which(f"python{version}")]
+    candidates = [shutil.which(f"python{version}", path=path) for path in (os.defpath, None)]
+    candidates += [*sorted(pyenv.glob(f"versions/{version}.*/bin/python")), shutil.which(_INSTALLED.format(version))]
     for candidate in filter(None, candidates):
         said = subprocess.run([candidate, "--version"], capture_output=True, text=True).stdout
         if said.startswith(f"Python {version}."):
             return candidate
-    return needs.missing(f"Python {version} is neither on PATH nor under {pyenv}")
+    return needs.missing(f"Python {version} is not on PATH, under {pyenv}, or {_INSTALLED.format(version)}")
