@@ -182,4 +182,5 @@ class Core:
 def _first_host(config: Config, folder: Path) -> str:
     """A store of the first release does not hold its service's name. The address on record may tell its host."""
     recorded = urlsplit(recorded_url(folder) or "").netloc.rpartition(":")[0]
-    return recorded if recorded and config.service.listen in (None, "0.0.0.0", "::") else os.uname().nodename
+    listened = ("", "localhost", config.service.listen, f"[{config.service.listen}]")
+    return os.uname().nodename if recorded in listened else recorded

@@ -163,3 +163,9 @@ def test_a_chain_that_is_terminated_holds_up_no_other_dependency(client, tmp_pat
     job.terminate()
     gate.release()
     assert follower.wait(30).succeeded
+
+
+def test_a_task_has_its_index_in_its_environment(client):
+    job = client.submit(shell("echo $GLOBUS_ARRAY_INDEX $WSGRAM_ARRAY_INDEX", array=IndexRange(5, 7)))
+    assert job.wait(30).succeeded
+    assert [task.output() for task in job.sub_jobs()] == [b"5 5\n", b"6 6\n", b"7 7\n"]
