@@ -122,13 +122,21 @@ def test_clean_up_leaves_what_was_never_staged_in(stager, home, all_or_none, lef
     assert contents(home) == kept | left
 
 
-def test_also_if_the_job_was_cancelled_in_its_hold(stager, home):
+@pytest.mark.parametrize("fields", [{}, {"hold_state": State.STAGE_IN}, {"awaits_upload": True}])
+def test_also_if_stage_in_never_began(stager, home, fields):
+    if fields:
+        stager.folder("job")
     lay_out(home, {"a": "1", "b": "mine"})
-    one = task(
-        Step.STAGE_IN, transfers((home / "a", home / "b")), clean_up=deleting(home / "b"), hold_state=State.STAGE_IN
-    )
+    one = task(Step.STAGE_IN, transfers((home / "a", home / "b")), clean_up=deleting(home / "b"), **fields)
     assert (stager.run(cleaning(one)), contents(home)) == (None, {"a": "1", "b": "mine"})
     assert (stager.run(one), stager.run(cleaning(one)), contents(home)) == (None, None, {"a": "1"})
+
+
+def test_what_the_first_release_staged_in_is_cleaned_up(stager, home):
+    lay_out(home, {"a": "1", "b": "1"})
+    stager.folder("job")
+    one = task(Step.STAGE_IN, transfers((home / "a", home / "b")), clean_up=deleting(home / "b"))
+    assert (stager.run(cleaning(one)), contents(home)) == (None, {"a": "1"})
 
 
 def test_clean_up_of_a_failed_job_leaves_results_until_they_are_staged_out(stager, home):

@@ -1,13 +1,15 @@
 """Output and workspaces that are gone, as a user meets them."""
 
 import os
+from functools import partial
 
 import pytest
 
 import wsgram
+from tests.support import schedulers
 from tests.support.agent import shell
 from tests.support.file_servers import contents, lay_out
-from tests.support.service import eventually
+from tests.support.service import Service, eventually
 from tests.support.staging import NAMED, folder_of, purge, transfers
 from wsgram.model.states import State
 
@@ -71,6 +73,55 @@ def test_a_purged_workspace_is_not_staged_out_as_an_empty_one(client, tmp_path, 
     purge(folder_of(job), files_only)
     job.release()
     assert "purged" in job.wait(60).fault.description
+
+
+@pytest.fixture(
+    scope="module", params=["Fork", pytest.param("Slurm", marks=[pytest.mark.long, pytest.mark.timeout(300)])]
+)
+def submit(request, tmp_path_factory):
+    if request.param == "Fork":
+        yield request.getfixturevalue("client").submit
+        return
+    config = "[managers.Slurm]\nmin_poll_seconds = 0.2\nlate_file_seconds = 2\n"
+    with (
+        schedulers.scheduler("Slurm") as cluster,
+        Service(tmp_path_factory.mktemp("slurm"), config, environment=cluster.environment) as service,
+        service.client() as client,
+    ):
+        yield partial(client.submit, manager="Slurm")
+
+
+@pytest.mark.parametrize("lost", ["all", "files", "one", "nothing"])
+@pytest.mark.parametrize("hold", [State.STAGE_IN, State.PENDING])
+def test_a_job_starts_only_with_its_inputs(submit, tmp_path, hold, lost):
+    lay_out(tmp_path, {"data/a": "1", "b": "2"})
+    staged = transfers((tmp_path / "b", "file://${GLOBUS_WORKSPACE}/"))
+    description = shell('touch "$1"', tmp_path / "ran", hold_state=hold, stage_in=staged, **NAMED)
+    job = submit(description, inputs=[tmp_path / "data"])
+    eventually(lambda: job.status().holding)
+    if lost == "one":
+        (folder_of(job) / "work/data/a").unlink()
+    elif lost != "nothing":
+        purge(folder_of(job), files_only=lost == "files")
+    job.release()
+    status = job.wait(120)
+    assert status.succeeded is status.ran is (tmp_path / "ran").exists() is (lost == "nothing")
+    if status.fault:
+        assert ("input 'data/a' is gone" if lost == "one" else "input files are gone") in status.fault.description
+
+
+def test_the_tasks_of_a_bulk_job_may_delete_their_inputs(submit, tmp_path):
+    lay_out(tmp_path, {"a": "1"})
+    assert submit(shell("rm -f a", array=wsgram.IndexRange(1, 3)), inputs=[tmp_path / "a"]).wait(120).succeeded
+
+
+def test_output_that_is_purged_after_the_end_is_an_error(submit):
+    job = submit(shell("echo out", **NAMED))
+    job.wait(120).check()
+    assert (job.output(), job.output("stderr")) == (b"out\n", b"")
+    purge(folder_of(job), files_only=True)
+    with pytest.raises(wsgram.WsgramError, match="is gone"):
+        job.output()
 
 
 def test_an_input_that_comes_back_does_not_undo_work_on_its_original(client, tmp_path, monkeypatch):

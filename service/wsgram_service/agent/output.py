@@ -6,6 +6,7 @@ import contextlib
 import time
 from collections.abc import Callable
 
+from wsgram_service.agent import threads
 from wsgram_service.agent.link import Link
 from wsgram_service.agent.protocol import MAX_READ, Read, Reply
 from wsgram_service.agent.runner import RefusedError
@@ -65,7 +66,7 @@ class Readers:
         limit = min(read.limit, MAX_READ)
         tail = self._tails.get((read.job, read.stream, read.offset), b"")
         try:
-            data = await asyncio.to_thread(spool.read, read.job, read.stream, read.output, read.offset, limit, tail)
+            data = await threads.run(lambda: spool.read(read.job, read.stream, read.output, read.offset, limit, tail))
         except (OSError, ValueError, OverflowError) as error:
             # A compute node's new file can be late. One who waits for it is told at the job's end if it never came.
             if running and read.wait_seconds and not read.offset and isinstance(error, FileNotFoundError):

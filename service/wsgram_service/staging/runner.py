@@ -19,6 +19,7 @@ from wsgram.model.plain import from_plain, to_plain
 from wsgram.model.staging import CleanUp, Staging
 from wsgram.model.states import Control
 from wsgram.model.status import ManagerInfo
+from wsgram_service.agent import threads
 from wsgram_service.agent.folder import expand
 from wsgram_service.agent.protocol import Phase, Report, Step, Task
 from wsgram_service.agent.runner import Host, RefusedError
@@ -139,7 +140,7 @@ class StagingRunner:
         if isinstance(request, Staging) and task.description.clean_up:
             undone = failed and request.all_or_none and "committed" not in facts
             done = [index for index in range(len(request.transfers)) if f"done.{index}" in facts and not undone]
-            await asyncio.to_thread(self._outcomes.record, self._folder(task.job), task.step, done)
+            await threads.run(lambda: self._outcomes.record(self._folder(task.job), task.step, done))
 
     def _folder(self, job: str) -> str:
         return f"{expand(self._host.settings.spool)}/{job}"
@@ -191,7 +192,7 @@ class StagingRunner:
             facts=facts,
             staging=request if isinstance(request, Staging) else None,
             clean_up=job.clean_up,
-            spared=await asyncio.to_thread(self._outcomes.spared, folder, task) if cleaning else (),
+            spared=await threads.run(lambda: self._outcomes.spared(folder, task)) if cleaning else (),
             umask=DEFAULT_UMASK if job.umask is None else job.umask,
             workspace=self._folder(task.workspace or task.job) if job.workspace or task.workspace else None,
             executable=executable if task.step is Step.STAGE_IN else None,

@@ -33,8 +33,11 @@ class Outcomes:
         """What this CLEAN_UP task must not delete."""
         job, failed = task.description, bool(task.keep_stdout or task.keep_stderr)
         staged_in, staged_out = self._done(folder, Step.STAGE_IN), self._done(folder, Step.STAGE_OUT)
-        if staged_in is None and job.hold_state is State.STAGE_IN and not failed:
-            staged_in = []  # it was cancelled in its hold
+        # With no record and no sign of a run, stage-in was cancelled or refused before it began. The exception is
+        # a job that the first release staged in: that left no record, but always made the folder.
+        doubtful = job.hold_state is State.STAGE_IN or job.awaits_upload or not os.path.isdir(folder)
+        if staged_in is None and staged_out is None and not failed and doubtful:
+            staged_in = []
         found: list[Location] = []
         if job.stage_in and staged_in is not None:
             found += _never_staged(job.stage_in.transfers, set(staged_in))
