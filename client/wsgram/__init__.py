@@ -3,11 +3,9 @@
 Each name is loaded when it is first used, so that a command pays only for what it needs.
 """
 
-from importlib import import_module
-from typing import TYPE_CHECKING
-
 from wsgram.version import __version__ as __version__
 
+TYPE_CHECKING = False  # importing `typing` would take most of the time in which a Ctrl-C cannot be caught
 if TYPE_CHECKING:
     from wsgram.channels.connections import ClientClosedError
     from wsgram.client import Client
@@ -198,6 +196,8 @@ def __dir__() -> list[str]:
 if not TYPE_CHECKING:  # a type checker that saw this would accept any misspelt name
 
     def __getattr__(name: str) -> object:
+        from importlib import import_module
+
         if name not in __all__:
             raise AttributeError(f"module 'wsgram' has no attribute {name!r}")
         home = next((module for module, names in _HOMES.items() if name in names), "model.errors")

@@ -1,6 +1,5 @@
 """The short path to a service: submit jobs, find them, and ask what it offers."""
 
-import contextlib
 import os
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -9,6 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Literal, Self, TypeVar
 
 from wsgram import contact, personal, submission
+from wsgram.channels import outages
 from wsgram.channels.channel import Channel, Trace
 from wsgram.channels.connections import Connections, Security
 from wsgram.contact import AddressError, Contact, sibling
@@ -17,7 +17,7 @@ from wsgram.gsi.locations import find_credential, recorded_url
 from wsgram.job import Job, listed, unknown_job
 from wsgram.model.description import Description
 from wsgram.model.endpoint import DELEGATION_KEY, Endpoint
-from wsgram.model.errors import ResourceUnknownFault, UnavailableFault, UnreachableError, WsgramError
+from wsgram.model.errors import InvalidResourcePropertyQNameFault, ResourceUnknownFault, UnavailableFault, WsgramError
 from wsgram.model.states import State
 from wsgram.model.status import JobStatus, ManagerInfo
 from wsgram.ports import FactoryPort, Port
@@ -25,8 +25,9 @@ from wsgram.ports.resource import When
 from wsgram.state_folder import locked, running, state_folder
 from wsgram.wire import reading
 from wsgram.wire.control import ListJobs
+from wsgram.wire.envelope import message_id
 from wsgram.wire.glue import read_glue
-from wsgram.wire.names import ANY_JOB, DELEGATION, FORK
+from wsgram.wire.names import ANY_JOB, DELEGATION
 
 if TYPE_CHECKING:
     from wsgram.subscriber import Subscriber
@@ -45,6 +46,7 @@ class Client:
     credential, or else the personal service, which is started if need be.
     `expect` is who the service must be: "host", "self" or a subject. `timeout` bounds each answer. A request is
     repeated through an outage of `retry_seconds`: by default 120, or 3 if the service has never answered.
+    `on_outage` is called with a sentence when that begins, and now and then while it lasts.
     """
 
     def __init__(
@@ -58,6 +60,7 @@ class Client:
         timeout: float = 120.0,
         retry_seconds: float | None = None,
         trace: Trace | None = None,
+        on_outage: Callable[[str], None] | None = None,
     ) -> None:
         if transport == "zeep":
             from wsgram.channels.through_zeep import ZeepChannel
@@ -78,6 +81,7 @@ class Client:
             found.expect or expect if expect == "host" else expect,
         )
         self._channel = kind(Connections(self.security, timeout), retry_seconds, trace)
+        self._channel.notices = outages.Notices(on_outage)
         self._delegator = Delegator(self._channel, self.url)
         if url is None:
             self._channel.revive = self._revive
@@ -111,11 +115,14 @@ class Client:
         inputs: Sequence[AnyPath] = (),
         outputs: Sequence[str] = (),
         progress: Callable[[int, int | None], None] | None = None,
+        on_created: Callable[[Job], None] | None = None,
     ) -> Job:
         """Create a job. It is on the service's disk when this returns.
 
         A second call with the same `job_id` returns the same job. With `inputs` or `outputs` the job runs in a
         workspace: `inputs` are sent there first, with calls to `progress`, and `outputs` are what `fetch` brings back.
+        `on_created` gets the job before its inputs are sent. If an error may leave a job behind, a note on it says so.
+        With no `manager`, the job goes to the service's default one.
         """
         description, manager = submission.routed(description, manager, self._manager, self.url)
         if self._channel.revive and not locked(self.security.folder):
@@ -124,17 +131,23 @@ class Client:
             description = submission.in_workspace(description, inputs, outputs)
         description = submission.with_credentials(description, self.url, self._delegator.shared)
         subscribe = subscriber.request() if subscriber else None
-        created = self.factory(manager).create_managed_job(description, job_id, termination_time, subscribe)
+        job_id = job_id or message_id()
+        try:
+            created = self.factory(manager).create_managed_job(description, job_id, termination_time, subscribe)
+        except WsgramError as error:
+            if outages.is_doubtful(error):
+                error.add_note(f"the job may exist, and then goes on; its JobID is {job_id}")
+            raise
         job = Job(self._channel, created.job, created.subscription)
-        if inputs:
-            try:
+        try:
+            if on_created:
+                on_created(job)
+            if inputs:
                 submission.send_inputs(self._channel, job.endpoint, inputs, progress)
-            except (UnreachableError, UnavailableFault):
-                raise  # the same `job_id` takes it up again
-            except BaseException:
-                with contextlib.suppress(WsgramError):
-                    job.terminate()  # it would wait for its files for ever
-                raise
+        except BaseException as error:
+            if inputs:
+                self._give_up(job, error)
+            raise
         return job
 
     def job(self, job: str | Endpoint) -> Job:
@@ -190,11 +203,24 @@ class Client:
 
     def info(self, manager: str | None = None) -> ManagerInfo:
         """A manager's queues and load."""
-        manager = manager or self._manager or FORK
-        found = self.factory(manager).get_multiple_resource_properties("glue:GLUECE", "glue:GLUECESummary")
-        if len(found) != 2:
-            raise UnavailableFault(f"{manager} publishes no load now; its scheduler may be down")
-        return read_glue(*found)
+        factory = self.factory(manager or self._manager)
+        found = factory.get_multiple_resource_properties("glue:GLUECE", "glue:GLUECESummary")
+        if len(found) == 2:
+            return read_glue(*found)
+        name = reading.text(factory.get_resource_property("job:localResourceManager")[0])
+        causes = "; ".join(text for part, text in self.troubles(name).items() if part in (name, "agent", "home"))
+        raise UnavailableFault(f"{name} publishes no load now{f': {causes}' if causes else '; it may be down'}")
+
+    def troubles(self, manager: str | None = None) -> dict[str, str]:
+        """What keeps the service from running the caller's jobs on a manager, by the part that is at fault.
+
+        It is empty if all is well, and if the service is too old to tell.
+        """
+        try:
+            found = self.factory(manager or self._manager).get_resource_property("wg:trouble")
+        except InvalidResourcePropertyQNameFault:
+            return {}
+        return {reading.attribute(node, "part") or "service": reading.text(node) for node in found}
 
     def delegate(self, lifetime: timedelta = DEFAULT_LIFETIME, *, limited: bool = False) -> DelegatedCredential:
         """Give the service a proxy of the caller's credential. A limited one can move files, but not start jobs."""
@@ -213,6 +239,18 @@ class Client:
     def port(self, kind: type[P], endpoint: Endpoint) -> P:
         """Any resource, as one of the classes of `wsgram.ports`, over this client's connections."""
         return kind(self._channel, endpoint)
+
+    def _give_up(self, job: Job, error: BaseException) -> None:
+        """The job would wait for files that never come. After an outage, the same `job_id` takes it up again."""
+        outcome = "goes on waiting for its files"
+        try:
+            if not isinstance(error, outages.PASSING):
+                job.terminate()
+                outcome = "is cancelled, since its files were not all sent"
+        except WsgramError as refusal:
+            outcome += f", and could not be cancelled: {refusal}"
+        finally:
+            error.add_note(f"job {job.id} {outcome}")
 
     def _revive(self, outage_seconds: float, waiting: bool) -> None:
         """Start a personal service that has died. One that was stopped stays so, until there is a new job for it."""

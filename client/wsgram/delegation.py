@@ -4,6 +4,7 @@ import threading
 import time
 from datetime import datetime, timedelta
 
+from wsgram import forks
 from wsgram.channels.channel import Channel
 from wsgram.contact import sibling
 from wsgram.model.endpoint import Endpoint
@@ -45,6 +46,10 @@ class Delegator:
         self._channel = channel
         self._factory = DelegationFactoryPort(channel, Endpoint(sibling(address, DELEGATION_FACTORY)))
         self._shared: dict[bool, tuple[float, Endpoint]] = {}
+        self._new_lock()
+        forks.in_child(self, Delegator._new_lock)
+
+    def _new_lock(self) -> None:
         self._lock = threading.Lock()
 
     def delegate(self, lifetime: timedelta, limited: bool) -> DelegatedCredential:
@@ -56,7 +61,7 @@ class Delegator:
             return None
         with self._lock:
             known = self._shared.get(limited)
-            if known is None or time.time() - known[0] > _SHARED_SECONDS:
+            if known is None or abs(time.time() - known[0]) > _SHARED_SECONDS:
                 known = self._shared[limited] = time.time(), self.delegate(DEFAULT_LIFETIME, limited).endpoint
             return known[1]
 

@@ -7,6 +7,7 @@ import threading
 from dataclasses import replace
 from typing import Any
 
+from wsgram import forks
 from wsgram.client import Client
 from wsgram.job import Job
 from wsgram.model.description import Description, JobDescription, MultiJobDescription
@@ -34,6 +35,12 @@ class JobFuture(concurrent.futures.Future[JobStatus]):
                 self._cancelling = True
         return super().cancel()
 
+    def _disown(self) -> None:
+        """In a forked child. Starting anew drops the parent's callbacks, and a lock that may be held."""
+        super().__init__()
+        why = f"job {self.job.id} was submitted before fork(), so only the parent's future gets its result"
+        self.set_exception(WsgramError(f"{why}; here, use future.job.wait()"))
+
     def _settle(self, news: JobStatus | WsgramError) -> None:
         with self._condition:
             cancelled = self._cancelling
@@ -52,7 +59,8 @@ class JobFuture(concurrent.futures.Future[JobStatus]):
 class Executor(concurrent.futures.Executor):
     """Runs commands as jobs on `manager`. `defaults` are fields of JobDescription for every one of them.
 
-    `client` is a Client, or what Client takes as its URL.
+    `client` is a Client, or what Client takes as its URL. A forked child can submit jobs of its own; there, the
+    futures that were pending at the fork fail, and their jobs are left to the parent.
     """
 
     def __init__(self, client: Client | str | None = None, manager: str | None = None, **defaults: Any) -> None:
@@ -64,6 +72,7 @@ class Executor(concurrent.futures.Executor):
         self._shut = False
         self._changed = threading.Condition()
         self._watcher = Watcher(self._ended, until_ended=True)
+        forks.in_child(self, Executor._start_afresh)
 
     def submit(  # type: ignore[override]
         self, command: str | os.PathLike[str] | Description, /, *arguments: Any, **fields: Any
@@ -98,6 +107,11 @@ class Executor(concurrent.futures.Executor):
         if wait:
             with self._changed:
                 self._changed.wait_for(lambda: not self._futures and not self._submitting)
+
+    def _start_afresh(self) -> None:
+        for future in self._futures.values():
+            future._disown()
+        self._futures, self._submitting, self._changed = {}, 0, threading.Condition()
 
     def _description(self, command: Any, arguments: tuple[Any, ...], fields: dict[str, Any]) -> Description:
         if isinstance(command, MultiJobDescription):

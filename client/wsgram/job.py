@@ -9,10 +9,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from wsgram.channels.channel import Channel
+from wsgram.channels.outages import CrowdedFault
 from wsgram.contact import sibling
 from wsgram.model.description import Description
 from wsgram.model.endpoint import Endpoint
-from wsgram.model.errors import ProtocolError, ResourceUnknownFault, WaitTimeoutError
+from wsgram.model.errors import ProtocolError, ResourceUnknownFault, UnavailableFault, WaitTimeoutError
 from wsgram.model.states import Control
 from wsgram.model.status import JobStatus
 from wsgram.ports import FactoryPort, JobPort, SubscriptionPort
@@ -160,7 +161,12 @@ class Job:
     def _next(self, version: int, deadline: float | None, *, until_ended: bool = False) -> JobStatus:
         request = WaitForChange({self.id: version}, POLL_SECONDS, until_ended)
         while True:
-            changes = self.factory.wait_for_change(request, deadline)
+            try:
+                changes = self.factory.wait_for_change(request, deadline)
+            except (CrowdedFault, UnavailableFault) as fault:
+                if deadline is None or time.monotonic() < deadline:
+                    raise
+                raise WaitTimeoutError(f"the time for waiting is up, and job {self.id} goes on; {fault}") from fault
             if changes.jobs:
                 return changes.jobs[0]
             if changes.unknown:

@@ -13,6 +13,7 @@ from http import HTTPStatus
 from http.server import BaseHTTPRequestHandler
 from typing import Any
 
+from wsgram import forks
 from wsgram.contact import AddressError, is_loopback
 
 MAX_BODY_BYTES = 4 * 2**20
@@ -83,6 +84,11 @@ class Listener(socketserver.ThreadingTCPServer):
                 _hang_up(sock)
         self._thread.join()
         self.server_close()
+
+    def let_go(self) -> None:
+        """In a forked child, where `close` would hang up the parent's sockets too."""
+        for sock in (self.socket, *self._open):
+            forks.let_go(sock)
 
     def believe(self, sock: socket.socket) -> None:
         with self._lock:

@@ -3,14 +3,16 @@
 import os
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from typing import TypeVar
 
 from wsgram.channels.channel import Channel
 from wsgram.contact import AddressError, same_service
-from wsgram.model.description import Description, JobDescription, MultiJobDescription, uses_gridftp
+from wsgram.model.description import DEFAULT_UMASK, Description, JobDescription, MultiJobDescription, uses_gridftp
 from wsgram.model.endpoint import Endpoint
-from wsgram.model.errors import DescriptionError, Problem
-from wsgram.wire.names import FORK, MULTI
+from wsgram.model.errors import DescriptionError, InvalidRequestFault, Problem
+from wsgram.wire.names import MULTI
 
+T = TypeVar("T")
 #: Gives a delegated credential, limited if asked; or None where there is no security.
 Delegate = Callable[[bool], Endpoint | None]
 
@@ -32,13 +34,18 @@ def changed(description: Description, **fields: object) -> Description:
     return top if isinstance(description, JobDescription) else replace(description, defaults=top)
 
 
-def routed(description: Description, chosen: str | None, default: str | None, url: str) -> tuple[Description, str]:
-    """The description and the manager to send it to. For a multi-job, a manager is for the sub-jobs that name none."""
+def routed(
+    description: Description, chosen: str | None, default: str | None, url: str
+) -> tuple[Description, str | None]:
+    """The description and the manager to send it to, or None for the service's default.
+
+    For a multi-job, a manager is for the sub-jobs that name none.
+    """
     if not isinstance(description, JobDescription | MultiJobDescription):
         raise TypeError(f"submit takes a JobDescription or a MultiJobDescription, not {description!r}")
     named = top_level(description).factory
     if isinstance(description, JobDescription):
-        manager = chosen or (named and named.key) or default or FORK
+        manager = chosen or (named and named.key) or default or None
         return replace(description, factory=Endpoint(url, manager)) if named else description, manager
     manager = chosen or default or MULTI
     if manager.lower() != MULTI.lower():
@@ -84,6 +91,45 @@ def send_inputs(
     except TransferError as error:
         if error.status != 409:  # the job no longer waits: an earlier attempt got through, or it has failed
             raise
+
+
+def process_umask(pid: int) -> int | None:
+    """Read from /proc, since `os.umask` tells it only by changing it under other threads' feet."""
+    try:
+        with open(f"/proc/{pid}/status", "rb") as status:
+            return next((int(line.split()[1], 8) for line in status if line.startswith(b"Umask:")), None)
+    except OSError:
+        return None
+
+
+def under_own_umask(
+    description: Description, url: str, submit: Callable[[Description], T], warn: Callable[[str], None]
+) -> T:
+    """Submit with this process's umask, as sbatch does, for each job at `url` that sets none.
+
+    Nobody asked for it, so it is no reason to refuse the job: an older service gets the job without it.
+    """
+    mask = process_umask(os.getpid())
+    if mask is None:
+        os.umask(mask := os.umask(0o077))
+
+    def masked(job: JobDescription, whole: JobDescription) -> JobDescription:
+        elsewhere = whole is not description and whole.factory and _remote(whole.factory.address, url)
+        return job if mask == DEFAULT_UMASK or whole.umask is not None or elsewhere else replace(job, umask=mask)
+
+    wanted: Description
+    if isinstance(description, JobDescription):
+        wanted = masked(description, description)
+    else:
+        wanted = replace(description, jobs=list(map(masked, description.jobs, description.sub_jobs)))
+    try:
+        return submit(wanted)
+    except InvalidRequestFault as fault:
+        if wanted == description or "no extension <umask>" not in str(fault):
+            raise
+    made = submit(description)
+    warn(f"the service is too old to take your umask, {mask:03o}, so the job does not get it; restart the service")
+    return made
 
 
 def with_credentials(description: Description, url: str, delegate: Delegate) -> Description:

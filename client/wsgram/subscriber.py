@@ -10,9 +10,10 @@ from dataclasses import dataclass
 from http import HTTPStatus
 from typing import Self
 
+from wsgram import forks
 from wsgram.listener import Listener
 from wsgram.model.endpoint import Endpoint
-from wsgram.model.errors import ProtocolError, ServiceFault, WaitTimeoutError
+from wsgram.model.errors import ProtocolError, ServiceFault, WaitTimeoutError, WsgramError
 from wsgram.model.faults import JobFault
 from wsgram.model.states import State
 from wsgram.wire import reading
@@ -55,7 +56,7 @@ class Subscriber:
 
     Iterate over it, or pass a `callback`, which a thread calls for one notification at a time. `public_host` is the
     name under which the service reaches this machine. TLS is always used beyond loopback. With `backlog` notifications
-    unread, the service is told to send the next one again later.
+    unread, the service is told to send the next one again later. A forked child must make its own.
     """
 
     def __init__(
@@ -75,6 +76,8 @@ class Subscriber:
         self._lock = threading.Lock()
         self._listener = Listener(host, port, public_host, tls, self._receive)
         self.address = self._listener.origin + SERVICES_PATH + NOTIFICATION_CONSUMER
+        self._inherited = False
+        forks.in_child(self, Subscriber._disown)
         self._caller = None
         if callback:
             self._caller = threading.Thread(target=self._call, args=[callback], name="wsgram-subscriber", daemon=True)
@@ -92,6 +95,7 @@ class Subscriber:
 
     def get(self, timeout: float | None = None) -> Notification | None:
         """The next notification, or None once the subscriber is closed and all have been read."""
+        self._check_own()
         try:
             notification = self._inbox.get(timeout=timeout)
         except queue.Empty:
@@ -102,6 +106,7 @@ class Subscriber:
 
     def request(self, topic: str = STATE_TOPIC) -> Subscribe:
         """The request for one new subscription. `Client.submit` and `Job.subscribe` call this."""
+        self._check_own()
         secret = secrets.token_hex(16)
         with self._lock:
             self._live[secret] = -1
@@ -112,12 +117,22 @@ class Subscriber:
 
     def close(self) -> None:
         """Stop listening. The callback still gets what has already been acknowledged."""
+        if self._inherited:
+            return
         self._listener.close()
         with self._lock:
             self._live.clear()
             self._inbox.put(None)
         if self._caller and self._caller is not threading.current_thread():
             self._caller.join()
+
+    def _disown(self) -> None:
+        self._inherited = True
+        self._listener.let_go()
+
+    def _check_own(self) -> None:
+        if self._inherited:
+            raise WsgramError("this subscriber was made before fork(), and listens for the parent; make a new one here")
 
     def _call(self, callback: Callable[[Notification], None]) -> None:
         for notification in self:

@@ -2,14 +2,17 @@
 
 import contextlib
 import logging
+import os
 import queue
 import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
 from typing import Self
 
+from wsgram import forks
+from wsgram.channels.outages import PASSING
 from wsgram.job import Job, unknown_job
-from wsgram.model.errors import UnreachableError, WaitTimeoutError, WsgramError
+from wsgram.model.errors import WaitTimeoutError, WsgramError
 from wsgram.model.status import JobStatus
 from wsgram.ports import FactoryPort
 from wsgram.ports.factory import POLL_SECONDS
@@ -28,16 +31,15 @@ class Watcher:
     """Calls `callback` from a thread of its own, one call at a time, when a job changes, until that job has ended.
 
     Any thread can add jobs at any time. The first call for a job has its present status; with `until_ended`, the
-    only call has its final one.
+    only call has its final one. In a forked child it starts with no jobs: the earlier ones are the parent's.
     """
 
     def __init__(self, callback: Callback, *, until_ended: bool = False) -> None:
         self._callback = callback
         self._until_ended = until_ended
-        self._polls: dict[object, _Poll] = {}
-        self._lock = threading.Lock()
-        self._delivery = threading.RLock()
         self._closed = False
+        self._start_afresh()
+        forks.in_child(self, Watcher._start_afresh)
 
     def __enter__(self) -> Self:
         return self
@@ -66,6 +68,11 @@ class Watcher:
             self._closed = True
             for poll in self._polls.values():
                 poll.close()
+
+    def _start_afresh(self) -> None:
+        self._polls: dict[object, _Poll] = {}
+        self._lock = threading.Lock()
+        self._delivery = threading.RLock()
 
     def _deliver(self, job: Job, news: JobStatus | WsgramError) -> None:
         try:
@@ -169,17 +176,29 @@ class _Poll:
 
 def as_completed(jobs: Iterable[Job], timeout: float | None = None) -> Iterator[JobStatus]:
     """The final status of each job, in the order in which they end. `timeout` is for all of them."""
+    return statuses(jobs, timeout, until_ended=True)
+
+
+def statuses(jobs: Iterable[Job], timeout: float | None, *, until_ended: bool) -> Iterator[JobStatus]:
+    """Each job's status now and after each change, until all have ended; with `until_ended`, only the final ones."""
     waiting = {job.id: job for job in jobs}
     total = len(waiting)
     deadline = None if timeout is None else time.monotonic() + timeout
-    ended: queue.SimpleQueue[JobStatus | WsgramError] = queue.SimpleQueue()
-    with Watcher(lambda _job, news: ended.put(news), until_ended=True) as watcher, contextlib.suppress(queue.Empty):
-        watcher.add(*waiting.values())
+    inbox: queue.SimpleQueue[JobStatus | WsgramError] = queue.SimpleQueue()
+    watching = None  # the process: the caller may fork between two results
+    with (
+        Watcher(lambda _job, news: inbox.put(news), until_ended=until_ended) as watcher,
+        contextlib.suppress(queue.Empty),
+    ):
         while waiting:
-            news = ended.get(timeout=None if deadline is None else max(0.0, deadline - time.monotonic()))
+            if watching != os.getpid():
+                watching, inbox = os.getpid(), queue.SimpleQueue()
+                watcher.add(*waiting.values())
+            news = inbox.get(timeout=None if deadline is None else max(0.0, deadline - time.monotonic()))
             if isinstance(news, WsgramError):
                 raise news
-            del waiting[news.id]
+            if news.state.final:
+                del waiting[news.id]
             yield news
     # A short timeout can pass before the poll has told of jobs that ended long ago.
     for group in _by_service(waiting.values()).values():
@@ -195,7 +214,7 @@ def _ended_now(jobs: list[Job]) -> Iterator[JobStatus]:
         request = WaitForChange({job.id: 0 for job in jobs[start : start + MAX_PAGE]}, POLL_SECONDS, until_ended=True)
         try:
             changes = jobs[0].factory.wait_for_change(request, time.monotonic())
-        except UnreachableError:
+        except PASSING:
             return
         yield from changes.jobs
         if changes.unknown:

@@ -5,10 +5,12 @@ import time
 from collections.abc import Callable
 from typing import Any, TypeVar
 
-from wsgram.channels.connections import Connections, DroppedError, NotSentError, StaleConnectionError
+from wsgram.channels import outages
+from wsgram.channels.connections import Answer, Connections, DroppedError, NotSentError, StaleConnectionError
 from wsgram.contact import split
 from wsgram.model.endpoint import Endpoint
 from wsgram.model.errors import (
+    LimitExceededFault,
     NotAuthorizedFault,
     ProtocolError,
     ServiceFault,
@@ -43,6 +45,8 @@ class Channel:
         self.revive: Callable[[float, bool], None] | None = None
         self._retry_seconds = retry_seconds
         self._trace = trace
+        self.notices = outages.Notices(None)
+        self._not_before = 0.0  # what is left of a Retry-After that a deadline cut short
 
     def call(
         self,
@@ -67,8 +71,10 @@ class Channel:
             request = body() if callable(body) else body
             operation = request[1 : request.index(">")].partition(" ")[0].rstrip("/")
             try:
-                answer = self._exchange(service, endpoint, operation, write_request(endpoint, operation, request), wait)
-            except UnreachableError as error:
+                with self.notices.awaiting(split(endpoint.address)[0], wait):
+                    envelope = write_request(endpoint, operation, request)
+                    answer = self._exchange(service, endpoint, operation, envelope, wait)
+            except (UnreachableError, ProtocolError) as error:
                 maybe_arrived |= not isinstance(error, NotSentError)
                 raise
             try:
@@ -78,9 +84,14 @@ class Channel:
                     raise
             return answer
 
-        return self.retrying(
-            endpoint.address, attempt, deadline=deadline, waiting=wait > 0, hopeless=lambda: once and maybe_arrived
-        )
+        try:
+            return self.retrying(
+                endpoint.address, attempt, deadline=deadline, waiting=wait > 0, hopeless=lambda: once and maybe_arrived
+            )
+        except Exception as error:
+            if maybe_arrived:
+                outages.mark_doubtful(error)
+            raise
 
     def retrying(
         self,
@@ -93,11 +104,13 @@ class Channel:
     ) -> T:
         """Call `attempt` until the service at `address` answers it, or has been away for too long."""
         began, pause = None, _FIRST_PAUSE_SECONDS
+        if (early := min(self._not_before, deadline or float("inf")) - time.monotonic()) > 0:
+            self.connections.closed.wait(early)
         while True:
             tried = time.monotonic()
             try:
                 return attempt()
-            except (UnreachableError, UnavailableFault) as error:
+            except outages.PASSING as error:
                 if hopeless():
                     raise
                 if isinstance(error, StaleConnectionError):
@@ -105,14 +118,30 @@ class Channel:
                 now = time.monotonic()
                 if waiting and isinstance(error, DroppedError) and now - tried > _BACK_SECONDS:
                     began, pause = None, _FIRST_PAUSE_SECONDS
-                began = began or now
+                if isinstance(error, outages.CrowdedFault) and self.connections.held:
+                    began = None  # this client's own long polls fill the room, and they end with the job
+                repeated, began = pause > _FIRST_PAUSE_SECONDS, began or now
                 if self.revive and isinstance(error, NotSentError):
                     self.revive(now - began, waiting)
-                left = min(began + self._patience(address), deadline or float("inf")) - now
-                if left <= 0:
+                patience, asked = self._patience(address), outages.pause_of(error)
+                rest = began + patience - now
+                left = min(rest, (deadline or float("inf")) - now)
+                if rest <= asked:
+                    if asked > patience > 0:
+                        error.args = (f"{error}; it asks not to be tried again for {asked:.0f} s",)
+                    raise
+                # One refused connection is no news, nor are the few seconds in which an address proves wrong.
+                known = (
+                    self.revive or split(address)[0] in self.connections.reached or patience > _FIRST_CONTACT_SECONDS
+                )
+                if known and (repeated or asked or now - tried > _BACK_SECONDS):
+                    self.notices.retrying(error, rest)
+                if left <= asked:
+                    self._not_before = now + asked
+                    self.connections.closed.wait(max(0.0, left))
                     raise
                 # Jitter keeps a thousand waiting clients from coming back in the same instant.
-                self.connections.closed.wait(min(left, pause * (0.5 + os.urandom(1)[0] / 256)))
+                self.connections.closed.wait(min(left, asked + pause * (0.5 + os.urandom(1)[0] / 256)))
                 pause = min(pause * 1.5, 2.0)
 
     def proxy(self, service: str, endpoint: Endpoint, *, control: bool = False) -> Any:
@@ -121,13 +150,13 @@ class Channel:
 
         return service_proxy(self, service, endpoint, control)
 
-    def post(self, address: str, data: bytes, headers: dict[str, str], wait: float) -> tuple[int, bytes]:
+    def post(self, address: str, data: bytes, headers: dict[str, str], wait: float) -> Answer:
         if self._trace:
             self._trace(data)
-        status, answer = self.connections.post(address, data, headers, wait)
+        answer = self.connections.post(address, data, headers, wait)
         if self._trace:
-            self._trace(answer)
-        return status, answer
+            self._trace(answer.body)
+        return answer
 
     def _exchange(self, service: str, endpoint: Endpoint, operation: str, request: bytes, wait: float) -> Element:
         headers = {"Content-Type": CONTENT_TYPE, "SOAPAction": f'"{action(operation)}"'}
@@ -140,15 +169,22 @@ class Channel:
         return _OUTAGE_SECONDS if known else _FIRST_CONTACT_SECONDS
 
 
-def read_answer(address: str, status: int, data: bytes) -> Element:
+def read_answer(address: str, status: int, data: bytes, retry_after: float = 0.0) -> Element:
     try:
-        return read_envelope(reading.parse(data)).body
+        body = read_envelope(reading.parse(data)).body
     except ProtocolError as error:
         said = f"{address} answered HTTP {status}"
         if text := " ".join(data[:300].decode(errors="replace").split()):
             said += f": {text}"
-        if status in (502, 503, 504):  # from a proxy in front of a service that is away
-            raise UnreachableError(said) from None
+        if status in outages.BUSY_STATUSES:  # from a proxy in front of a service that is away
+            raise outages.with_pause(UnreachableError(said), retry_after) from None
         if status in (401, 403):
             raise NotAuthorizedFault(said) from None
         raise ProtocolError(f"{said} (not SOAP: {error}); is this the address of a WS GRAM service?") from None
+    if status in outages.BUSY_STATUSES:
+        try:
+            raise_soap_fault(body)
+        except ServiceFault as fault:
+            kind = outages.CrowdedFault if isinstance(fault, LimitExceededFault) else UnavailableFault
+            raise outages.with_pause(kind(str(fault)), retry_after) from None
+    return body

@@ -7,16 +7,20 @@ import select
 import socket
 import ssl
 import threading
+import time
 import weakref
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
+from datetime import UTC, datetime
 from pathlib import Path
+from typing import NamedTuple
 from urllib.parse import urlsplit
 
-from wsgram import personal
+from wsgram import forks, personal
+from wsgram.channels.outages import BUSY_STATUSES, asked_pause, with_pause
 from wsgram.contact import split
 from wsgram.gsi import contexts
-from wsgram.model.errors import CredentialError, UnreachableError, WsgramError
+from wsgram.model.errors import CredentialError, UnavailableFault, UnreachableError, WsgramError
 from wsgram.state_folder import state_folder
 
 _KEPT = 32
@@ -24,6 +28,8 @@ _CONNECT_SECONDS = 30.0
 _PROBE_SECONDS = 2.0
 _PLAIN = "; if it runs with --no-security, write http://"
 _REFUSALS = ("CERTIFICATE", "UNKNOWN_CA", "ACCESS_DENIED", "DECRYPT_ERROR")
+_DATE_ERRORS = ("not yet valid", "not valid until", "expired")
+_HELD_SECONDS = 1.0
 
 
 class NotSentError(UnreachableError):
@@ -40,6 +46,23 @@ class StaleConnectionError(DroppedError):
 
 class ClientClosedError(WsgramError):
     """The client has been closed."""
+
+
+class Answer(NamedTuple):
+    status: int
+    body: bytes
+    retry_after: float = 0.0
+
+
+class _Connection(http.client.HTTPConnection):
+    def getresponse(self) -> http.client.HTTPResponse:
+        """Only transfers of files come this way."""
+        response = super().getresponse()
+        if response.status in BUSY_STATUSES:
+            said = " ".join(response.read(4096).decode(errors="replace").split())
+            fault = UnavailableFault(said or f"the service answered HTTP {response.status}")
+            raise with_pause(fault, asked_pause(response.headers))
+        return response
 
 
 @dataclass(frozen=True, slots=True)
@@ -75,13 +98,13 @@ class Connections:
         self._right_scheme: set[str] = set()
         self._lock = threading.Lock()
         self._idle: dict[str, list[http.client.HTTPConnection]] = {}
-        self._busy: set[socket.socket] = set()
+        self._busy: dict[socket.socket, float] = {}  # since when
         self._contexts: dict[tuple[Path | None, Path | None], tuple[list[int], ssl.SSLContext]] = {}
-        self._pid = os.getpid()
+        forks.in_child(self, Connections._start_afresh)
         weakref.finalize(self, _close_all, self._idle)
 
-    def post(self, url: str, data: bytes, headers: Mapping[str, str], wait: float = 0.0) -> tuple[int, bytes]:
-        """The status and the body of the answer, which may take `wait` seconds longer than usual."""
+    def post(self, url: str, data: bytes, headers: Mapping[str, str], wait: float = 0.0) -> Answer:
+        """The answer, which may take `wait` seconds longer than usual."""
         origin, path = split(url)
         lines = [f"POST {path or '/'} HTTP/1.1", *(f"{name}: {value}" for name, value in headers.items())]
         if self.security.token:
@@ -98,14 +121,17 @@ class Connections:
                     sock.sendall("\r\n".join(lines).encode() + data)
                 with http.client.HTTPResponse(sock, method="POST") as response:
                     response.begin()
-                    answer = response.status, response.read()
+                    answer = Answer(response.status, response.read())
             except (OSError, http.client.HTTPException) as error:
                 if isinstance(error, TimeoutError):
                     raise self._explained(origin, error, UnreachableError) from error
                 self._check_scheme(origin)
                 raise self._explained(origin, error, StaleConnectionError if kept else DroppedError) from error
             self._right_scheme.add(origin)
-            if response.will_close:
+            if answer.status in BUSY_STATUSES:
+                answer = answer._replace(retry_after=asked_pause(response.headers))
+            # A connection that the service had no room for must not be picked before one that it has let in.
+            if response.will_close or answer.status in BUSY_STATUSES:
                 connection.close()
             return answer
 
@@ -115,12 +141,18 @@ class Connections:
         origin = self.moved.get(origin, origin)
         return self._using(origin, self._take(origin) or self._open(origin))
 
+    @property
+    def held(self) -> bool:
+        """Whether the service is holding a request of another thread, such as a long poll."""
+        with self._lock:
+            return any(time.monotonic() - since > _HELD_SECONDS for since in self._busy.values())
+
     def close(self) -> None:
         """Close every connection. A request that is waiting for its answer raises ClientClosedError."""
         with self._lock:
             self.closed.set()
             _close_all(self._idle)
-            for sock in self._busy if self._pid == os.getpid() else ():
+            for sock in self._busy:
                 with contextlib.suppress(OSError):
                     socket.socket.shutdown(sock, socket.SHUT_RDWR)  # below TLS, which belongs to the reading thread
 
@@ -130,25 +162,32 @@ class Connections:
         try:
             with self._lock:
                 self._check_open()
-                self._busy.add(sock)
+                self._busy[sock] = time.monotonic()
             sock.settimeout(self.timeout)
             yield connection
             sound = connection.sock is sock
         finally:
             with self._lock:
-                self._busy.discard(sock)
+                self._busy.pop(sock, None)
                 idle = self._idle.setdefault(origin, [])
                 if sound and len(idle) < _KEPT and not self.closed.is_set():
                     idle.append(connection)
                 else:
                     connection.close()
 
+    def _start_afresh(self) -> None:
+        """In a forked child. Another thread may have held any lock, also those inside a TLS context."""
+        for sock in (*self._busy, *(each.sock for idle in self._idle.values() for each in idle)):
+            forks.let_go(sock)
+        self._idle.clear()
+        closed, self.closed = self.closed.is_set(), threading.Event()
+        if closed:
+            self.closed.set()
+        self._lock, self._busy, self._contexts = threading.Lock(), {}, {}
+
     def _take(self, origin: str) -> http.client.HTTPConnection | None:
         with self._lock:
             self._check_open()
-            if self._pid != os.getpid():  # a forked child must not speak on its parent's connections
-                self._pid, self._busy = os.getpid(), set()
-                _close_all(self._idle)
             idle = self._idle.get(origin)
             while idle:
                 connection = idle.pop()
@@ -164,7 +203,7 @@ class Connections:
         host = str(parts.hostname)
         credential, trust = self.security.files(origin) if parts.scheme == "https" else (None, None)
         context = self._context(credential, trust) if parts.scheme == "https" else None
-        connection = http.client.HTTPConnection(host, parts.port, timeout=min(self.timeout, _CONNECT_SECONDS))
+        connection = _Connection(host, parts.port, timeout=min(self.timeout, _CONNECT_SECONDS))
         connection.auto_open = 0  # it would come back without TLS
         try:
             connection.connect()  # sets TCP_NODELAY
@@ -205,20 +244,48 @@ class Connections:
         self._check_open()
         reason = str(getattr(error, "reason", "")) if isinstance(error, ssl.SSLError) else ""
         if isinstance(error, ssl.SSLCertVerificationError):
+            if any(words in error.verify_message for words in _DATE_ERRORS):
+                return CredentialError(
+                    f"{origin} cannot be verified: {error.verify_message}, by this machine's clock, which says "
+                    f"{datetime.now(UTC):%Y-%m-%d %H:%M:%S} UTC; set the clock, or if it is right, tell the site"
+                )
             trust = self.security.files(origin)[1] or "the system's CAs"
             return CredentialError(
                 f"{origin} is not trusted by {trust}: {error.verify_message}; "
                 "name the site's CA with --trust or X509_CERT_DIR"
             )
         if any(word in reason for word in _REFUSALS):
-            shown = self.security.files(origin)[0] or "a caller with no certificate"
+            shown = self.security.files(origin)[0]
             words = reason.rpartition("ALERT_")[2].replace("_", " ").lower()
-            return CredentialError(
-                f"{origin} refused {shown}: {words}; name a valid credential with --credential or X509_USER_PROXY"
-            )
+            advice = shown and _about_dates(shown, reason)
+            advice = advice or "name a valid credential with --credential or X509_USER_PROXY"
+            return CredentialError(f"{origin} refused {shown or 'a caller with no certificate'}: {words}; {advice}")
         if reason in ("WRONG_VERSION_NUMBER", "RECORD_LAYER_FAILURE") and kind is NotSentError:
             return CredentialError(f"{origin} does not speak TLS{_PLAIN}")
         return kind(f"no answer from {origin}: {getattr(error, 'strerror', None) or error}{hint}")
+
+
+def _about_dates(credential: Path, alert: str) -> str | None:
+    """Advice, if a clock may be why a service refused `credential`. TLS has no alert for "not yet valid"."""
+    from wsgram.gsi.credentials import check_dates, expiry, read_chain
+
+    try:
+        chain, now = read_chain(credential), datetime.now(UTC)
+    except CredentialError:
+        return None
+    if now > expiry(chain):
+        return None
+    try:
+        check_dates(chain, now)
+    except CredentialError as error:
+        return str(error)
+    if alert.endswith("CERTIFICATE_EXPIRED"):
+        return "by this machine's clock it has not expired, so check both machines' clocks"
+    if alert.endswith("BAD_CERTIFICATE"):
+        return (
+            "its dates are right by this machine's clock; check the service's clock, or name another with --credential"
+        )
+    return None
 
 
 def _speaks_tls(origin: str) -> bool:

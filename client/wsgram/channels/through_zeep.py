@@ -2,6 +2,7 @@
 
 # mypy: allow-untyped-calls
 
+import os
 import threading
 from pathlib import Path
 from typing import Any
@@ -24,6 +25,7 @@ _WSDL = Path(__file__).parent.parent / "wsdl"
 _LONGEST_POLL_SECONDS = 300.0
 _contracts: dict[str, "_Contract"] = {}
 _loading = threading.Lock()
+os.register_at_fork(before=_loading.acquire, after_in_parent=_loading.release, after_in_child=_loading.release)
 
 
 class _Contract:
@@ -50,7 +52,8 @@ class _Transport(zeep.Transport):
 
     def post(self, address: str, message: bytes, headers: dict[str, str], wait: float = _LONGEST_POLL_SECONDS) -> Any:
         response = requests.Response()
-        response.status_code, response._content = self._channel.post(address, message, headers, wait)
+        response.status_code, response._content, pause = self._channel.post(address, message, headers, wait)
+        response.headers["Retry-After"] = str(pause)
         response.headers["Content-Type"] = CONTENT_TYPE
         return response
 
@@ -89,7 +92,9 @@ class ZeepChannel(Channel):
         self._transport = self._transport or _Transport(self)
         headers = {"Content-Type": CONTENT_TYPE, "SOAPAction": f'"{action}"'}
         response = self._transport.post(endpoint.address, request, headers, wait)
-        return read_answer(endpoint.address, response.status_code, response.content)
+        return read_answer(
+            endpoint.address, response.status_code, response.content, float(response.headers["Retry-After"])
+        )
 
 
 def service_proxy(channel: Channel, service: str, endpoint: Endpoint, control: bool) -> Any:

@@ -6,7 +6,7 @@ import os
 from datetime import datetime
 from typing import Any
 
-from wsgram.cli import values
+from wsgram.cli import terminal, values
 from wsgram.client import Client
 from wsgram.contact import named_factories, sibling
 from wsgram.model.errors import WsgramError
@@ -66,6 +66,7 @@ def connect(args: argparse.Namespace, fallback: str | None = None) -> Client:
         expect=args.expect,
         transport="direct",
         retry_seconds=args.retry,
+        on_outage=lambda text: terminal.say(text, "yellow"),
     )
 
 

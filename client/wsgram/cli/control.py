@@ -10,6 +10,7 @@ from wsgram.contact import AddressError
 from wsgram.job import Job
 from wsgram.model.errors import ResourceUnknownFault, ServiceFault
 from wsgram.model.status import FAILURE_CODE
+from wsgram.wire.faults import in_doubt
 
 
 def _options(parser: argparse.ArgumentParser) -> None:
@@ -58,6 +59,11 @@ def _each(client: Client, names: list[str], action: Callable[[Job], None]) -> tu
             action(job)
             done.append(job)
         except (ServiceFault, AddressError) as error:
-            terminal.say(str(error) if name in str(error) else f"{name}: {error}", "red")
-            code = FAILURE_CODE
+            text = str(error) if name in str(error) else f"{name}: {error}"
+            if in_doubt(error):
+                terminal.say(f"{text}; it may still take effect, which `wsgram status` will show", "yellow")
+                code = code or terminal.TIMEOUT_CODE
+            else:
+                terminal.say(text, "red")
+                code = FAILURE_CODE
     return done, code

@@ -4,6 +4,7 @@ import argparse
 import os
 import sys
 from dataclasses import replace
+from datetime import datetime
 from typing import Any
 
 from wsgram import formats
@@ -13,6 +14,7 @@ from wsgram.client import Client
 from wsgram.model import variables
 from wsgram.model.description import Description, JobDescription, JobType
 from wsgram.model.states import HOLDS, State
+from wsgram.ports.resource import clock_skew
 from wsgram.submission import changed, top_level
 
 _FLAG: dict[str, Any] = {"action": "store_const", "const": True}
@@ -50,6 +52,12 @@ _OPTIONS: dict[str, list[tuple[str, str, str, dict[str, Any]]]] = {
             {**_MANY, "type": values.path_there, "metavar": "DIR"},
         ),
         ("--setup", "setup", "a line of shell to run first, such as 'module load gcc'", {**_MANY, "metavar": "LINE"}),
+        (
+            "--umask",
+            "umask",
+            "for the files that it makes (default: the job file's, else yours here)",
+            {"type": values.umask, "metavar": "OCTAL"},
+        ),
         ("--account", "local_user_id", "which of your accounts runs it", {"metavar": "USER", "type": values.filled}),
     ],
     "resources": [
@@ -63,7 +71,7 @@ _OPTIONS: dict[str, list[tuple[str, str, str, dict[str, Any]]]] = {
         (
             "--array",
             "array",
-            "a task for each index of FIRST-LAST[:STEP]; each has ${GLOBUS_ARRAY_INDEX}",
+            "a task for each index of FIRST-LAST[:STEP]; each has its own in $GLOBUS_ARRAY_INDEX",
             {"type": values.index_range, "metavar": "RANGE"},
         ),
         ("--cpus", "cpus_per_process", "CPUs for each process", _COUNT),
@@ -169,7 +177,10 @@ def described(args: argparse.Namespace) -> Description:
 
 
 def completed(description: Description, args: argparse.Namespace, client: Client) -> Description:
-    """With the whole id of each job in `--after`, and with the credential that was asked for."""
+    """With the whole id of each job in `--after`, spans on the service's clock, and the credential asked for."""
+    for name in ("start_time", "deadline"):
+        if isinstance(when := getattr(args, name), values.FromNow):
+            description = changed(description, **{name: on_service_clock(when, client)})
     if args.after:
         ids = {item: client.job(item.job).id for item in args.after}
         after = [replace(item, job=ids.get(item, item.job)) for item in top_level(description).after]
@@ -178,6 +189,10 @@ def completed(description: Description, args: argparse.Namespace, client: Client
         credential = client.delegated(args.delegated) if args.delegated else client.delegate()
         description = changed(description, job_credential=credential.endpoint)
     return description
+
+
+def on_service_clock(when: datetime | None, client: Client) -> datetime | None:
+    return when + clock_skew(client._channel, client.url) if isinstance(when, values.FromNow) else when
 
 
 def _check_together(args: argparse.Namespace) -> None:

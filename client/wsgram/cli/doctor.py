@@ -12,7 +12,14 @@ from wsgram.cli import connecting, terminal, wording
 from wsgram.client import Client
 from wsgram.contact import config_path, named_factories
 from wsgram.model.description import JobDescription
-from wsgram.model.errors import CredentialError, NotAuthorizedFault, UnreachableError, WaitTimeoutError, WsgramError
+from wsgram.model.errors import (
+    CredentialError,
+    NotAuthorizedFault,
+    ServiceFault,
+    UnreachableError,
+    WaitTimeoutError,
+    WsgramError,
+)
 from wsgram.wire.names import MULTI
 
 _OK, _WARNING, _FAILED = "ok", "warning", "failed"
@@ -20,6 +27,14 @@ _COLOURS = {_OK: "green", _WARNING: "yellow", _FAILED: "red"}
 _SOON = timedelta(hours=1)
 _SKEW_SECONDS = 60.0
 _TRIAL_SECONDS = 60.0
+_ROOM = "make room there, or make it writable"
+_REMEDIES = {
+    "agent": "the agent runs your jobs on the service's host, and needs a home there that it can write to",
+    "home": f"on the service's host, {_ROOM}",
+    "spool": f"captured output and workspaces are kept there; {_ROOM}",
+    "journal": f"new jobs wait until then: {_ROOM}",
+    "store": "the service takes no new jobs until its state folder is whole and has room",
+}
 
 
 @dataclass(frozen=True, slots=True)
@@ -64,9 +79,7 @@ def _findings(args: argparse.Namespace) -> Iterator[Finding]:
             managers = client.managers()
             yield Finding("service", _OK, f"{client.url} answers, and offers {', '.join(managers)}")
             yield _clock(client)
-            for manager in managers:
-                if manager != MULTI:
-                    yield _manager(client, manager, args.run)
+            yield from _parts(client, managers, args.run)
     except WsgramError as error:
         remedy = None  # the other errors say for themselves what to do
         if isinstance(error, UnreachableError):
@@ -96,6 +109,7 @@ def _credentials(url: str, security: Security) -> Iterator[Finding]:
 
 
 def _credential(path: Path) -> Finding:
+    from wsgram.gsi.credentials import check_dates, read_chain
     from wsgram.gsi.proxies import Kind, describe
 
     try:
@@ -107,6 +121,11 @@ def _credential(path: Path) -> Finding:
     renew = "ask the site for a new one" if info.kind is Kind.CERTIFICATE else "run grid-proxy-init"
     if left <= timedelta(0):
         return Finding("credential", _FAILED, f"{what}, which expired at {wording.local_time(info.expires)}", renew)
+    try:
+        check_dates(read_chain(path), datetime.now(UTC))
+    except CredentialError as error:
+        here = wording.local_time(datetime.now(UTC))
+        return Finding("credential", _FAILED, f"{path}: {error}", f"this machine's clock says {here}; is that right?")
     what += f", valid until {wording.local_time(info.expires)}"
     if info.kind not in (Kind.CERTIFICATE, Kind.FULL):
         return Finding("credential", _FAILED, f"{what}, cannot start jobs", "run grid-proxy-init with no options")
@@ -125,8 +144,35 @@ def _clock(client: Client) -> Finding:
     if skew < _SKEW_SECONDS:
         return Finding("clock", _OK, f"{skew:.1f} s from the service's")
     side = "behind" if theirs > after else "ahead of"
-    remedy = "turn on NTP (timedatectl set-ntp true); until then new proxies may be refused"
+    remedy = "turn on NTP (timedatectl set-ntp true) where it is wrong; until then new proxies may be refused"
     return Finding("clock", _FAILED, f"{skew:.0f} s {side} the service's", remedy)
+
+
+def _parts(client: Client, managers: list[str], run: bool) -> Iterator[Finding]:
+    """The service's troubles, each under its own name, and then the managers that they leave to be checked."""
+    troubles: dict[str, str] = {}
+    for manager in [name for name in managers if name != MULTI] or managers:
+        try:
+            troubles |= client.troubles(manager)
+        except ServiceFault as fault:
+            troubles["agent"] = str(fault)
+        if cut_off := troubles.keys() & {"agent", "home"}:
+            break
+    for part, text in troubles.items():
+        if part not in managers:
+            yield Finding(part, _FAILED, text, _REMEDIES.get(part, "the service tries again; its log has the details"))
+    for manager in managers:
+        if manager == MULTI:
+            continue
+        if cut_off:
+            yield Finding(manager, _WARNING, "not checked, since your agent does not work")
+        elif manager in troubles:
+            yield Finding(
+                manager, _FAILED, troubles[manager], "try that command on the service's host, or tell its operator"
+            )
+        else:
+            # A trial job would fail for the other trouble, and the manager would get the blame.
+            yield _manager(client, manager, run and not troubles.keys() & _REMEDIES)
 
 
 def _manager(client: Client, manager: str, run: bool) -> Finding:
@@ -149,4 +195,4 @@ def _manager(client: Client, manager: str, run: bool) -> Finding:
             return Finding(manager, _OK, f"{load}; a trial job ran")
         return Finding(manager, _FAILED, f"a trial job is {wording.summary(status)}", "show this to the operator")
     except WsgramError as error:
-        return Finding(manager, _FAILED, str(error), "check that the scheduler's commands work on the service's host")
+        return Finding(manager, _FAILED, str(error), "the service's log may say more")

@@ -1,12 +1,13 @@
 """Following a job to its end: its states on stderr, and its output where the command's own goes."""
 
-import contextlib
 import queue
 import sys
 import threading
 from collections.abc import Callable, Sequence
 from typing import TextIO
 
+from wsgram.channels.connections import ClientClosedError
+from wsgram.channels.outages import PASSING, CrowdedFault
 from wsgram.cli import terminal, wording
 from wsgram.job import Job
 from wsgram.model.description import Description, JobDescription
@@ -31,11 +32,12 @@ class Copier:
         self._offsets: dict[str, int | None] = {}  # None: all has been copied
         self._lock = threading.Lock()
         self._taken_over = False
+        self._whole = True
 
     def follow(self, jobs: Sequence[Job]) -> None:
-        """For a thread of its own. What goes wrong at the service, `finish` meets again and reports."""
-        with contextlib.suppress(WsgramError):
-            for job in jobs:
+        """For a thread of its own. After an outage that it has given up on, `finish` copies the rest."""
+        for job in jobs:
+            try:
                 while (offset := self._offsets.get(job.id, 0)) is not None:
                     chunk = job.port.read_output(ReadOutput(self.stream, offset, timeout_seconds=POLL_SECONDS))
                     with self._lock:
@@ -43,24 +45,33 @@ class Copier:
                             return
                         terminal.write(self._target, chunk.data)
                         self._offsets[job.id] = None if chunk.ended else chunk.next_offset
+            except (*PASSING, ClientClosedError):
+                return
+            except WsgramError as error:
+                with self._lock:
+                    if self._taken_over or not self._offsets.get(job.id):
+                        return  # nothing is cut short, and `finish` meets the error again
+                    self._lose(job, error)
 
     def finish(self, jobs: Sequence[Job]) -> bool:
         """Copy what is there now, and say whether all of it could be read."""
         with self._lock:
             self._taken_over = True
-        whole = True
         for job in jobs:
             try:
                 while (offset := self._offsets.get(job.id, 0)) is not None:
                     chunk = job.port.read_output(ReadOutput(self.stream, offset))
                     self._offsets[job.id] = None if chunk.ended or not chunk.data else chunk.next_offset
                     terminal.write(self._target, chunk.data)
-            except UnreachableError:
+            except (UnreachableError, CrowdedFault):
                 raise
             except WsgramError as error:
-                terminal.say(f"cannot read the {self.stream} of job {job.id}: {error}", "red")
-                whole = False
-        return whole
+                self._lose(job, error)
+        return self._whole
+
+    def _lose(self, job: Job, error: WsgramError) -> None:
+        terminal.say(f"cannot read the {self.stream} of job {job.id}: {error}", "red")
+        self._offsets[job.id], self._whole = None, False
 
 
 class Follower:

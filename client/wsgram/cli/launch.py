@@ -2,21 +2,25 @@
 
 import argparse
 import contextlib
+import functools
+import json
 import shlex
 import signal
+import sys
 from collections.abc import Iterator
-from types import FrameType
 from typing import Any
 
+from wsgram.channels.outages import PASSING, is_doubtful
 from wsgram.cli import advice, connecting, describing, terminal, values, wording
 from wsgram.cli.following import Follower
+from wsgram.cli.signals import Interrupts
 from wsgram.cli.transfers import fetch_files, progress_bar
 from wsgram.client import Client
 from wsgram.job import Job
 from wsgram.model.description import Description
-from wsgram.model.errors import UnreachableError, WsgramError
+from wsgram.model.errors import ResourceUnknownFault, WsgramError
 from wsgram.model.status import FAILURE_CODE, JobStatus
-from wsgram.submission import top_level
+from wsgram.submission import top_level, under_own_umask
 from wsgram.wire.envelope import message_id
 
 
@@ -35,44 +39,48 @@ def run_options(parser: argparse.ArgumentParser) -> None:
 
 
 def submit_command(args: argparse.Namespace) -> int:
-    with _prepared(args) as (client, description):
-        job = _submitted(client, description, args, [])
-    if args.json:
-        terminal.print_json({"id": job.id, "handle": job.endpoint.handle})
-    else:
-        print(terminal.safe(job.id))
+    with _prepared(args) as (client, description), Interrupts() as interrupts:
+        if args.inputs:
+            interrupts.defer(_say_cancelling)
+        job = _submitted(client, description, args, interrupts)
+        with _leaving_behind(_reference(job, args, description)):
+            interrupts.resume()
+            _check_new(job, args)
+            line = (
+                json.dumps({"id": job.id, "handle": job.endpoint.handle}, indent=2)
+                if args.json
+                else terminal.safe(job.id)
+            )
+            terminal.write(sys.stdout, line + "\n")
     return 0
 
 
 def run_command(args: argparse.Namespace) -> int:
-    with _prepared(args) as (client, description):
-        with _deferred_interrupt() as interrupts:
-            job = _submitted(client, description, args, interrupts)
-            reference = _reference(job, args, description)
-            follower = Follower(job, description, reference, quiet=args.quiet, stdout=not args.json)
+    with _prepared(args) as (client, description), Interrupts() as interrupts:
+        interrupts.defer(_say_cancelling)
+        job = _submitted(client, description, args, interrupts)
+        reference = _reference(job, args, description)
+        follower = Follower(job, description, reference, quiet=args.quiet, stdout=not args.json)
         try:
-            if interrupts:
-                raise KeyboardInterrupt
-            status, code = follower.follow()
+            with _leaving_behind(reference, but=(KeyboardInterrupt, BrokenPipeError)):
+                interrupts.resume()
+                _check_new(job, args)
+                status, code = follower.follow()
         except KeyboardInterrupt:
             terminal.say(f"cancelling job {job.id}; press Ctrl-C again to stop waiting for that")
-            job.terminate()
+            with _leaving_behind(reference):
+                job.terminate()
             follower.conclude(job.wait())
             raise
         except BrokenPipeError:
-            job.terminate()  # as a program in a pipeline ends when nobody reads it
-            raise
-        except OSError as error:
-            if error.filename:
-                terminal.say(f"the service keeps the job's output; try: wsgram output --follow {follower.reference}")
-            else:
-                terminal.say(f"lost track of the job, which goes on; try: wsgram wait {follower.reference}")
+            with _leaving_behind(reference):
+                job.terminate()  # as a program in a pipeline ends when nobody reads it
             raise
         advice.on_fault(status, args)
         if args.json:
             terminal.print_json(wording.plain_status(status))
         if top_level(description).outputs or args.outputs:
-            code = _fetched(job, status, args, code)
+            code = _fetched(job, status, args, code, reference)
         return code
 
 
@@ -81,7 +89,8 @@ def _common_options(parser: argparse.ArgumentParser) -> None:
         "-Ft",
         "--manager",
         type=values.filled,
-        help="Fork (default), Slurm, SGE, Condor, PBS or LSF; `wsgram info` lists those on offer",
+        help="Fork, Slurm, SGE, Condor, PBS or LSF; `wsgram info` lists those on offer (default: Fork, or on a "
+        "service without it, its first scheduler)",
     )
     parser.add_argument("-q", "--quiet", action="store_true", help="show no progress")
     parser.add_argument(
@@ -114,54 +123,66 @@ def _address_in(description: Description) -> str | None:
     return factory.address if factory else None
 
 
-def _submitted(client: Client, description: Description, args: argparse.Namespace, interrupts: list[int]) -> Job:
+def _submitted(client: Client, description: Description, args: argparse.Namespace, interrupts: Interrupts) -> Job:
     job_id = args.job_id or message_id()
-    before = connecting.service_time(client) if args.job_id else None
+    repeat = f"repeat with --job-id {shlex.quote(job_id)}"
+    ends = describing.on_service_clock(args.termination_time, client)
+    args.submitted_at = connecting.service_time(client) if args.job_id else None
+    made: list[Job] = []
+
+    def created(job: Job) -> None:
+        made.append(job)
+        if args.inputs:
+            interrupts.resume()  # from here on, the client cancels the job before it lets an interrupt through
+
     with progress_bar("sending", args.inputs and not args.quiet) as show:
-
-        def progress(done: int, total: int | None) -> None:
-            if interrupts:
-                raise KeyboardInterrupt
-            show(done, total)
-
+        submit = functools.partial(
+            client.submit,
+            manager=args.manager,
+            job_id=job_id,
+            termination_time=ends,
+            inputs=args.inputs or (),
+            outputs=args.outputs or (),
+            progress=show,
+            on_created=created,
+        )
         try:
-            job = client.submit(
-                description,
-                args.manager,
-                job_id=job_id,
-                termination_time=args.termination_time,
-                inputs=args.inputs or (),
-                outputs=args.outputs or (),
-                progress=progress,
+            return under_own_umask(
+                description, client.url, submit, lambda text: terminal.say(f"warning: {text}", "yellow")
             )
-        except (UnreachableError, KeyboardInterrupt) as error:
-            if client.reached and (isinstance(error, UnreachableError) or not args.inputs):
-                terminal.say(f"the job may exist; to be sure of just one, repeat with --job-id {shlex.quote(job_id)}")
+        except BaseException as error:
+            if made:
+                outcome = "; ".join(getattr(error, "__notes__", [f"job {made[0].id} goes on"]))
+                terminal.say(f"{outcome}; to send them, {repeat}" if isinstance(error, PASSING) else outcome)
+            elif is_doubtful(error) or (client.reached and not isinstance(error, Exception)):
+                terminal.say(f"the job may exist, and then goes on; to be sure of just one, {repeat}")
             raise
-    if before and (created := job.status().created) < before:
+
+
+def _check_new(job: Job, args: argparse.Namespace) -> None:
+    if args.submitted_at and (created := job.status().created) < args.submitted_at:
         since = wording.local_time(created)
-        terminal.say(f"nothing new is started: --job-id {shlex.quote(job_id)} is the job of {since}", "yellow")
-    return job
+        terminal.say(f"nothing new is started: --job-id {shlex.quote(args.job_id)} is the job of {since}", "yellow")
+
+
+def _say_cancelling(number: int) -> None:
+    if number == signal.SIGINT:
+        terminal.say("the job will be cancelled when the service answers; press Ctrl-C again to leave it")
 
 
 @contextlib.contextmanager
-def _deferred_interrupt() -> Iterator[list[int]]:
-    """Notes the first Ctrl-C and goes on: a job whose creation is under way can be cancelled only once it has an id."""
-    interrupts: list[int] = []
-
-    def note(number: int, _frame: FrameType | None) -> None:
-        if interrupts:
-            raise KeyboardInterrupt
-        interrupts.append(number)
-        terminal.say("the job will be cancelled when the service answers; press Ctrl-C again to leave it")
-
-    before = signal.getsignal(signal.SIGINT)
-    if before is not signal.SIG_IGN:  # as it is for a script's background commands
-        signal.signal(signal.SIGINT, note)
+def _leaving_behind(reference: str, but: tuple[type[BaseException], ...] = ()) -> Iterator[None]:
+    """Whatever ends the command in here, the user learns how to find the job."""
     try:
-        yield interrupts
-    finally:
-        signal.signal(signal.SIGINT, before)
+        yield
+    except BaseException as error:
+        if isinstance(error, (*but, ResourceUnknownFault)):
+            raise
+        if isinstance(error, OSError) and error.filename:
+            terminal.say(f"the job goes on, and the service keeps its output; try: wsgram output --follow {reference}")
+        else:
+            terminal.say(f"lost track of the job, which goes on; try: wsgram wait {reference}")
+        raise
 
 
 def _reference(job: Job, args: argparse.Namespace, description: Description) -> str:
@@ -175,12 +196,16 @@ def _reference(job: Job, args: argparse.Namespace, description: Description) -> 
     return shlex.join([*(word for flag, value in options.items() if value for word in (flag, value)), job.id])
 
 
-def _fetched(job: Job, status: JobStatus, args: argparse.Namespace, code: int) -> int:
+def _fetched(job: Job, status: JobStatus, args: argparse.Namespace, code: int, reference: str) -> int:
     """A job that failed may have left useful files too, but its own exit code comes first."""
     if status.ran or status.multi:
         try:
             fetch_files(job, None, ".", args.quiet)
-        except WsgramError as error:
+        except BaseException as error:
+            if not isinstance(error, WsgramError) or isinstance(error, PASSING):
+                terminal.say(f"the job has ended, and the service keeps its files; try: wsgram fetch {reference}")
+            if not isinstance(error, WsgramError):
+                raise
             terminal.complain(error)
             return code or FAILURE_CODE
     return code

@@ -1,20 +1,8 @@
-"""Picks the command, loads that one alone, and turns errors into messages and exit codes."""
+"""The entry point of `wsgram`. It imports nothing until it can catch a Ctrl-C."""
 
-import argparse
-import gc
-import importlib
-import os
-import signal
-import sys
-from collections.abc import Sequence
-from types import ModuleType
-
-from wsgram.cli import terminal
-from wsgram.cli.parsing import CommandParser
-from wsgram.cli.terminal import USAGE_CODE, Parser, UsageError
-from wsgram.model.errors import ProblemsError, WsgramError
-from wsgram.model.status import FAILURE_CODE
-from wsgram.version import __version__
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Sequence
 
 #: The module of each command, which has `NAME_options(parser)` and `NAME_command(args) -> int`.
 COMMANDS = {
@@ -42,118 +30,19 @@ COMMANDS = {
     "doctor": ("doctor", "Check credentials, clock, service and managers, and say how to mend them"),
     "completion": ("completion", "Print the shell code that completes wsgram's commands"),
 }
-_PLUGIN_GROUP = "wsgram.commands"
-_PLUGIN_HELP = {
-    "drmaa-library": "Print the path of libdrmaa.so, building it on first use",
-    "serve": "Run a service in the foreground",
-    "stop": "Stop the personal service; jobs go on",
-    "backup": "Copy a service's state, even while it runs",
-    "restore": "Bring a backup back",
-    "admin": "Set up and operate a site",
-}
 
 
-def main(argv: Sequence[str] | None = None) -> int:
+def main(argv: "Sequence[str] | None" = None) -> int:
     """Without `argv` it is the process's own command, and may end the process."""
-    return terminal.leaving(_run(sys.argv[1:])) if argv is None else _run(argv)
-
-
-def _run(argv: Sequence[str]) -> int:
-    if "_ARGCOMPLETE" in os.environ:
-        import argcomplete
-
-        argcomplete.autocomplete(full_parser())
-    terminal.prepare()
     try:
-        code = _dispatch(list(argv))
-        sys.stdout.flush()
-    except ProblemsError as error:
-        for problem in error.problems:
-            terminal.say(str(problem), prefix=not problem.source)
-        return USAGE_CODE
-    except WsgramError as error:
-        terminal.complain(error)
-        return USAGE_CODE if _is_bad_input(error) else FAILURE_CODE
+        from wsgram.cli import signals
+
+        return signals.as_process(_run) if argv is None else _run(argv)
     except KeyboardInterrupt:
-        return 128 + signal.SIGINT
-    except OSError as error:
-        terminal.abandon_stdout()
-        if isinstance(error, BrokenPipeError):
-            return 128 + signal.SIGPIPE
-        terminal.say(f"{error.filename}: {error.strerror}" if error.filename else error.strerror or str(error))
-        return FAILURE_CODE
-    return code
+        return 130
 
 
-def full_parser() -> Parser:
-    """Every command with its options, for help and completion."""
-    parser = Parser(
-        "wsgram",
-        usage="wsgram COMMAND [OPTION ...]",
-        description="Run jobs on this machine or a cluster over WS GRAM 4.0.",
-        epilog="Try: wsgram run -- /bin/echo hello. `wsgram COMMAND --help` explains a command.",
-    )
-    parser.add_argument("--version", action="version", version=f"wsgram {__version__}")
-    commands = parser.add_subparsers(title="commands", metavar="COMMAND")
-    for name, (module, summary) in COMMANDS.items():
-        getattr(_loaded(module), f"{name}_options")(commands.add_parser(name, help=summary))
-    for name in _plugins():
-        commands.add_parser(name, help=_PLUGIN_HELP.get(name, "Added by another package"))
-    return parser
+def _run(argv: "Sequence[str]") -> int:
+    from wsgram.cli.dispatch import run
 
-
-def _dispatch(words: list[str]) -> int:
-    if words[:1] == ["help"]:
-        words = [*words[1:2], "--help"]
-    if not words or words[0] in ("-h", "--help"):
-        full_parser().print_help(sys.stdout if words else sys.stderr)
-        return 0 if words else USAGE_CODE
-    name, *rest = words
-    if name == "--version":
-        print(f"wsgram {__version__}")
-        return 0
-    if name not in COMMANDS:
-        return _plugin(name, rest)
-    module = _loaded(COMMANDS[name][0])
-    parser = CommandParser(f"wsgram {name}", description=COMMANDS[name][1] + ".")
-    getattr(module, f"{name}_options")(parser)
-    args: argparse.Namespace = parser.read(rest)
-    return int(getattr(module, f"{name}_command")(args))
-
-
-def _loaded(module: str) -> ModuleType:
-    name = f"wsgram.cli.{module}"
-    if name not in sys.modules:
-        # Importing is most of a short command's time. It makes no garbage, so the collector can skip it, also at exit.
-        gc.disable()
-        importlib.import_module(name)
-        gc.freeze()
-        gc.enable()
-    return sys.modules[name]
-
-
-def _plugins() -> dict[str, str]:
-    from importlib.metadata import entry_points
-
-    return {point.name: point.value for point in entry_points(group=_PLUGIN_GROUP) if point.name not in COMMANDS}
-
-
-def _plugin(name: str, words: list[str]) -> int:
-    import difflib
-    import pkgutil
-
-    plugins = _plugins()
-    if name in plugins:
-        return int(pkgutil.resolve_name(plugins[name])(words))
-    aliases = {"cancel": "terminate", "kill": "terminate", "ls": "list", "rm": "destroy", "logs": "output"}
-    near = aliases.get(name) or next(iter(difflib.get_close_matches(name.lower(), [*COMMANDS, *plugins], 1)), None)
-    hint = f'did you mean "{near}"?' if near else "the command comes first, and `wsgram --help` lists them"
-    terminal.say(f'unknown command "{name}"; {hint}')
-    return USAGE_CODE
-
-
-def _is_bad_input(error: WsgramError) -> bool:
-    from wsgram.contact import AddressError
-    from wsgram.files import InputError
-
-    return isinstance(error, UsageError | AddressError | InputError)
+    return run(argv)

@@ -5,7 +5,7 @@ import os
 import sys
 
 from wsgram.cli import terminal, values
-from wsgram.cli.results import TIMEOUT_CODE
+from wsgram.cli.terminal import TIMEOUT_CODE
 from wsgram.model.errors import WaitTimeoutError
 from wsgram.rendezvous import exchange
 

@@ -2,13 +2,15 @@
 
 import argparse
 import sys
+from collections.abc import Iterator
 
+from wsgram.channels.outages import PASSING
 from wsgram.cli import connecting, terminal, values, wording
-from wsgram.cli.terminal import UsageError
+from wsgram.cli.terminal import TIMEOUT_CODE, UsageError
 from wsgram.cli.transfers import fetch_files
-from wsgram.model.errors import WaitTimeoutError
-
-TIMEOUT_CODE = 124  # as timeout(1) has it
+from wsgram.job import Job
+from wsgram.model.errors import ServiceFault, WaitTimeoutError
+from wsgram.model.status import FAILURE_CODE, JobStatus
 
 
 def wait_options(parser: argparse.ArgumentParser) -> None:
@@ -22,15 +24,15 @@ def wait_options(parser: argparse.ArgumentParser) -> None:
 def wait_command(args: argparse.Namespace) -> int:
     with connecting.connect(args) as client:
         jobs = {job.id: job for job in map(client.job, args.jobs)}
-        codes = {}
+        codes: dict[str, int] = {}
+        reasons: dict[str, str | None] = {}
         try:
-            if len(jobs) == 1:
-                ended = iter([job.wait(args.timeout) for job in jobs.values()])
-            else:
-                from wsgram.watcher import as_completed
-
-                ended = as_completed(jobs.values(), args.timeout)
-            for status in ended:
+            for status in _statuses(list(jobs.values()), args):
+                if not status.state.final:
+                    if status.reason and status.reason != reasons.get(status.id):
+                        terminal.say(f"job {status.id} is {wording.summary(status)}", "yellow")
+                    reasons[status.id] = status.reason
+                    continue
                 codes[status.id] = wording.exit_code(status, jobs[status.id].sub_job_statuses() if status.multi else ())
                 if args.json:
                     terminal.print_json(wording.plain_status(status), line=True)
@@ -39,7 +41,21 @@ def wait_command(args: argparse.Namespace) -> int:
         except WaitTimeoutError as error:
             terminal.complain(error)
             return TIMEOUT_CODE
+        except PASSING:
+            left = [job_id for job_id in jobs if job_id not in codes]
+            more = f" and {len(left) - 1} more" * (len(left) > 1)
+            terminal.say(f"lost track of job {left[0]}{more}; a job goes on whether or not anyone waits for it")
+            raise
     return next((codes[job_id] for job_id in jobs if codes[job_id]), 0)
+
+
+def _statuses(jobs: list[Job], args: argparse.Namespace) -> Iterator[JobStatus]:
+    """With -q no reason is shown, so only the ends are asked for."""
+    if len(jobs) == 1:
+        return iter([jobs[0].wait(args.timeout)]) if args.quiet else jobs[0].changes(args.timeout)
+    from wsgram.watcher import statuses
+
+    return statuses(jobs, args.timeout, until_ended=args.quiet)
 
 
 def output_options(parser: argparse.ArgumentParser) -> None:
@@ -56,12 +72,19 @@ def output_command(args: argparse.Namespace) -> int:
         multi = job.status().multi
         if multi and args.offset:
             raise UsageError("--offset needs a single job; `wsgram status` gives the ids of this one's sub-jobs")
+        code = 0
         for source in job.sub_jobs() if multi else [job]:
-            for data in source.stream("stderr" if args.stderr else "stdout", args.offset, follow=args.follow):
-                terminal.write(sys.stdout, data)
+            try:
+                for data in source.stream("stderr" if args.stderr else "stdout", args.offset, follow=args.follow):
+                    terminal.write(sys.stdout, data)
+            except ServiceFault as fault:
+                if not multi or isinstance(fault, PASSING):
+                    raise
+                terminal.say(f"sub-job {source.id}: {fault}", "red")
+                code = FAILURE_CODE
         if (status := job.status()).fault:  # no output, or a part of it, could pass for all of it
             terminal.say(f"job {job.id} is {wording.summary(status)}", "red")
-    return 0
+    return code
 
 
 def fetch_options(parser: argparse.ArgumentParser) -> None:

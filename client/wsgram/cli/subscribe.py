@@ -8,7 +8,7 @@ from datetime import UTC, datetime
 from urllib.parse import urlsplit
 
 from wsgram.cli import connecting, terminal, values, wording
-from wsgram.cli.results import TIMEOUT_CODE
+from wsgram.cli.terminal import TIMEOUT_CODE
 from wsgram.contact import is_loopback
 from wsgram.model.errors import WaitTimeoutError, WsgramError
 from wsgram.model.plain import to_plain

@@ -14,6 +14,7 @@ from typing import Any, NoReturn, TextIO
 from wsgram.model.errors import WsgramError
 
 USAGE_CODE = 2
+TIMEOUT_CODE = 124  # as timeout(1) has it: the outcome is not known yet
 _COLOURS = {"red": 31, "green": 32, "yellow": 33, "cyan": 36}
 
 

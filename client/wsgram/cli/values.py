@@ -18,6 +18,10 @@ _LONGEST_SECONDS = 100 * 365 * 86400
 _CONDITIONS = {"success": Condition.SUCCESS, "failure": Condition.FAILURE, "exit": Condition.EXIT}
 
 
+class FromNow(datetime):
+    """A time that was given as a span, and so is only as right as this machine's clock."""
+
+
 def filled(text: str) -> str:
     """For options where an unset shell variable would otherwise pass for no option at all."""
     if not text.strip():
@@ -65,11 +69,17 @@ def moment(text: str) -> datetime:
     """ISO 8601, local if it has no zone, or `+DURATION` from now."""
     word = text.strip()
     if word.startswith("+"):
-        return datetime.now(UTC) + timedelta(seconds=_span(word[1:], text))
+        return FromNow.now(UTC) + timedelta(seconds=_span(word[1:], text))
     try:
         return datetime.fromisoformat(word).astimezone(UTC)
     except (ValueError, OverflowError):
         raise _bad(text, "a time such as 2031-03-09T14:05, or a span from now such as +2h") from None
+
+
+def umask(text: str) -> int:
+    if not re.fullmatch(r"0*[0-7]{1,3}", text.strip()):
+        raise _bad(text, "an octal number from 0 to 777, such as 077")
+    return int(text, 8)
 
 
 def index_range(text: str) -> IndexRange:

@@ -13,10 +13,12 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from wsgram import submission
+from wsgram.channels.outages import PASSING
 from wsgram.drmaa import paths, streams
 from wsgram.drmaa.template import JobTemplate
 from wsgram.files import InputError
 from wsgram.job import Job
+from wsgram.model.errors import ServiceFault
 from wsgram.state_folder import state_folder
 
 _NOTE_VERSION = 1
@@ -67,8 +69,10 @@ class Carrier:
                         file.write(json.dumps(stream).encode() + b"\n")
                         file.flush()
                 note.unlink(missing_ok=True)
-        except ConnectionError:
+        except (ConnectionError, *PASSING):
             raise
+        except ServiceFault as fault:
+            return f"its output cannot be transferred to the submit host: {fault}"
         except (OSError, ValueError) as error:
             if self.owes(job):
                 return f"its output cannot be transferred to the submit host, and is kept by the service: {error}"

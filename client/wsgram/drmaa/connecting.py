@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 from wsgram import contact
 from wsgram.client import Client
-from wsgram.drmaa.errors import DrmaaError, ErrorCode, translated
+from wsgram.drmaa.errors import DrmaaError, ErrorCode, translated, warn
 from wsgram.model.errors import WsgramError
+from wsgram.wire import reading
 from wsgram.wire.names import FORK, MULTI
 
 CONTACT_VARIABLE = "WSGRAM_CONTACT"
@@ -32,9 +33,9 @@ def connect(text: str) -> Connection:
     try:
         factory, manager = _parts(given or default_contact())
         manager = manager or (factory and contact.resolve(factory).manager) or ""
-        client = Client(factory or None, transport="direct")
+        client = Client(factory or None, transport="direct", on_outage=warn)
         try:
-            manager = _chosen(manager, [name for name in client.managers() if name != MULTI])
+            manager = _chosen(manager or _default(client), [name for name in client.managers() if name != MULTI])
         except BaseException:
             client.close()
             raise
@@ -55,11 +56,15 @@ def _parts(text: str) -> tuple[str, str]:
     return factory.strip(), manager.strip()
 
 
+def _default(client: Client) -> str:
+    name = reading.text(client.factory().get_resource_property("job:localResourceManager")[0])
+    if name == MULTI:
+        raise DrmaaError(ErrorCode.NO_DEFAULT_CONTACT_STRING_SELECTED, "this factory offers no manager that runs jobs")
+    return name
+
+
 def _chosen(word: str, offered: list[str]) -> str:
     for name in offered:
-        if name.lower() == (word or FORK).lower() or (not word and len(offered) == 1):
+        if name.lower() == word.lower():
             return name
-    choice = f"this factory offers {', '.join(offered)}"
-    if word:
-        raise contact.AddressError(f'unknown manager "{word}"; {choice}')
-    raise DrmaaError(ErrorCode.NO_DEFAULT_CONTACT_STRING_SELECTED, f"end the contact with ?MANAGER; {choice}")
+    raise contact.AddressError(f'unknown manager "{word}"; this factory offers {", ".join(offered)}')

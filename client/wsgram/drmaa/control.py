@@ -8,6 +8,7 @@ from wsgram.job import Job
 from wsgram.model.errors import InvalidStateFault, ResourceUnknownFault
 from wsgram.model.states import State
 from wsgram.model.status import JobStatus
+from wsgram.wire.faults import in_doubt
 
 
 class JobState(IntEnum):
@@ -66,6 +67,7 @@ def control(job: Job, action: Action) -> None:
     try:
         ask(job)
     except InvalidStateFault as fault:
+        _check_known(fault)
         raise DrmaaError(refused, str(fault)) from None
 
 
@@ -79,7 +81,14 @@ def control_where_it_applies(job: Job, action: Action) -> None:
     except ResourceUnknownFault:
         pass  # someone has destroyed it, which a wait reports
     except InvalidStateFault as fault:
+        _check_known(fault)
         _, wanted, refused = _MOVES[action]
         statuses = job.sub_job_statuses() or [job.status()]
         if any(state_of(each) is wanted and each.state not in (State.STAGE_OUT, State.CLEAN_UP) for each in statuses):
             raise DrmaaError(refused, str(fault)) from None
+
+
+def _check_known(fault: InvalidStateFault) -> None:
+    """DRMAA has no code for doubt. An inconsistent state would tell the program that nothing was done."""
+    if in_doubt(fault):
+        raise DrmaaError(ErrorCode.DRM_COMMUNICATION_FAILURE, f"{fault}; it may still take effect") from None

@@ -4,6 +4,7 @@ import logging
 from enum import IntEnum
 
 from wsgram.channels.connections import ClientClosedError
+from wsgram.channels.outages import CrowdedFault
 from wsgram.formats.report import printable
 from wsgram.model import errors
 
@@ -56,6 +57,7 @@ _CODES: list[tuple[type[Exception], ErrorCode]] = [
     (errors.NotAuthorizedFault, ErrorCode.AUTH_FAILURE),
     (errors.ResourceUnknownFault, ErrorCode.INVALID_JOB),
     (errors.UnavailableFault, ErrorCode.TRY_LATER),
+    (CrowdedFault, ErrorCode.TRY_LATER),
     (errors.ServiceFault, ErrorCode.DENIED_BY_DRM),
     (errors.DescriptionError, ErrorCode.INVALID_ATTRIBUTE_VALUE),
     (MemoryError, ErrorCode.NO_MEMORY),
@@ -66,13 +68,16 @@ def translated(error: Exception) -> DrmaaError:
     if isinstance(error, DrmaaError):
         return error
     if isinstance(error, errors.LimitExceededFault) and "live_jobs_per_user" in str(error):
-        return DrmaaError(ErrorCode.TRY_LATER, str(error))  # the one limit that passes by itself
+        return DrmaaError(ErrorCode.TRY_LATER, str(error))  # this limit passes by itself
     code = next((code for kind, code in _CODES if isinstance(error, kind)), ErrorCode.INTERNAL_ERROR)
-    return DrmaaError(code, "; ".join(str(error).splitlines()) or type(error).__name__)
+    lines = [*str(error).splitlines(), *getattr(error, "__notes__", ())]
+    return DrmaaError(code, "; ".join(lines) or type(error).__name__)
 
 
 def no_session() -> DrmaaError:
-    return DrmaaError(ErrorCode.NO_ACTIVE_SESSION, "no session is active: it has not been initialized, or has exited")
+    return DrmaaError(
+        ErrorCode.NO_ACTIVE_SESSION, "no session is active: it has not been initialized in this process, or has exited"
+    )
 
 
 def warn(message: str) -> None:

@@ -9,6 +9,7 @@ import contextlib
 import os
 import signal
 import socket
+import struct
 import sys
 import threading
 import time
@@ -21,6 +22,7 @@ from wsgram.drmaa.outcome import JobInfo
 from wsgram.drmaa.session import Session
 from wsgram.drmaa.template import JobTemplate
 from wsgram.drmaa.trace import TRACE_VARIABLE
+from wsgram.submission import process_umask
 
 #: Goes up with each change to the words that the two sides exchange.
 PROTOCOL = "1"
@@ -55,6 +57,7 @@ class Helper:
                 count, *words = map(os.fsdecode, request.read().split(b"\0"))
             if not count.isdigit() or len(words) != int(count) + 1:
                 return  # the program died halfway through its request
+            _adopt_umask(line)
             try:
                 answer = [ErrorCode.SUCCESS.value, *self._answer(words[:-1])]
             except Exception as error:
@@ -92,6 +95,13 @@ class Helper:
                 why = "this libdrmaa.so is of another version of wsgram; `wsgram drmaa-library` prints the present one"
                 raise DrmaaError(ErrorCode.DRMS_INIT_FAILED, why)
         return []
+
+
+def _adopt_umask(line: socket.socket) -> None:
+    """Jobs, and the output that is brought here, get the umask that the program has at this call."""
+    pid = struct.unpack("3i", line.getsockopt(socket.SOL_SOCKET, socket.SO_PEERCRED, struct.calcsize("3i")))[0]
+    if (mask := process_umask(pid)) is not None:
+        os.umask(mask)
 
 
 def _template(words: Sequence[str]) -> JobTemplate:

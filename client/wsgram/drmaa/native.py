@@ -16,6 +16,7 @@ _OWN = [
     for names in (
         ("count", "job-type", "cpus", "gpus", "host-count", "per-host", "host", "host-type", "queue", "project"),
         ("time", "cpu-time", "memory", "min-memory", "limit", "setup", "library-path", "after", "account"),
+        ("umask",),
     )
     for name in names
 ]
@@ -63,7 +64,7 @@ def _fields(options: list[str]) -> dict[str, Any]:
     except argparse.ArgumentError as error:
         name = str(error.argument_name).rpartition("--")[2]
         raise DrmaaError(ErrorCode.INVALID_ATTRIBUTE_VALUE, f"has a {_PREFIX}{name} that {error.message}") from None
-    return {name: value for name, value in vars(given).items() if value}
+    return {name: value for name, value in vars(given).items() if value or (name == "umask" and value is not None)}
 
 
 @cache

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from typing import Self
 from urllib.parse import urlsplit
 
+from wsgram import forks
 from wsgram.drmaa import connecting, control, describing
 from wsgram.drmaa.carrying import Carrier
 from wsgram.drmaa.connecting import Connection
@@ -20,6 +21,7 @@ from wsgram.drmaa.trace import traced
 from wsgram.job import Job
 from wsgram.model.description import IndexRange
 from wsgram.model.errors import WsgramError
+from wsgram.submission import under_own_umask
 from wsgram.version import __version__
 
 VERSION = (1, 0)
@@ -50,6 +52,11 @@ class Session:
 
     def __init__(self, contact: str = "") -> None:
         self._contact = contact
+        self._start_afresh()
+        forks.in_child(self, Session._start_afresh)
+
+    def _start_afresh(self) -> None:
+        """A forked child has no session, and can start its own."""
         self._active: _Active | None = None
         self._changed = threading.Condition()
         self._starting = threading.Lock()
@@ -175,10 +182,15 @@ class Session:
 def _submit(active: _Active, template: JobTemplate, indices: IndexRange | None) -> list[str]:
     client, manager = active.connection.client, active.connection.manager
     plan = describing.plan(template, indices, manager, str(urlsplit(client.url).hostname))
-    if plan.warning and plan.warning not in active.warned:
-        active.warned.add(plan.warning)
-        warn(plan.warning)
-    parent = client.submit(plan.description, manager)
+
+    def warn_once(warning: str) -> None:
+        if warning not in active.warned:
+            active.warned.add(warning)
+            warn(warning)
+
+    if plan.warning:
+        warn_once(plan.warning)
+    parent = under_own_umask(plan.description, client.url, lambda job: client.submit(job, manager), warn_once)
     failures = {}
     try:
         jobs = parent.sub_jobs() if indices else [parent]
@@ -195,7 +207,13 @@ def _submit(active: _Active, template: JobTemplate, indices: IndexRange | None) 
             parent.terminate()
         except WsgramError:
             known = translated(error)
-            raise DrmaaError(known.code, f"{known}; job {parent.id} was made, and could not be cancelled") from error
+            raise DrmaaError(
+                known.code, f"{known}; job {parent.id} was made, could not be cancelled, and goes on"
+            ) from error
+        raise
+    except BaseException:  # such as Ctrl-C, after which a job could wait for its files
+        with contextlib.suppress(WsgramError):
+            parent.terminate()
         raise
     active.ledger.add(parent, jobs, failures)
     return [job.id for job in jobs]

@@ -8,7 +8,7 @@ from wsgram.cli.terminal import UsageError
 from wsgram.client import Client
 from wsgram.contact import AddressError, factory_url, resolve, sibling
 from wsgram.globusrun.options import Given
-from wsgram.globusrun.progress import trace
+from wsgram.globusrun.progress import Progress, trace
 from wsgram.gsi.locations import find_credential, recorded_url
 from wsgram.model.endpoint import Endpoint
 from wsgram.state_folder import state_folder
@@ -33,7 +33,7 @@ def factory_of(job: Endpoint) -> str | None:
     return None if own and not recorded_url(find_credential()) else sibling(job.address, FACTORY)
 
 
-def connect(given: Given, factory: str | None) -> Client:
+def connect(given: Given, factory: str | None, progress: Progress) -> Client:
     timeout = _timeout(given.get("-T"))
     client = Client(
         factory,
@@ -43,6 +43,7 @@ def connect(given: Given, factory: str | None) -> Client:
         # Whoever shortens the timeout wants an early end, so that also bounds the retries.
         retry_seconds=timeout if timeout < _DEFAULT_SECONDS else None,
         trace=trace if "-dbg" in given else None,
+        on_outage=progress.outage,
     )
     demand = next((key for key in ("-p", "-self", "-subject") if key in given), None)
     if demand and not client.url.startswith("https:"):

@@ -15,7 +15,7 @@ from wsgram.globusrun.options import Given
 from wsgram.globusrun.progress import CLIENT_ERROR, QUERYING, Progress, StepError, complain, failing_as
 from wsgram.job import Job
 from wsgram.model.description import Description
-from wsgram.model.errors import ResourceUnknownFault, UnreachableError, WaitTimeoutError
+from wsgram.model.errors import ResourceUnknownFault, UnreachableError, WaitTimeoutError, WsgramError
 from wsgram.model.faults import FaultKind
 from wsgram.model.states import State
 from wsgram.model.status import Change, JobStatus
@@ -62,7 +62,7 @@ class Attachment:
         self._copiers: list[Copier] = []
         self._shown = 0  # entries of the timeline
         self._whole: bool | None = None  # whether all the output was read, once that has been tried
-        self._ended = False
+        self.ended = False
 
     def follow(self, targets: Targets, *, from_start: bool) -> int:
         """Returns the command's exit code. Without `from_start`, states that the job has left are not shown."""
@@ -70,10 +70,10 @@ class Attachment:
         with failing_as(QUERYING):
             try:
                 status, sub_jobs = self._until_end(from_start)
-            except OSError as error:
-                error.add_note(f"the job is left as it is; -monitor -j takes its handle, {self._job.endpoint.handle}")
+            except (OSError, WsgramError) as error:
+                self._note_handle(error)
                 raise
-        self._ended = True
+        self.ended = True
         if reason := self._reason_to_keep([*sub_jobs, status]):
             complain(f"The job is not destroyed, since {reason}; its handle is {self._job.endpoint.handle}")
         else:
@@ -91,12 +91,16 @@ class Attachment:
 
     def cancel(self) -> None:
         """After Ctrl-C. A second one stops the waiting, and the service goes on with the cancel."""
-        if self._ended:
+        if self.ended:
             return
         with failing_as("Error canceling job"):
-            with self._progress.step("Canceling", "Canceled."):
-                self._job.terminate()
-                status = self._job.wait()
+            try:
+                with self._progress.step("Canceling", "Canceled."):
+                    self._job.terminate()
+                    status = self._job.wait()
+            except WsgramError as error:
+                self._note_handle(error)
+                raise
             with contextlib.suppress(BrokenPipeError):
                 self._drain(status)
         self.destroy(own_credentials=not status.parent)
@@ -110,12 +114,21 @@ class Attachment:
                 with self._progress.step("Cleaning up any delegated credentials"):
                     delegating.remove(self._client, keys)
 
+    def _note_handle(self, error: Exception) -> None:
+        if not isinstance(error, ResourceUnknownFault):
+            handle = self._job.endpoint.handle
+            error.add_note(f"the job is left as it is, and goes on; -monitor -j takes its handle, {handle}")
+
     def _until_end(self, from_start: bool) -> tuple[JobStatus, list[JobStatus]]:
+        reason = None
         for number, status in enumerate(self._changes()):
             if not number:
                 waiting = len(status.timeline) == 1 and status.reason
                 self._shown = int(not waiting) if from_start else len(status.timeline) - 1
             self._show(status, len(status.timeline) - status.state.final)
+            if status.state is State.ACTIVE and status.reason and status.reason != reason:
+                self._progress.warn(status.reason)  # a running job has one only when something is wrong
+            reason = status.reason
             if self._copiers and status.holding and self._only_clean_up_is_left(status):
                 self._drain(status)
                 self._job.release()

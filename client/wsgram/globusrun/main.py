@@ -1,59 +1,21 @@
-"""Picks the mode, loads that one alone, and turns errors into messages and exit codes."""
+"""The entry point of `globusrun-ws`. It imports nothing until it can catch a Ctrl-C."""
 
-import gc
-import importlib
-import signal
-import sys
-from collections.abc import Sequence
-
-from wsgram.cli import terminal
-from wsgram.cli.terminal import UsageError
-from wsgram.globusrun import options, usage
-from wsgram.globusrun.progress import CLIENT_ERROR, Progress, StepError, complain
-
-#: The module of each mode that works with jobs, which has `MODE(given, progress) -> int`.
-_MODULES = {
-    "submit": "submitting",
-    "validate": "describing",
-    "monitor": "managing",
-    "status": "managing",
-    "kill": "managing",
-    "release": "managing",
-}
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Sequence
 
 
-def main(argv: Sequence[str] | None = None) -> int:
+def main(argv: "Sequence[str] | None" = None) -> int:
     """Without `argv` it is the process's own command, and may end the process."""
-    return terminal.leaving(_run(sys.argv[1:])) if argv is None else _run(argv)
-
-
-def _run(argv: Sequence[str]) -> int:
-    terminal.prepare()
     try:
-        return _dispatch(options.read(argv))
-    except UsageError as error:
-        complain(f"{error}; see `globusrun-ws -help`")
-    except StepError as error:
-        complain(str(error))
+        from wsgram.cli import signals
+
+        return signals.as_process(_run) if argv is None else _run(argv)
     except KeyboardInterrupt:
-        return 128 + signal.SIGINT
-    except BrokenPipeError:
-        return 128 + signal.SIGPIPE
-    except OSError as error:
-        complain(f"cannot write to stdout: {error.strerror}")
-    return CLIENT_ERROR
+        return 130
 
 
-def _dispatch(given: options.Given) -> int:
-    if given.mode not in _MODULES:
-        terminal.write(sys.stdout, usage.text(given.mode, given.topic))
-        return 0
-    progress = Progress(quiet="-q" in given)
-    for flag in given.idle:
-        progress.warn(f"{flag} has no effect with -{given.mode}")
-    # Importing is most of a short command's time, and makes no garbage.
-    gc.disable()
-    module = importlib.import_module(f"wsgram.globusrun.{_MODULES[given.mode]}")
-    gc.freeze()
-    gc.enable()
-    return int(getattr(module, given.mode)(given, progress))
+def _run(argv: "Sequence[str]") -> int:
+    from wsgram.globusrun.dispatch import run
+
+    return run(argv)

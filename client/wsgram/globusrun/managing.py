@@ -11,13 +11,15 @@ from wsgram.contact import sibling
 from wsgram.globusrun import connecting
 from wsgram.globusrun.following import Attachment, opened_targets, report_fault, state_line
 from wsgram.globusrun.options import Given
-from wsgram.globusrun.progress import QUERYING, Progress, failing_as
+from wsgram.globusrun.progress import QUERYING, Progress, complain, failing_as
 from wsgram.globusrun.references import read_reference
 from wsgram.job import Job
+from wsgram.model.errors import InvalidStateFault
+from wsgram.wire.faults import in_doubt
 
 
 def monitor(given: Given, progress: Progress) -> int:
-    with _reached(given) as (client, job), contextlib.ExitStack() as stack:
+    with _reached(given, progress) as (client, job), contextlib.ExitStack() as stack:
         job = job.relative(job.status())  # the EPR may name it by its JobID, and a long poll needs its id
         attachment = Attachment(client, job, job.description(), progress)
         try:
@@ -28,8 +30,8 @@ def monitor(given: Given, progress: Progress) -> int:
             raise
 
 
-def status(given: Given, _progress: Progress) -> int:
-    with _reached(given) as (_, job):
+def status(given: Given, progress: Progress) -> int:
+    with _reached(given, progress) as (_, job):
         found = job.status()
     terminal.write(sys.stdout, state_line(found) + "\n")  # scripts read this one from stdout
     report_fault(found)
@@ -37,7 +39,7 @@ def status(given: Given, _progress: Progress) -> int:
 
 
 def kill(given: Given, progress: Progress) -> int:
-    with _reached(given) as (client, job):
+    with _reached(given, progress) as (client, job):
         with progress.step("Requesting original job description"):
             description, parent = job.description(), job.status().parent
         Attachment(client, job, description, progress).destroy(own_credentials=not parent)
@@ -45,16 +47,23 @@ def kill(given: Given, progress: Progress) -> int:
 
 
 def release(given: Given, progress: Progress) -> int:
-    with _reached(given) as (_, job), failing_as("Error releasing job"), progress.step("Releasing job"):
-        job.release()
+    with _reached(given, progress) as (_, job), failing_as("Error releasing job"):
+        try:
+            with progress.step("Releasing job"):
+                job.release()
+        except InvalidStateFault as fault:
+            if not in_doubt(fault):
+                raise
+            complain(f"{fault}; it may still take effect, which -status will show")
+            return terminal.TIMEOUT_CODE
     return 0
 
 
 @contextlib.contextmanager
-def _reached(given: Given) -> Iterator[tuple[Client, Job]]:
+def _reached(given: Given, progress: Progress) -> Iterator[tuple[Client, Job]]:
     with failing_as(QUERYING):
         endpoint = read_reference(given.values["-j"], "job")
-        with connecting.connect(given, given.get("-F") or connecting.factory_of(endpoint)) as client:
+        with connecting.connect(given, given.get("-F") or connecting.factory_of(endpoint), progress) as client:
             # The service may have moved since the EPR was written.
             address = sibling(client.url, endpoint.address.rstrip("/").rpartition("/")[2])
             yield client, client.job(replace(endpoint, address=address))

@@ -37,7 +37,12 @@ OPTIONS = (
     Option("-c -job-command", "[--] PROG [ARG ...]", _SUBMIT, "the program; it takes all the remaining words"),
     Option("-j -job-epr-file", "FILE", _ON_JOB, "the job's EPR, as -o or -b gave it; - is stdin"),
     Option("-F -factory", "CONTACT", _ONLINE, "[https://]HOST[:PORT][/PATH], or a name from client.toml"),
-    Option("-Ft -factory-type", "TYPE", ("submit", "validate"), "the manager; default Fork, or Multi for a multi-job"),
+    Option(
+        "-Ft -factory-type",
+        "TYPE",
+        ("submit", "validate"),
+        "the manager; default Fork, else the service's own, or Multi",
+    ),
     Option("-Ff -factory-epr-file", "FILE", _SUBMIT, "the factory's EPR"),
     Option("-b -batch", None, _SUBMIT, "print the job's EPR and do not wait"),
     Option("-o -job-epr-output-file", "FILE", _SUBMIT, "save the job's EPR"),

@@ -20,6 +20,7 @@ class StepError(Exception):
 class Progress:
     def __init__(self, *, quiet: bool) -> None:
         self.quiet = quiet
+        self._begun = ""  # of the line that is being written
 
     def line(self, text: str) -> None:
         self._write(terminal.safe(text) + "\n")
@@ -35,12 +36,23 @@ class Progress:
         try:
             yield
         except BaseException as error:
-            self._write("\n" if isinstance(error, KeyboardInterrupt) else "Failed.\n")
+            from wsgram.wire.faults import in_doubt
+
+            ending = "" if not isinstance(error, Exception) else "Not known yet." if in_doubt(error) else "Failed."
+            self._write(f"{ending}\n")
             raise
         self._write(f"{done}\n")
 
+    def outage(self, text: str) -> None:
+        """Shown even with -q. A step's line is begun again afterwards, so that it is whole for scripts."""
+        begun = self._begun
+        _to_stderr("\n" * bool(begun))
+        complain(f"warning: {text}")
+        _to_stderr(begun)
+
     def _write(self, text: str) -> None:
         if not self.quiet:
+            self._begun = "" if text.endswith("\n") else text
             _to_stderr(text)
 
 

@@ -2,21 +2,20 @@
 
 import contextlib
 import shlex
-import signal
 import sys
-from collections.abc import Iterator
 from datetime import UTC, datetime, timedelta
 
+from wsgram.channels.outages import CrowdedFault, is_doubtful
 from wsgram.cli import terminal
+from wsgram.cli.signals import Interrupts, Stopped
 from wsgram.client import Client
 from wsgram.globusrun import connecting, delegating, references, termination
 from wsgram.globusrun.describing import described
 from wsgram.globusrun.following import Attachment, Targets, opened_targets
 from wsgram.globusrun.options import Given
-from wsgram.globusrun.progress import SUBMITTING, Progress, failing_as
+from wsgram.globusrun.progress import SUBMITTING, Progress, complain, failing_as
 from wsgram.model.description import Description
-from wsgram.model.endpoint import Endpoint
-from wsgram.model.errors import ServiceFault, UnableToSetTerminationTimeFault, UnreachableError, WsgramError
+from wsgram.model.errors import ServiceFault, UnableToSetTerminationTimeFault, WsgramError
 from wsgram.model.states import State
 from wsgram.submission import changed, members, routed, top_level
 from wsgram.wire.creation import Created
@@ -34,27 +33,35 @@ def submit(given: Given, progress: Progress) -> int:
         factory, manager = _destination(given, description)
         targets = _checked_outputs(given, progress, stack)
         submission_id = _submission_id(given)
-        client = stack.enter_context(connecting.connect(given, factory))
+        client = stack.enter_context(connecting.connect(given, factory, progress))
         description, manager = routed(description, manager, connecting.default_manager(factory), client.url)
         if given.streaming:
             description = _held_for_streaming(description)
         lifetime = ends if isinstance(ends, timedelta) else ends - datetime.now(UTC)
         description = delegating.with_automatic(description, given, client, lifetime, progress)
-        attachment = None
+        interrupts = stack.enter_context(Interrupts())
+        interrupts.defer()
+        with progress.step("Submitting job"):
+            created = _created(client, manager, description, submission_id, None if text is None else ends)
+        job = client.job(created.job)
+        attachment = Attachment(client, job, description, progress)
+        left = f"the job was made and goes on; -j takes its handle, {created.job.handle}"
         try:
-            with _interrupt_postponed():
-                with progress.step("Submitting job"):
-                    created = _created(client, manager, description, submission_id, None if text is None else ends)
-                job = client.job(created.job)
+            try:
                 if "-I" in given or "-If" in given:
-                    description = _adopted(client, description, job.description())
-                attachment = Attachment(client, job, description, progress)
+                    attachment = Attachment(client, job, _adopted(client, description, job.description()), progress)
                 _announce(given, progress, submission_id, created)
+            except (WsgramError, OSError) as error:
+                error.add_note(left)
+                raise
+            interrupts.resume()
             return 0 if "-b" in given else attachment.follow(targets, from_start=True)
-        except (KeyboardInterrupt, BrokenPipeError):
+        except (KeyboardInterrupt, BrokenPipeError, Stopped) as error:
             # A closed pipe ends the job as it would end a program in a pipeline.
-            if attachment and "-n" not in given:
+            if "-n" not in given and not isinstance(error, Stopped):
                 attachment.cancel()
+            elif not attachment.ended and not isinstance(error, KeyboardInterrupt):  # that is what -n is for
+                complain(left)
             raise
 
 
@@ -99,7 +106,7 @@ def _held_for_streaming(description: Description) -> Description:
 
 
 def _created(
-    client: Client, manager: str, description: Description, submission_id: str, ends: datetime | timedelta | None
+    client: Client, manager: str | None, description: Description, submission_id: str, ends: datetime | timedelta | None
 ) -> Created:
     create = client.factory(manager).create_managed_job
     try:
@@ -109,13 +116,17 @@ def _created(
             if ends is not None:
                 raise
             return create(description, submission_id)  # the site allows less than the default, and grants its most
-    except ServiceFault:
-        with contextlib.suppress(WsgramError):  # the refusal matters more, and a proxy expires
-            delegating.remove(client, delegating.automatic(description))
-        raise
-    except UnreachableError as error:
-        if client.reached:
-            error.add_note(f"the job may exist; to be sure of just one, repeat with -I {shlex.quote(submission_id)}")
+    except BaseException as error:
+        unsure = (
+            f"the job may exist, and then goes on; to be sure of just one, repeat with -I {shlex.quote(submission_id)}"
+        )
+        if is_doubtful(error):
+            error.add_note(unsure)
+        elif not isinstance(error, Exception) and client.reached:
+            complain(unsure)
+        elif isinstance(error, ServiceFault) and not isinstance(error, CrowdedFault):
+            with contextlib.suppress(WsgramError):  # the refusal matters more, and a proxy expires
+                delegating.remove(client, delegating.automatic(description))
         raise
 
 
@@ -128,30 +139,8 @@ def _adopted(client: Client, sent: Description, published: Description) -> Descr
 def _announce(given: Given, progress: Progress, submission_id: str, created: Created) -> None:
     progress.line(f"Job ID: {submission_id}")
     progress.line(f"Termination time: {termination.shown(created.termination_time)}")
-    try:
-        _give_reference(given, created.job)
-    except OSError as error:
-        error.add_note(f"the job was made and goes on; -j takes its handle, {created.job.handle}")
-        raise
-
-
-def _give_reference(given: Given, job: Endpoint) -> None:
+    job = created.job
     if path := given.get("-o"):
         references.save(path, references.job_reference(job))
     if "-b" in given and "-q" not in given:
         terminal.write(sys.stdout, references.job_reference(job))
-
-
-@contextlib.contextmanager
-def _interrupt_postponed() -> Iterator[None]:
-    """The first Ctrl-C takes effect at the end, when there is a job to cancel; a second one at once."""
-    if signal.getsignal(signal.SIGINT) is signal.SIG_IGN:
-        yield
-        return
-    signal.signal(signal.SIGINT, lambda *_: signal.signal(signal.SIGINT, signal.default_int_handler))
-    try:
-        yield
-    finally:
-        pressed = signal.signal(signal.SIGINT, signal.default_int_handler) is signal.default_int_handler
-    if pressed:
-        raise KeyboardInterrupt

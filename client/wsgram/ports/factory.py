@@ -1,10 +1,14 @@
 """ManagedJobFactoryPortType, with wsgram's `listJobs` and `waitForChange`."""
 
+import contextlib
 import time
 from dataclasses import replace
+from datetime import UTC, datetime, timedelta
 
 from wsgram.model.description import Description
-from wsgram.ports.resource import ControlledPort, When, moment
+from wsgram.model.errors import UnableToSetTerminationTimeFault, WsgramError
+from wsgram.ports.job import JobPort
+from wsgram.ports.resource import SKEW, ControlledPort, When, clock_skew, moment
 from wsgram.wire.control import Changes, JobPage, ListJobs, WaitForChange
 from wsgram.wire.creation import Created, write_create
 from wsgram.wire.envelope import message_id
@@ -29,8 +33,31 @@ class FactoryPort(ControlledPort):
         """Without a `job_id` one is made, so that a retry never gives a second job."""
         from wsgram.formats.gram import write_element
 
-        request = write_create(write_element(description), job_id or message_id(), moment(termination_time), subscribe)
-        return Created.read(self._call(request))
+        body, key = write_element(description), job_id or message_id()
+
+        def create(ends: datetime | None) -> Created:
+            return Created.read(self._call(write_create(body, key, ends, subscribe)))
+
+        asked = moment(termination_time)
+        if not (asked and isinstance(termination_time, timedelta)):
+            return create(asked)
+        # Clocks mostly agree, so the service's is asked for only when its answer shows that they do not.
+        try:
+            created = create(asked)
+        except UnableToSetTerminationTimeFault:
+            if skew := clock_skew(self._channel, self.endpoint.address):
+                return create(moment(termination_time, skew))
+            raise
+        granted, theirs = created.termination_time, created.current_time
+        if (
+            granted
+            and theirs
+            and abs(granted - asked) < timedelta(seconds=1)
+            and abs(theirs - datetime.now(UTC)) > SKEW
+        ):
+            with contextlib.suppress(WsgramError):  # the job is made, and the answer tells the time that it has
+                granted = JobPort(self._channel, created.job).set_termination_time(theirs + termination_time)
+        return replace(created, termination_time=granted)
 
     def list_jobs(self, request: ListJobs) -> JobPage:
         return JobPage.read(self._call(request.write()))

@@ -66,6 +66,11 @@ def raise_soap_fault(body: Element) -> None:
     raise kind(" ".join(map(reading.text, reading.children(body, "faultstring"))))
 
 
+def in_doubt(error: Exception) -> bool:
+    """Whether a hold, release, suspend or resume was not refused, but may still take effect."""
+    return isinstance(error, errors.InvalidStateFault) and "not known yet: " in str(error)
+
+
 def write_job_fault(fault: JobFault) -> Markup:
     """The `fault` property. It has GT4.0's fields alone, because the GT4.0 client rejects any other."""
     return element(

@@ -1,0 +1,132 @@
+"""Picks the command, loads that one alone, and turns errors into messages and exit codes."""
+
+import argparse
+import gc
+import importlib
+import os
+import signal
+import sys
+from collections.abc import Sequence
+from types import ModuleType
+
+from wsgram.cli import signals, terminal
+from wsgram.cli.main import COMMANDS
+from wsgram.cli.parsing import CommandParser
+from wsgram.cli.terminal import USAGE_CODE, Parser, UsageError
+from wsgram.model.errors import ProblemsError, WsgramError
+from wsgram.model.status import FAILURE_CODE
+from wsgram.version import __version__
+
+_PLUGIN_GROUP = "wsgram.commands"
+_PLUGIN_HELP = {
+    "drmaa-library": "Print the path of libdrmaa.so, building it on first use",
+    "serve": "Run a service in the foreground",
+    "stop": "Stop the personal service; jobs go on",
+    "backup": "Copy a service's state, even while it runs",
+    "restore": "Bring a backup back",
+    "admin": "Set up and operate a site",
+}
+
+
+def run(argv: Sequence[str]) -> int:
+    if "_ARGCOMPLETE" in os.environ:
+        import argcomplete
+
+        argcomplete.autocomplete(full_parser())
+    terminal.prepare()
+    try:
+        code = _dispatch(list(argv))
+        sys.stdout.flush()
+    except ProblemsError as error:
+        for problem in error.problems:
+            terminal.say(str(problem), prefix=not problem.source)
+        return USAGE_CODE
+    except WsgramError as error:
+        terminal.complain(error)
+        return USAGE_CODE if _is_bad_input(error) else FAILURE_CODE
+    except KeyboardInterrupt:
+        return 128 + signal.SIGINT
+    except OSError as error:
+        terminal.abandon_stdout()
+        if isinstance(error, BrokenPipeError):
+            return 128 + signal.SIGPIPE
+        terminal.say(f"{error.filename}: {error.strerror}" if error.filename else error.strerror or str(error))
+        return FAILURE_CODE
+    return code
+
+
+def full_parser() -> Parser:
+    """Every command with its options, for help and completion."""
+    parser = Parser(
+        "wsgram",
+        usage="wsgram COMMAND [OPTION ...]",
+        description="Run jobs on this machine or a cluster over WS GRAM 4.0.",
+        epilog="Try: wsgram run -- /bin/echo hello. `wsgram COMMAND --help` explains a command.",
+    )
+    parser.add_argument("--version", action="version", version=f"wsgram {__version__}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND")
+    for name, (module, summary) in COMMANDS.items():
+        getattr(_loaded(module), f"{name}_options")(commands.add_parser(name, help=summary))
+    for name in _plugins():
+        commands.add_parser(name, help=_PLUGIN_HELP.get(name, "Added by another package"))
+    return parser
+
+
+def _dispatch(words: list[str]) -> int:
+    if words[:1] == ["help"]:
+        words = [*words[1:2], "--help"]
+    if not words or words[0] in ("-h", "--help"):
+        full_parser().print_help(sys.stdout if words else sys.stderr)
+        return 0 if words else USAGE_CODE
+    name, *rest = words
+    if name == "--version":
+        print(f"wsgram {__version__}")
+        return 0
+    if name not in COMMANDS:
+        return _plugin(name, rest)
+    module = _loaded(COMMANDS[name][0])
+    parser = CommandParser(f"wsgram {name}", description=COMMANDS[name][1] + ".")
+    getattr(module, f"{name}_options")(parser)
+    args: argparse.Namespace = parser.read(rest)
+    signals.loaded()
+    return int(getattr(module, f"{name}_command")(args))
+
+
+def _loaded(module: str) -> ModuleType:
+    name = f"wsgram.cli.{module}"
+    if name not in sys.modules:
+        # Importing is most of a short command's time. It makes no garbage, so the collector can skip it, also at exit.
+        gc.disable()
+        importlib.import_module(name)
+        gc.freeze()
+        gc.enable()
+    return sys.modules[name]
+
+
+def _plugins() -> dict[str, str]:
+    from importlib.metadata import entry_points
+
+    return {point.name: point.value for point in entry_points(group=_PLUGIN_GROUP) if point.name not in COMMANDS}
+
+
+def _plugin(name: str, words: list[str]) -> int:
+    import difflib
+    import pkgutil
+
+    plugins = _plugins()
+    if name in plugins:
+        command = pkgutil.resolve_name(plugins[name])
+        signals.loaded()
+        return int(command(words))
+    aliases = {"cancel": "terminate", "kill": "terminate", "ls": "list", "rm": "destroy", "logs": "output"}
+    near = aliases.get(name) or next(iter(difflib.get_close_matches(name.lower(), [*COMMANDS, *plugins], 1)), None)
+    hint = f'did you mean "{near}"?' if near else "the command comes first, and `wsgram --help` lists them"
+    terminal.say(f'unknown command "{name}"; {hint}')
+    return USAGE_CODE
+
+
+def _is_bad_input(error: WsgramError) -> bool:
+    from wsgram.contact import AddressError
+    from wsgram.files import InputError
+
+    return isinstance(error, UsageError | AddressError | InputError)

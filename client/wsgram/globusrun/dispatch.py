@@ -1,0 +1,55 @@
+"""Picks the mode, loads that one alone, and turns errors into messages and exit codes."""
+
+import gc
+import importlib
+import signal
+import sys
+from collections.abc import Sequence
+
+from wsgram.cli import signals, terminal
+from wsgram.cli.terminal import UsageError
+from wsgram.globusrun import options, usage
+from wsgram.globusrun.progress import CLIENT_ERROR, Progress, StepError, complain
+
+#: The module of each mode that works with jobs, which has `MODE(given, progress) -> int`.
+_MODULES = {
+    "submit": "submitting",
+    "validate": "describing",
+    "monitor": "managing",
+    "status": "managing",
+    "kill": "managing",
+    "release": "managing",
+}
+
+
+def run(argv: Sequence[str]) -> int:
+    terminal.prepare()
+    try:
+        return _dispatch(options.read(argv))
+    except UsageError as error:
+        complain(f"{error}; see `globusrun-ws -help`")
+    except StepError as error:
+        complain(str(error))
+    except KeyboardInterrupt:
+        return 128 + signal.SIGINT
+    except BrokenPipeError:
+        return 128 + signal.SIGPIPE
+    except OSError as error:
+        complain(f"cannot write to stdout: {error.strerror}")
+    return CLIENT_ERROR
+
+
+def _dispatch(given: options.Given) -> int:
+    if given.mode not in _MODULES:
+        terminal.write(sys.stdout, usage.text(given.mode, given.topic))
+        return 0
+    progress = Progress(quiet="-q" in given)
+    for flag in given.idle:
+        progress.warn(f"{flag} has no effect with -{given.mode}")
+    # Importing is most of a short command's time, and makes no garbage.
+    gc.disable()
+    module = importlib.import_module(f"wsgram.globusrun.{_MODULES[given.mode]}")
+    gc.freeze()
+    gc.enable()
+    signals.loaded()
+    return int(getattr(module, given.mode)(given, progress))
