@@ -1,31 +1,37 @@
 """The agent's runner for every batch manager."""
 
 import asyncio
-import logging
+import contextlib
 import time
-from collections.abc import Callable, Coroutine, Mapping, Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 from wsgram.model.faults import JobFault
-from wsgram.model.plain import from_plain, to_plain
+from wsgram.model.plain import from_plain
 from wsgram.model.states import Control
 from wsgram.model.status import ManagerInfo
 from wsgram_service.agent.endings import CANCELLED, failed
+from wsgram_service.agent.folder import expand
 from wsgram_service.agent.protocol import Phase, Report, Step, Task
 from wsgram_service.agent.runner import Host, RefusedError, Runner
 from wsgram_service.managers import records, registry, verdict
 from wsgram_service.managers.base import CommandError
+from wsgram_service.managers.canceller import Canceller
+from wsgram_service.managers.closer import Closer
 from wsgram_service.managers.commands import Commands
 from wsgram_service.managers.poller import Poller
 from wsgram_service.managers.submitter import CONCURRENCY, Submitter
 from wsgram_service.managers.ticket import Ticket
-from wsgram_service.managers.tracked import Tracked
+from wsgram_service.managers.tracked import Removal, Silence, Tracked
+from wsgram_service.managers.troubles import Troubles
 
 _DESCRIBE_SECONDS = 5.0
-_IDS_IN_A_COMMAND = 500
 #: How long a scheduler may go on showing the state from before a suspend or a resume.
 _STEER_LAG_SECONDS = 2.0
-log = logging.getLogger(__name__)
+#: A deadline is a time of day, and the clock can be set, so it is read again this often.
+_CLOCK_SECONDS = 10.0
 
 
 def make_runner(name: str, host: Host) -> Runner:
@@ -41,27 +47,32 @@ class Driver:
         self._commands = commands
         self._host = host
         self._jobs: dict[str, Tracked] = {}
-        self._poller = Poller(commands, self._jobs, self._withdraw)
+        self._troubles = Troubles(commands.name, host)
+        self._canceller = Canceller(commands, host, self._troubles, lambda: self._poller.pace.within(0.1))
+        closer = Closer(commands, self._canceller, self._resubmit)
+        self._poller: Poller = Poller(commands, self._jobs, self._troubles, self._canceller, closer, self._settle)
         self._submitter = Submitter(commands, host, self._placed)
-        self._background: set[asyncio.Task[None]] = set()
         self._loops: dict[str, asyncio.Task[None]] = {}
-        self._unresolved: dict[str, dict[int, Tracked]] = {}
-        self._to_cancel: dict[Tracked, None] = {}
+        self._unresolved: dict[str, list[Tracked]] = {}
         self._steering = asyncio.Semaphore(CONCURRENCY)
         self._describing = asyncio.Lock()
         self._described: tuple[float, ManagerInfo | str] = (float("-inf"), "")
 
     def start(self, tasks: Sequence[Task], array: bool) -> None:
-        jobs = [job for task in tasks if (job := self._track(task, None))]
+        jobs = [self._track(task, folder, None) for task in tasks if (folder := self._make_folder(task))]
         for group in [jobs] if array else [[job] for job in jobs]:
-            self._spawn(self._submitter.submit(group))
+            self._submit(group)
 
     def recover(self, task: Task, facts: Mapping[str, Any], last: Report | None) -> None:
-        job = self._track(task, last)
-        if not job:
+        # A job that the scheduler may have is followed, whatever has become of its folder and its inputs.
+        submitted = "ticket" in facts or (last and last.native_id)
+        folder = Path(expand(self._host.settings.spool), task.job) if submitted else self._make_folder(task)
+        if not folder:
             return
+        job = self._track(task, folder, last)
         job.ticket = from_plain(Ticket, facts["ticket"]) if "ticket" in facts else None
         job.withdrawn = from_plain(JobFault, facts["withdrawn"]) if "withdrawn" in facts else None
+        job.earlier = tuple(facts.get("earlier", ()))
         job.stopped = job.report.phase is Phase.SUSPENDED
         if job.native_id:
             job.placed.set()
@@ -69,14 +80,15 @@ class Driver:
         elif job.ticket:
             # The tasks of one array are recovered one by one, before the loop runs again.
             if job.ticket.tag not in self._unresolved:
-                self._spawn(self._resume(job.ticket))
-            self._unresolved.setdefault(job.ticket.tag, {})[job.ticket.index] = job
+                self._submit(self._unresolved.setdefault(job.ticket.tag, []))
+                asyncio.get_running_loop().call_soon(self._unresolved.pop, job.ticket.tag)
+            self._unresolved[job.ticket.tag].append(job)
         else:
-            self._spawn(self._submitter.submit([job]))
+            self._submit([job])
 
     def cancel(self, job: str) -> None:
         if job in self._jobs:
-            self._withdraw(self._jobs[job], CANCELLED)
+            self._canceller.withdraw(self._jobs[job], CANCELLED)
 
     async def steer(self, job: str, action: Control) -> None:
         tracked, name = self._jobs.get(job), self._commands.name
@@ -86,16 +98,29 @@ class Driver:
             await asyncio.wait_for(tracked.placed.wait(), self._commands.settings.command_seconds)
         except TimeoutError:
             raise RefusedError(f"{name} has not taken the job yet; try again later") from None
+        await self._steer(tracked, action)
+
+    async def _steer(self, tracked: Tracked, action: Control) -> None:
+        name = self._commands.name
         async with self._steering:
             await self._poller.look([tracked])
-            if not tracked.native_id or tracked.ended or tracked.withdrawn:
+            if tracked.ended or tracked.withdrawn:
                 raise RefusedError("the job has ended")
-            if not _would_change(tracked.report, action):
+            if not tracked.native_id:
+                raise RefusedError(f"{name} has not taken the job yet; try again later")
+            # After an order that went unanswered, the job may not be as it is shown.
+            if not _would_change(tracked.report, action) and not tracked.unsettled:
                 return
             try:
                 await self._commands.manager.control(action, tracked.native_id)
             except CommandError as error:
-                raise RefusedError(f"{name} did not {action} the job: {error}") from error
+                self._poller.pace.within(self._commands.settings.min_poll_seconds)
+                if not error.unanswered:
+                    raise RefusedError(f"{name} did not {action} the job: {error}") from error
+                tracked.unsettled = action
+                why = f"{name} did not answer ({error}), and may still {action} the job; its state will show"
+                raise RefusedError(f"not known yet: {why}") from error
+            tracked.unsettled = None
         if action in (Control.HOLD, Control.UNHOLD):
             tracked.fresh_after = time.monotonic()
             if tracked.report.phase is Phase.QUEUED:
@@ -111,40 +136,46 @@ class Driver:
         async with self._describing:
             when, answer = self._described
             if time.monotonic() - when > _DESCRIBE_SECONDS:
-                try:
-                    answer = await self._commands.manager.describe()
-                except Exception as error:
-                    answer = f"{self._commands.name} does not describe its queues: {error}"
+                answer, _ = await asyncio.gather(self._describe(), self._try_status())
                 self._described = time.monotonic(), answer
         if isinstance(answer, str):
             raise RefusedError(answer)
         return answer
 
-    def _spawn(self, work: Coroutine[None, None, None]) -> asyncio.Task[None]:
-        task = asyncio.create_task(work)
-        self._background.add(task)
-        task.add_done_callback(self._background.discard)
-        return task
-
-    def _keep_running(self, *loops: Callable[[], Coroutine[None, None, None]]) -> None:
-        for loop in loops:
-            if loop.__name__ not in self._loops or self._loops[loop.__name__].done():
-                self._loops[loop.__name__] = self._spawn(loop())
-
-    def _track(self, task: Task, last: Report | None) -> Tracked | None:
+    async def _describe(self) -> ManagerInfo | str:
         try:
-            folder = self._host.folder(task.job)
+            return await self._commands.manager.describe()
+        except Exception as error:
+            return f"{self._commands.name} does not describe its queues: {error}"
+
+    async def _try_status(self) -> None:
+        """So that a status command that does not work shows before any job depends on it."""
+        ids = [job.native_id for job in self._jobs.values() if job.native_id]
+        if isinstance(await self._poller.ask(ids), str):
+            self._keep_following()
+            self._poller.pace.within(self._commands.settings.min_poll_seconds)
+
+    def _keep_following(self) -> None:
+        for what, loop in (("watching the spool", self._poller.watch), ("polling", self._poller.poll)):
+            if what not in self._loops or self._loops[what].done():
+                self._loops[what] = self._troubles.supervise(what, loop)
+
+    def _make_folder(self, task: Task) -> Path | None:
+        try:
+            return self._host.folder(task.job)
         except OSError as error:
-            fault = verdict.launch_fault(f"the job's spool folder cannot be made: {error}")
-            self._host.report(failed(task.job, Step.RUN, fault))
+            # One without a number is a sentence about inputs that are gone.
+            why = f"the job's spool folder cannot be made: {error}" if error.errno else str(error)
+            self._host.report(failed(task.job, Step.RUN, verdict.launch_fault(why)))
             return None
+
+    def _track(self, task: Task, folder: Path, last: Report | None) -> Tracked:
         report = last or Report(task.job, Step.RUN, Phase.QUEUED)
         job = self._jobs[task.job] = Tracked(task, folder, self._publish, report)
-        if deadline := task.description.deadline:
-            delay = deadline.timestamp() - time.time()
-            job.timer = asyncio.get_running_loop().call_later(delay, lambda: self._spawn(self._expire(job)))
+        if task.description.deadline:
+            job.timer = asyncio.get_running_loop().call_later(0, self._watch_deadline, job)
         self._poller.expect_news(job)
-        self._keep_running(self._poller.watch, self._poller.poll)
+        self._keep_following()
         return job
 
     def _publish(self, job: Tracked) -> None:
@@ -156,51 +187,74 @@ class Driver:
         self._poller.expect_news(job)
         self._poller.pace.within(self._commands.settings.min_poll_seconds)
         if job.withdrawn:
-            self._withdraw(job, job.withdrawn)
+            self._canceller.withdraw(job, job.withdrawn)
 
-    async def _resume(self, ticket: Ticket) -> None:
-        await self._submitter.resume(self._unresolved.pop(ticket.tag), ticket)
+    def _submit(self, jobs: Sequence[Tracked]) -> None:
+        self._troubles.supervise("submitting", lambda: self._place(jobs))
 
-    async def _expire(self, job: Tracked) -> None:
-        """A running job keeps its own deadline too. One that ended in time, unseen, keeps its result."""
-        if not (await asyncio.to_thread(records.read, job.folder)).sizes_after:
-            self._withdraw(job, verdict.past_deadline(job.description))
+    async def _place(self, jobs: Sequence[Tracked]) -> None:
+        """Safe to repeat: a job that may have been submitted is looked for first."""
+        new, doubtful = [], dict[str, tuple[dict[int, Tracked], Ticket]]()
+        for job in jobs:
+            if job.placed.is_set():
+                continue
+            if job.ticket:
+                doubtful.setdefault(job.ticket.tag, ({}, job.ticket))[0][job.ticket.index] = job
+            else:
+                job.exit_is_telling = True
+                new.append(job)
+        for batch, ticket in doubtful.values():
+            await self._submitter.resume(batch, ticket)
+        if new:
+            await self._submitter.submit(new)
 
-    def _withdraw(self, job: Tracked, fault: JobFault) -> None:
-        """Take a job out of the scheduler. It fails, with the first such fault, once nothing of it is left."""
-        if job.ended:
-            return
-        job.withdrawn = job.withdrawn or fault
-        if not job.ticket and not job.native_id:
-            job.end(fault=job.withdrawn)
-        elif not job.sending:
-            self._to_cancel[job] = None
-            self._keep_running(self._cancel_all)
+    def _resubmit(self, job: Tracked, why: str) -> None:
+        """For a job whose program never started. Should the old copy start after all, only one of them can run."""
+        job.earlier += (job.ticket.tag if job.ticket else "",)
+        job.task = replace(job.task, description=replace(job.description, queue_hold=job.report.held))
+        job.ticket, job.last_row, job.silence, job.removal = None, None, Silence(), Removal()
+        job.placed.clear()
+        job.update(native_id=None, reason=f"{why}, so it is submitted again")
+        self._troubles.supervise("submitting again", lambda: self._place_again(job))
 
-    async def _cancel_all(self) -> None:
-        while self._to_cancel:
-            jobs = [job for job in self._to_cancel if not job.ended]
-            self._to_cancel.clear()
-            await asyncio.gather(*map(self._prepare_cancel, jobs))
-            # An id that has not been seen since a restart may be a stranger's by now. The next poll tells.
-            ids = [job.native_id for job in jobs if job.native_id and job.verified and not job.ended]
-            for first in range(0, len(ids), _IDS_IN_A_COMMAND):
-                try:
-                    await self._commands.manager.cancel(ids[first : first + _IDS_IN_A_COMMAND])
-                except Exception as error:
-                    log.warning("%s: cancelling: %s", self._commands.name, error)
-            self._poller.pace.within(0.1)
-
-    async def _prepare_cancel(self, job: Tracked) -> None:
-        sealed = await asyncio.to_thread(records.seal, job.folder)
-        if sealed and not job.native_id and not job.sending:
-            job.end(fault=job.withdrawn)
-        elif job.withdrawn is not CANCELLED and not job.ended:
-            # Otherwise the next agent would take our own cancel for an operator's.
+    async def _place_again(self, job: Tracked) -> None:
+        while not job.ended:
             try:
-                await self._host.note(job.task, {"withdrawn": to_plain(job.withdrawn)})
+                if not (trouble := await asyncio.to_thread(records.write_error, job.folder)):
+                    await self._host.note(job.task, {"earlier": list(job.earlier)})
+                    break
             except OSError as error:
-                log.warning("job %s: %s", job.task.job, error)
+                trouble = f"the agent cannot write its journal: {error}"
+            job.update(reason=f"waiting to be submitted again: {trouble}")
+            await asyncio.sleep(max(1.0, self._commands.settings.min_poll_seconds))
+        try:
+            if not job.ended:
+                self._host.folder(job.task.job)
+        except OSError as error:
+            job.end(fault=verdict.launch_fault(f"the job cannot be submitted again: {error}"))
+        await self._place([job])
+
+    def _settle(self, job: Tracked) -> None:
+        """Give an unanswered order again. Not every scheduler shows whether it has suspended a job."""
+        action, job.unsettled = job.unsettled, None
+
+        async def repeat() -> None:
+            with contextlib.suppress(RefusedError):
+                if action:
+                    await self._steer(job, action)
+
+        self._troubles.supervise("repeating an order", repeat)
+
+    def _watch_deadline(self, job: Tracked) -> None:
+        assert job.description.deadline
+        left = job.description.deadline.timestamp() - time.time()
+        job.overdue = left <= 0
+        delay = _CLOCK_SECONDS if job.overdue else min(left, _CLOCK_SECONDS)
+        job.timer = asyncio.get_running_loop().call_later(delay, self._watch_deadline, job)
+        if job.overdue and job.native_id:
+            self._poller.pace.within(0)
+        elif job.overdue:
+            self._canceller.withdraw(job, verdict.past_deadline(job.description))
 
 
 def _would_change(report: Report, action: Control) -> bool:

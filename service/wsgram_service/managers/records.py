@@ -3,6 +3,7 @@
 import contextlib
 import os
 import re
+import tempfile
 from collections.abc import Container, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -14,7 +15,10 @@ SCRIPT = "job.sh"
 #: folder thus serves any number of jobs. It is only a hint: each poll reads the records of running jobs too.
 NEWS = ".news"
 _SEAL = "sealed"
-_TIME = re.compile(r"(\d+)m\s*(\d+(?:[.,]\d+)?)s")
+_LONGEST = 2**16
+_NUMBER = re.compile(r"[ \t]*-?[0-9]{1,18}")
+_BEAT = re.compile(r"beat\.([0-9]{1,4})")
+_TIME = re.compile(r"(\d{1,12})m\s*(\d{1,12}(?:[.,]\d+)?)s")
 
 
 @dataclass(frozen=True, slots=True)
@@ -35,10 +39,32 @@ class Records:
     processes: Mapping[int, Process] = field(default_factory=dict)
     faults: Mapping[int, tuple[str, str]] = field(default_factory=dict)  # by rank: a check that failed, and why
     first_failed: int | None = None
-    setup_line: int | None = None  # the last that that process began
+    setup_line: int | None = None  # the last that that process began; 0 is the site's profile
     stopped_by: str | None = None  # the signal that the script got
     wall_seconds: float | None = None
     log: str = ""  # the end of what the script and the launcher printed
+    #: The script touches a file this often while it lives. The first release's does not.
+    beat_seconds: int | None = None
+    #: That file's time. It is by another host's clock, so all that counts is whether it changes.
+    beat: int | None = None
+    #: Some record was begun and not finished, as happens on a full disk.
+    torn: bool = False
+    #: Why the records cannot be read, unless it is that they are not there.
+    error: str | None = None
+
+    @property
+    def purged(self) -> bool:
+        return SCRIPT not in self.names and not self.error
+
+    @property
+    def unclaimed(self) -> bool:
+        """Whether they show that no run has begun."""
+        return SCRIPT in self.names and not self.error and not self.names - {SCRIPT, "log"}
+
+    @property
+    def finished(self) -> bool:
+        """Whether the script has come to its end, and nobody told it to."""
+        return bool(self.sizes_after) and "stopped" not in self.names
 
     @property
     def ready(self) -> int:
@@ -51,15 +77,29 @@ def read(folder: Path) -> Records:
     records = folder / RECORDS
     try:
         names = frozenset(os.listdir(records))
-    except OSError:
+    except (FileNotFoundError, NotADirectoryError):
         return Records()
+    except OSError as error:
+        return Records(error=f"{records}: {error.strerror}")
+    errors, torn = [], ["end.new" in names]
 
     def lines(name: str) -> list[str]:
         """Only those that are whole."""
-        with contextlib.suppress(OSError):
-            if name in names:
-                return (records / name).read_text("utf-8", "replace").split("\n")[:-1]
-        return []
+        if name not in names:
+            return []
+        try:
+            # Whatever a job leaves here, such as a FIFO, must not keep the other jobs' records from being read.
+            with open(records / name, "rb", opener=lambda path, flags: os.open(path, flags | os.O_NONBLOCK)) as file:
+                if name == "log":
+                    file.seek(max(0, os.fstat(file.fileno()).st_size - _LONGEST))
+                text = (file.read(_LONGEST) or b"").decode("utf-8", "replace")
+        except FileNotFoundError:
+            return []
+        except OSError as error:
+            errors.append(f"{records / name}: {error.strerror or error}")
+            return []
+        torn.append(name != "log" and not text.endswith("\n"))
+        return text.split("\n")[:-1]
 
     native_id, *before = lines("started") or [_SEAL]
     after = _numbers(lines("end"))
@@ -69,9 +109,10 @@ def read(folder: Path) -> Records:
         if kind == "rank" and rank.isdecimal() and (process := _process(lines(name), _time(records / name))):
             processes[int(rank)] = process
         elif kind == "fault" and rank.isdecimal() and (fault := lines(name)):
-            faults[int(rank)] = (fault[0], fault[-1].rpartition(": ")[2])
+            faults[int(rank)] = (fault[0], fault[-1] if fault[0] == "workspace" else fault[-1].rpartition(": ")[2])
     failed = next(iter(_numbers(lines("failed"))), None)
     timed = after and "pid.0" in names
+    beat = next(filter(None, map(_BEAT.fullmatch, names)), None)
     return Records(
         names,
         None if native_id == _SEAL else native_id,
@@ -84,19 +125,59 @@ def read(folder: Path) -> Records:
         "".join(lines("stopped")) or None,
         max(0.0, round(_time(records / "end") - _time(records / "pid.0"), 3)) if timed else None,
         " ".join(lines("log")[-3:])[-500:] if after else "",
+        beat and int(beat[1]),
+        beat and _fresh_time(records / beat[0]),
+        any(torn),
+        next(iter(errors), None),
     )
 
 
 def seal(folder: Path) -> bool:
     """Make sure that the program never starts. False if it may have."""
+    claim = folder / RECORDS / "started"
     try:
-        with (folder / RECORDS / "started").open("x") as file:
-            file.write(f"{_SEAL}\n")
+        file = claim.open("x")
     except FileNotFoundError:
         return True  # without its folder there is no script
     except OSError:
+        with contextlib.suppress(OSError):
+            return claim.is_file() and claim.read_bytes() == f"{_SEAL}\n".encode()
         return False
+    # On a full disk the file stays empty, which stops the script just as well.
+    with contextlib.suppress(OSError), file:
+        file.write(f"{_SEAL}\n")
     return True
+
+
+def withdraw(folder: Path) -> bool:
+    """Make sure that the program does not start, or start again. True if it never has."""
+    _mark(folder / RECORDS / "withdrawn")
+    return seal(folder)
+
+
+def ask_to_quit(folder: Path) -> None:
+    """Have a running script end the job without the scheduler's help."""
+    _mark(folder / RECORDS / "quit")
+
+
+def script_is_gone(folder: Path) -> bool:
+    try:
+        os.stat(folder / RECORDS / SCRIPT)
+    except OSError as error:
+        return isinstance(error, FileNotFoundError)
+    return False
+
+
+def write_error(folder: Path) -> str | None:
+    """Why nothing can be written in this folder, if that is so."""
+    try:
+        with tempfile.TemporaryFile(dir=folder, buffering=0) as trial:
+            trial.write(b".")
+    except FileNotFoundError:
+        return None
+    except OSError as error:
+        return f"cannot write to {folder}: {error.strerror}"
+    return None
 
 
 def output_is_late(paths: tuple[str, str], sizes: tuple[int, ...], folder: Path) -> bool:
@@ -139,8 +220,25 @@ def close_news(spool: Path) -> None:
         (spool / NEWS).rmdir()
 
 
+def _mark(path: Path) -> None:
+    with contextlib.suppress(OSError):
+        path.touch(0o600)
+
+
+def _fresh_time(path: Path) -> int | None:
+    """NFS asks the server for a file's time only when the file is opened."""
+    try:
+        file = os.open(path, os.O_RDONLY | os.O_NONBLOCK)
+        try:
+            return os.fstat(file).st_mtime_ns
+        finally:
+            os.close(file)
+    except OSError:
+        return None
+
+
 def _numbers(lines: list[str]) -> tuple[int, ...]:
-    return tuple(int(line) for line in lines if line.strip(" \t-").isdecimal())
+    return tuple(int(line) for line in lines if _NUMBER.fullmatch(line))
 
 
 def _time(path: Path) -> float:
@@ -156,4 +254,5 @@ def _process(lines: list[str], ended: float) -> Process | None:
     # The last line of `times` is for the shell's children.
     times = [int(minutes) * 60 + float(rest.replace(",", ".")) for minutes, rest in _TIME.findall(lines[3])]
     user, system, *_ = *times, 0.0, 0.0
-    return Process(int(lines[0]) if lines[0].isdecimal() else None, lines[1], user, system, ended)
+    status = next((number for number in _numbers(lines[:1]) if 0 <= number < 2**16), None)
+    return Process(status, lines[1], user, system, ended)

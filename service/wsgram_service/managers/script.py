@@ -9,7 +9,8 @@ from importlib.resources import files
 from pathlib import Path
 from shlex import join, quote
 
-from wsgram.model.description import JobDescription, JobType
+from wsgram.model.description import DEFAULT_UMASK, JobDescription, JobType
+from wsgram_service.agent.workspace import Workspace
 from wsgram_service.managers.base import Manager
 from wsgram_service.managers.records import RECORDS, SCRIPT, news_file
 
@@ -30,6 +31,9 @@ _ULIMITS = {
 _VARIABLE = re.compile(r"(?!wsg_|(E?UID|PPID|SHELLOPTS|BASHOPTS|BASH_VERSINFO|OPTIND)\Z)[A-Za-z_][A-Za-z0-9_]*")
 #: For a program that catches SIGXCPU.
 _CPU_GRACE_SECONDS = 5
+#: Slurm's way to ask for a signal that only the script gets, as in --signal=B:USR1@60.
+_SIGNAL_FOR_SCRIPT = re.compile(r"(--sig\w*=)?(R?B|BR):\w+(@\d+)?", re.IGNORECASE)
+_PRIVATE = "077"
 
 
 @dataclass(frozen=True, slots=True)
@@ -39,6 +43,7 @@ class Paths:
     job: str  # unless the job sets PATH
     tools: str  # for the script's own, and the scheduler's
     shell: str = "/bin/sh"
+    profile: str = "/etc/profile"
 
 
 def streams(job: JobDescription, folder: Path) -> tuple[str, str]:
@@ -58,7 +63,20 @@ def render(job: JobDescription, folder: Path, manager: Manager, paths: Paths) ->
     stdout, stderr = streams(job, folder)
     launcher = manager.settings.mpi_launcher
     variables, renaming = _exports({"PATH": paths.job, **job.variables})
+    umask = f"{DEFAULT_UMASK if job.umask is None else job.umask:03o}"
+    workspace = _workspace(job, folder)
     values = {
+        "umask": umask,
+        "stdout_umask": umask if job.stdout else _PRIVATE,
+        "stderr_umask": umask if job.stderr else _PRIVATE,
+        "workspace": workspace and workspace.folder,
+        # In a workspace that is shared, another sub-job may delete inputs on purpose.
+        "inputs": workspace and workspace.folder == folder and job.awaits_upload and workspace.list,
+        "has_setup": bool(job.setup),
+        "site_profile": paths.profile,
+        "cr": "\r",
+        "beat": min(max(1, round(manager.settings.late_file_seconds / 6)), 10),
+        "relays": any(map(_SIGNAL_FOR_SCRIPT.fullmatch, (*manager.settings.native, *job.native))),
         "renaming": renaming,
         "shell": paths.shell,
         "tools": paths.tools,
@@ -111,6 +129,18 @@ def _wrapper() -> str:
 
 def under_directory(job: JobDescription, path: str) -> str:
     return os.path.join(job.directory or "/", path)
+
+
+def _workspace(job: JobDescription, folder: Path) -> Workspace | None:
+    """The one that the job runs in, which may be its parent's, or else its own."""
+    if not job.workspace:
+        return None
+    directory = Path(job.directory or "/")
+    owner = next((Workspace(path) for path in directory.parents if path.parent == folder.parent), None)
+    if owner and directory.is_relative_to(owner.work):
+        return owner
+    own = Workspace(folder)
+    return own if own.work.is_dir() else None
 
 
 def _exports(variables: dict[str, str]) -> tuple[dict[str, str], str]:

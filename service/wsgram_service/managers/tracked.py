@@ -9,6 +9,7 @@ from typing import Any
 
 from wsgram.model.description import JobDescription
 from wsgram.model.faults import JobFault
+from wsgram.model.states import Control
 from wsgram_service.agent.protocol import Output, Phase, Report, Task
 from wsgram_service.managers.base import TAG, Row
 from wsgram_service.managers.records import Records
@@ -17,6 +18,41 @@ from wsgram_service.managers.ticket import Ticket
 
 #: How far the scheduler's clock may be behind ours.
 CLOCK_SKEW_SECONDS = 300
+
+
+@dataclass(slots=True)
+class Silence:
+    """For how long a job that is in doubt has been watched without a sign of life."""
+
+    seconds: float = 0.0
+    beating: bool = False  # it has given one since the doubt began
+    beat: int | None = None
+    read_at: float | None = None
+
+    def hear(self, beat: int | None, before: float, after: float, longest_gap: float) -> bool:
+        """Take in a reading that was made between these two times. True if the heartbeat has moved.
+
+        A longer gap between readings counts as `longest_gap`: what stalled the agent may have stalled the job too.
+        """
+        moved = None not in (beat, self.beat) and beat != self.beat
+        if moved:
+            self.seconds, self.beating = 0.0, True
+        elif self.read_at is not None:
+            self.seconds += min(before - self.read_at, longest_gap)
+        self.beat, self.read_at = self.beat if beat is None else beat, after
+        return moved
+
+
+@dataclass(slots=True)
+class Removal:
+    """How far the removal of a job from the scheduler has got."""
+
+    prepared: bool = False
+    sealed: bool = False  # its program has never started, and never will
+    finished_first: bool = False  # its script had ended before anything was done to it
+    accepted: bool = False  # the cancel command has worked
+    answered: bool = False  # or the scheduler has at least refused it
+    error: str | None = None  # of the last such command
 
 
 @dataclass(eq=False, slots=True)
@@ -31,16 +67,30 @@ class Tracked:
     placed: asyncio.Event = field(default_factory=asyncio.Event)
     #: Its id has been seen to be this job's, and not a later one's, since the agent started.
     verified: bool = False
+    #: The scheduler lists its id as another job's.
+    displaced: bool = False
+    #: The tags of earlier submits, which ended before the program could start.
+    earlier: tuple[str, ...] = ()
+    #: Its script's exit status can stand for the program's. That of the first release's cannot.
+    exit_is_telling: bool = False
     #: Why it is being removed from the scheduler.
     withdrawn: JobFault | None = None
+    removal: Removal = field(default_factory=Removal)
+    #: Its deadline has passed. The next poll shows whether it ended in time.
+    overdue: bool = False
+    #: An order that the scheduler did not answer, and may or may not have carried out.
+    unsettled: Control | None = None
     #: It was suspended, and the scheduler does not show that (yet).
     stopped: bool = False
     #: A poll that began before this moment may be out of date about whether the job waits, runs or is suspended.
     fresh_after: float = 0.0
-    #: When it was first seen to have written its last record, and first seen to be over in the scheduler.
+    #: When it was first seen to have written its last record.
     recorded_at: float | None = None
-    over_at: float | None = None
-    last_row: Row | None = None  # that said so
+    #: Counts while the scheduler does not show the job as running, and its records do not show its end.
+    silence: Silence = field(default_factory=Silence)
+    last_row: Row | None = None  # that said that it had ended
+    #: What keeps it from being followed or cancelled, as of the last poll.
+    trouble: str | None = None
     timer: asyncio.TimerHandle | None = None
 
     @property
@@ -60,9 +110,19 @@ class Tracked:
         if not self.ticket:
             return True
         if tags := TAG.findall(row.label):
-            return self.ticket.tag in tags
+            return any(tag in tags for tag in (self.ticket.tag, *self.earlier))
         # A site's plug-in or a native option can replace the tag.
         return row.submitted is None or row.submitted > self.ticket.since - CLOCK_SKEW_SECONDS
+
+    @property
+    def repeated(self) -> bool:
+        """Whether the scheduler may hold several copies, of which only one can run."""
+        return bool(self.earlier or (self.ticket and self.ticket.repeated))
+
+    def show(self, trouble: str) -> None:
+        """Make this the job's reason, until the next poll."""
+        self.trouble = trouble
+        self.update(reason=trouble)
 
     def update(self, **changes: Any) -> None:
         report = replace(self.report, **changes)
@@ -87,10 +147,11 @@ class Tracked:
 
     def observe(self, records: Records) -> None:
         """Take in the records of a job that the scheduler has started."""
-        if self.ticket and self.ticket.repeated and records.native_id not in (None, self.native_id):
-            self.fresh_after, self.over_at, self.last_row = time.monotonic(), None, None
+        self.exit_is_telling |= records.beat_seconds is not None
+        if self.repeated and self.native_id and records.native_id not in (None, self.native_id):
+            self.fresh_after, self.silence, self.last_row = time.monotonic(), Silence(), None
             self.update(native_id=records.native_id)
-        if not records.sizes_after:
+        if not records.finished:
             self.recorded_at = None
         elif self.recorded_at is None:
             self.recorded_at = time.monotonic()

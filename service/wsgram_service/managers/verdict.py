@@ -4,6 +4,7 @@ import errno
 import os
 import signal
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 from wsgram.model.description import JobDescription
 from wsgram.model.faults import Cause, FaultKind, JobFault
@@ -14,6 +15,11 @@ from wsgram_service.managers.base import Row
 from wsgram_service.managers.records import Process, Records
 from wsgram_service.managers.script import under_directory, watched
 
+#: The script's exit status when it is not the program's.
+_NOT_THE_PROGRAMS = 125
+#: Linux takes no longer argument or variable, and by default no more than this in all.
+_LONGEST_WORD, _LONGEST_COMMAND = 2**17 - 1, 2**21
+_PATHS = ("directory", "executable", "stdin", "stdout", "stderr")
 #: A shell gives the system's words for an error. Some have their own for a missing file.
 _ERRORS = {os.strerror(number): number for number in errno.errorcode}
 _ENDED_BY_SCHEDULER = {
@@ -54,8 +60,32 @@ def scheduler_fault(row: Row, manager: str) -> JobFault:
     return launch_fault(f"{manager} could not run the job ({said})")
 
 
-def judge(job: JobDescription, records: Records, row: Row | None, manager: str) -> Verdict:
-    """For a job that the scheduler has finished with. `row` is None if the scheduler has forgotten it."""
+def purged_while_waiting(folder: Path) -> JobFault:
+    text = f"the job's files in {folder} were deleted while it waited, so it was not started; the spool may have been"
+    return launch_fault(f"{text} purged")
+
+
+def never_started(row: Row | None, manager: str) -> JobFault:
+    """For a job whose program is sure not to have run."""
+    advice = "check that the compute nodes can write to the spool folder, and that its disk is not full"
+    if row:
+        return launch_fault(f"{manager} says {row.word}, but the job's script never started the program; {advice}")
+    text = f"the job left {manager}'s queue without running. If nobody cancelled it there, {advice}"
+    return JobFault(FaultKind.EXECUTION_FAILED, text, Cause.OPERATOR)
+
+
+def judge(
+    job: JobDescription,
+    records: Records,
+    row: Row | None,
+    manager: str,
+    started: bool = False,
+    write_error: str | None = None,
+) -> Verdict:
+    """For a job that the scheduler has finished with. `row` is None if the scheduler has forgotten it.
+
+    `started` says that earlier records showed the program's start, and `write_error` why none can be written.
+    """
     if fault := _certain_fault(job, records, row, manager):
         return Verdict(fault=fault)
     culprit = None if records.first_failed is None else records.processes.get(records.first_failed)
@@ -68,14 +98,18 @@ def judge(job: JobDescription, records: Records, row: Row | None, manager: str) 
             return Verdict(fault=_failure(job, records, culprit), sure=sure)
         statuses = [process.status for process in sorted(records.processes.values(), key=lambda each: each.ended)]
         codes = [status >> 8 for status in statuses if status is not None and not status & 0x7F]
-        if len(codes) == records.ready == watched(job) and "failed" not in records.names:
+        # A purge of old files takes the records of the start, and leaves those that come later.
+        ready = watched(job) if started and records.purged and (watched(job) == 1 or not job.setup) else records.ready
+        if len(codes) == ready == watched(job) and "failed" not in records.names:
             return Verdict(next((code for code in reversed(codes) if code), 0))
-        if not records.ready:
+        if not (ready or records.purged or records.torn or records.error):
             return Verdict(fault=launch_fault(f"the job's processes could not be started: {records.log}"), sure=False)
-    elif row and row.cause is Cause.SIGNAL:
+    elif row and row.cause is Cause.SIGNAL and not (records.torn or records.purged):
         text = f"the job was killed from outside, by a cancel or a signal, so its result was lost ({row.word})"
         return Verdict(fault=_killed(job, records, text))
-    return Verdict(fault=_unexplained(job, records, row, manager), sure=False)
+    if row and row.exit_code is not None and 0 <= row.exit_code < _NOT_THE_PROGRAMS:
+        return Verdict(row.exit_code, sure=False)
+    return Verdict(fault=_unexplained(job, records, row, manager, write_error), sure=False)
 
 
 def usage(records: Records, row: Row | None) -> Usage | None:
@@ -111,11 +145,34 @@ def _failed_check(job: JobDescription, check: str, detail: str) -> JobFault:
     if check == "environment":
         why = "a variable has a name that no shell can set, and the execution host has no `env -S` to set it with"
         return launch_fault(why, "environment")
-    if check == "exec":
-        why = f'cannot start <executable> "{job.executable}"; check its #! line. Its standard error says more'
-        return launch_fault(why, "executable")
+    if check == "workspace":
+        what = f"input {detail!r} is" if detail else "files are"
+        return launch_fault(f"the job's {what} gone from its workspace; the spool may have been purged")
+    if check not in _PATHS:
+        return _not_executed(job, check, detail)
     path = under_directory(job, getattr(job, check) or "") if check != "directory" else job.directory
     return bad_path(check, path or "", _ERRORS.get(detail, errno.ENOENT), " (on the execution host)").fault
+
+
+def _not_executed(job: JobDescription, check: str, detail: str) -> JobFault:
+    start = f'cannot start <executable> "{job.executable}"'
+    if check == "crlf":
+        why = "its #! line ends in a carriage return; change its line endings from CRLF to LF, as dos2unix does"
+        return launch_fault(f"{start}: {why}", "executable")
+    if check == "interpreter":
+        return launch_fault(f'{start}: its #! line names "{detail}", which the execution host cannot run', "executable")
+    sizes = [(len(os.fsencode(text)), "argument") for text in job.arguments]
+    sizes += [(len(os.fsencode(f"{name}={value}")), "environment") for name, value in job.variables.items()]
+    longest, element = max(sizes, default=(0, "argument"))
+    total = sum(size + 9 for size, _ in sizes)  # each has a NUL and a pointer
+    if longest > _LONGEST_WORD:
+        why = f"a value in <{element}> has {longest:,} bytes, and the system takes {_LONGEST_WORD:,}"
+    elif total > _LONGEST_COMMAND:
+        why = f"its arguments and variables take {total:,} bytes"
+    else:
+        why = "the execution host does not take it as a program; its standard error says why"
+        return launch_fault(f"{start}: {why}", "executable")
+    return launch_fault(f"{start}: {os.strerror(errno.E2BIG)} ({why}); pass the data in a file", element)
 
 
 def _out_of_time(job: JobDescription) -> JobFault:
@@ -136,7 +193,10 @@ def _failure(job: JobDescription, records: Records, process: Process) -> JobFaul
     if status is None:
         return lost_fault("the process that waited for the program was killed")
     if os.WIFEXITED(status):
-        if not (line := records.setup_line):
+        if (line := records.setup_line) == 0:
+            why = f"/etc/profile, which is read before the <setup> lines, ended the shell with status {status >> 8}"
+            return launch_fault(f"{why}, so the program was not run", "setup")
+        if line is None or not 0 < line <= len(job.setup):
             return launch_fault(f"the program could not be started: {records.log}")
         why = f'the <setup> line {line}, "{job.setup[line - 1]}", ended with status {os.WEXITSTATUS(status)}'
         return launch_fault(f"{why}, so the program was not run", "setup")
@@ -153,14 +213,17 @@ def _failure(job: JobDescription, records: Records, process: Process) -> JobFaul
     return killed(status, any(map(reached, sides)))
 
 
-def _unexplained(job: JobDescription, records: Records, row: Row | None, manager: str) -> JobFault:
+def _unexplained(
+    job: JobDescription, records: Records, row: Row | None, manager: str, write_error: str | None
+) -> JobFault:
+    said = f"{manager} says {row.word}" if row else f"{manager} no longer lists the job"
+    if records.error:
+        return lost_fault(f"{said}, and its records cannot be read ({records.error})")
+    if records.purged:
+        return lost_fault(f"{said}, and its records are gone from the spool, which may have been purged")
+    if write_error or records.torn:
+        why = write_error or "they are cut short, as when the spool's disk is full or over its quota"
+        return lost_fault(f"{said}, and its records could not be written ({why})")
     if "near-limit" in records.names:
         return _out_of_time(job)
-    said = f"{manager} says {row.word}" if row else f"{manager} no longer lists the job"
-    if records.native_id is not None:
-        return lost_fault(f"{said}, and it left no exit record" + (f" ({records.log})" if records.log else ""))
-    advice = "check that the compute nodes can write to the spool folder"
-    if row:
-        return lost_fault(f"{said}, but the job left no record; {advice}")
-    text = f"the job left {manager}'s queue without running. If nobody cancelled it there, {advice}"
-    return JobFault(FaultKind.EXECUTION_FAILED, text, Cause.OPERATOR)
+    return lost_fault(f"{said}, and it left no exit record" + (f" ({records.log})" if records.log else ""))

@@ -2,13 +2,16 @@
 # The part of each job's script that is the same for all; script.py puts the job's values before it.
 # It runs in three roles: `main` once, `watch` as the parent of each process, and `become` as the process itself.
 # records.py reads the files that it writes. `true` makes them, since a failed redirection of `:` ends the shell.
+# Records can be lost to a full disk or a purge. So the script's own exit status is the program's where that is known
+# and below 125, and in every other case it is 125.
 
 wsg_ring() { true 2>/dev/null >|"$wsg_news"; }
 
 wsg_fail() {
     trap - EXIT
+    umask 077
     printf '%s\n' "$1" "${2-}" >|"$wsg_records/fault.$wsg_rank"
-    exit 1
+    exit 125
 }
 
 # wsg_ulimit NAME FLAG SOFT HARD. The hard limit cannot go below the soft one, so failing that, lower both.
@@ -20,7 +23,10 @@ wsg_ulimit() {
 
 # Sites define `module` in the profile, which a batch script does not read.
 wsg_profile() {
-    [ ! -r /etc/profile ] || command . /etc/profile </dev/null >/dev/null 2>&1
+    echo 0 >|"$wsg_records/setup.$wsg_rank"
+    [ ! -r "$wsg_site_profile" ] || command . "$wsg_site_profile" </dev/null >/dev/null 2>&1
+    set +eu
+    umask "$wsg_umask"
     cd "$wsg_directory" || wsg_fail directory
 }
 
@@ -49,7 +55,43 @@ wsg_locate() {
     wsg_executable=$wsg_directory/$wsg_executable
 }
 
+# Sets wsg_head to the start of the executable's first line. Fails if the file is no text, or cannot be read.
+wsg_read_head() {
+    wsg_head=
+    [ -f "$wsg_executable" ] && [ -r "$wsg_executable" ] || return
+    if [ -z "$wsg_bash" ]; then
+        IFS= read -r wsg_head <"$wsg_executable" || :
+    elif LC_ALL=C IFS= read -r -d '' -n 256 wsg_head <"$wsg_executable" && [ "${#wsg_head}" -lt 64 ]; then
+        return 1
+    fi
+    wsg_head=${wsg_head%%"$wsg_lf"*}
+}
+
+wsg_exec_failed() {
+    case $wsg_head in
+        '#!'*"$wsg_cr") wsg_fail crlf ;;
+        '#!'*)
+            IFS=' 	' read -r wsg_interpreter _ <<WSG_END
+${wsg_head#??}
+WSG_END
+            [ -x "$wsg_interpreter" ] || wsg_fail interpreter "$wsg_interpreter"
+            ;;
+    esac
+    wsg_fail exec
+}
+
 wsg_exec() {
+    if wsg_read_head; then
+        case $wsg_head in
+            '#!'*/env\ -*) ;;
+            # These would start, and only then miss their interpreter.
+            '#!'*/env\ *"$wsg_cr") wsg_fail crlf ;;
+            '#!'*"$wsg_cr") [ -z "$wsg_mpi$wsg_renaming" ] || case $wsg_head in *\ -*) ;; *) wsg_fail crlf ;; esac ;;
+            '#!'*) ;;
+            # Other shells hand a script without a #! line to /bin/sh. Bash would run it itself.
+            *) [ -z "$wsg_bash" ] || set -- /bin/sh "$@" ;;
+        esac
+    fi
     # `nice` is there because env would take a program with = in its path for one more variable.
     [ -z "$wsg_renaming" ] || set -- "$wsg_env" -S "$wsg_renaming" "$wsg_nice" -n 0 "$@"
     [ -z "$wsg_mpi" ] || {
@@ -68,9 +110,10 @@ wsg_exec() {
     command exec <"$wsg_stdin" || wsg_fail stdin "$({ true <"$wsg_stdin"; } 2>&1)"
     true >"$wsg_records/ready.$wsg_rank"
     wsg_ring
-    trap 'wsg_fail exec' EXIT
-    # shellcheck disable=SC3044
-    [ -z "${BASH_VERSION-}" ] || shopt -s execfail
+    trap wsg_exec_failed EXIT
+    # Outside its POSIX mode, bash has other units for ulimit.
+    # shellcheck disable=SC3040,SC3044
+    [ -z "$wsg_bash" ] || { set -o posix && shopt -s execfail; }
     wsg_limits
     exec "$@"
 }
@@ -81,12 +124,16 @@ wsg_become() {
     echo $$ >"$wsg_records/pid.$wsg_rank"
     cd "$wsg_directory" || wsg_fail directory "$([ -e "$wsg_directory" ] && echo Permission denied)"
     unset OLDPWD
+    [ -z "$wsg_has_setup" ] || true >"$wsg_records/setup.$wsg_rank"
+    umask "$wsg_stdout_umask"
     command exec >>"$wsg_stdout" || wsg_fail stdout "$({ true >>"$wsg_stdout"; } 2>&1)"
+    umask "$wsg_stderr_umask"
     if [ "$wsg_stderr" = "$wsg_stdout" ]; then
         exec 2>&1
     else
         command exec 2>>"$wsg_stderr" || wsg_fail stderr "$({ true >>"$wsg_stderr"; } 2>&1)"
     fi
+    umask "$wsg_umask"
     [ -z "$wsg_renaming" ] || { env -S true 2>/dev/null && wsg_env=$(command -v env) wsg_nice=$(command -v nice); } ||
         wsg_fail environment
     wsg_environment
@@ -103,22 +150,38 @@ wsg_become() {
 
 wsg_signal() { read -r wsg_pid <"$wsg_records/pid.$wsg_rank" && kill -s "$1" "$wsg_pid"; }
 
-# Ticks are exact for short limits, and `date` makes up for their drift in long ones.
+# After a stall of the node, the process may have ended long ago, and its parent not have seen that yet.
+wsg_exited() {
+    read -r wsg_pid <"$wsg_records/pid.$wsg_rank" || return
+    kill -0 "$wsg_pid" || return 0
+    read -r wsg_stat <"/proc/$wsg_pid/stat" || return
+    # A zombie has exited only if it has no other thread.
+    set -- "/proc/$wsg_pid/task"/*
+    case $#${wsg_stat##*)} in 1\ Z*) ;; *) return 1 ;; esac
+}
+
+# Seconds, on a clock that nobody can set if there is one.
+wsg_read_clock() { IFS=. read -r wsg_now _ </proc/uptime || wsg_now=$(date +%s); }
+
+# Ticks are exact for short limits, and the clock makes up for their drift in long ones.
 wsg_passed() { [ -n "$1" ] && { [ "$wsg_ticks" -ge "$1" ] || [ $((wsg_now - wsg_begun)) -gt "$1" ]; }; }
 
-# Ends this process at a limit, or when another of the job's has failed.
+# Ends this process at a limit, or when another of the job's has failed. A limit that cannot be recorded is left to the
+# scheduler and the agent, or a program that obliges with `exit 0` would be a success.
 wsg_clock() {
     trap '' USR1 USR2
-    wsg_begun=$(date +%s) wsg_ticks=0
-    while sleep 1 && [ -d "$wsg_records" ]; do
-        wsg_now=$(date +%s) wsg_ticks=$((wsg_ticks + 1))
+    wsg_read_clock
+    wsg_begun=$wsg_now wsg_ticks=0
+    while sleep 1 && [ -d "$wsg_records" ] && ! wsg_exited; do
+        wsg_read_clock
+        wsg_ticks=$((wsg_ticks + 1))
         if wsg_passed "$wsg_soft_wall"; then wsg_signal USR1 && wsg_soft_wall=; fi
         # The scheduler has the same limit, and may get there first with SIGKILL.
         if wsg_passed "${wsg_wall:+$((wsg_wall - 2))}"; then true >"$wsg_records/near-limit"; fi
         if wsg_passed "$wsg_wall"; then
-            true >"$wsg_records/wall-limit"
-        elif [ -n "$wsg_deadline" ] && [ "$wsg_now" -ge "$wsg_deadline" ]; then
-            true >"$wsg_records/deadline"
+            true >"$wsg_records/wall-limit" || continue
+        elif [ -n "$wsg_deadline" ] && [ "$(date +%s)" -ge "$wsg_deadline" ] && ! wsg_exited; then
+            true >"$wsg_records/deadline" || continue
         elif [ ! -e "$wsg_records/failed" ]; then
             continue
         fi
@@ -133,13 +196,15 @@ wsg_clock() {
 # $? is 137 both for `exit 137` and for SIGKILL, but only for a signal does a shell print a notice. It prints none
 # for SIGINT and SIGPIPE, and may start background commands with SIGINT ignored, so Perl is used where there is one.
 wsg_wait_status() {
+    # Set-up lines are written for bash: `source`, and what it reads.
+    wsg_becoming=$([ -n "$wsg_has_setup" ] && command -v bash) || wsg_becoming=$wsg_shell
     if command -v perl >/dev/null; then
         # shellcheck disable=SC2016
         wsg_status=$(exec perl -e '$SIG{$_} = sub {} for qw(HUP INT QUIT TERM USR1 USR2 XCPU);
-            print $? if system(@ARGV) >= 0' "$wsg_shell" "$wsg_script" become "$wsg_rank")
+            print $? if system(@ARGV) >= 0' "$wsg_becoming" "$wsg_script" become "$wsg_rank")
         return
     fi
-    { "$wsg_shell" "$wsg_script" become "$wsg_rank"; } 2>"$wsg_records/notice.$wsg_rank"
+    { "$wsg_becoming" "$wsg_script" become "$wsg_rank"; } 2>"$wsg_records/notice.$wsg_rank"
     wsg_status=$?
     if [ "$wsg_status" -gt 128 ] && read -r wsg_notice <"$wsg_records/notice.$wsg_rank"; then
         wsg_status=$((wsg_status % 128))
@@ -149,6 +214,7 @@ wsg_wait_status() {
     fi
 }
 
+# Its status is the program's exit code, or 125.
 wsg_watch() {
     wsg_rank=$1 wsg_ticker=
     trap : HUP INT QUIT USR1 USR2 XCPU
@@ -160,12 +226,16 @@ wsg_watch() {
     wsg_wait_status
     [ -z "$wsg_ticker" ] || kill -s KILL "$wsg_ticker"
     { echo "${wsg_status:-lost}" && uname -n && times; } >"$wsg_records/rank.$wsg_rank"
+    # A purge takes `started` with the other records.
     if [ $((${wsg_status:-1} % 128)) -ne 0 ] || [ -e "$wsg_records/fault.$wsg_rank" ] ||
-        [ ! -e "$wsg_records/ready.$wsg_rank" ]; then
+        { [ ! -e "$wsg_records/ready.$wsg_rank" ] && [ -e "$wsg_records/started" ]; }; then
         # The first to fail is the cause; the others are ended because of it.
         (set -C && echo "$wsg_rank" >"$wsg_records/failed") 2>/dev/null
+        return 125
     fi
-    return 0
+    [ -z "$wsg_told" ] || return 125
+    [ -e "$wsg_records/started" ] || [ "$wsg_watched" = 1 ] || return 125
+    return $((wsg_status / 256))
 }
 
 wsg_cut_short() { [ -n "$wsg_told" ] || [ -e stopped ] || [ -e failed ] || [ -e wall-limit ] || [ -e deadline ]; }
@@ -191,6 +261,7 @@ wsg_here() {
     wsg_next=0
     while [ "$wsg_next" -lt "$wsg_watched" ]; do
         wsg_watch "$wsg_next" &
+        wsg_watchers="$wsg_watchers $!"
         wsg_next=$((wsg_next + 1))
     done
 }
@@ -213,11 +284,35 @@ wsg_across() {
     done
 }
 
+# Passes on a signal that a native option has the scheduler send to the script alone.
+wsg_relay() {
+    [ -n "$wsg_relays" ] || return 0
+    [ -n "$wsg_watchers" ] || { kill -s "$1" "$!"; return; }
+    for wsg_record in pid.*; do
+        wsg_rank=${wsg_record#pid.}
+        [ -e "rank.$wsg_rank" ] || wsg_signal "$1"
+    done
+}
+
 wsg_stopped() {
-    [ ! -e "$wsg_records/stopped" ] || return 0
+    [ -z "$wsg_told" ] || return 0
+    wsg_told=1
     echo "$1" >"$wsg_records/stopped"
     wsg_ring
+    wsg_relay "$1"
     [ -z "$wsg_forward" ] || wsg_sweep TERM
+}
+
+# Shows that the script is alive, whatever the scheduler says. An empty file's time can be set on a full disk too.
+# The agent makes `quit` if the scheduler has given the job's id to another, so that it cannot be cancelled there.
+wsg_heartbeat() {
+    exec >/dev/null 2>&1
+    trap : HUP INT QUIT TERM USR1 USR2 XCPU
+    while kill -0 $$; do
+        true >"beat.$wsg_beat"
+        [ ! -e quit ] || kill -s TERM -- $$ -$$
+        sleep "$wsg_beat" || [ $? -gt 128 ] || return
+    done
 }
 
 wsg_sizes() {
@@ -234,50 +329,98 @@ wsg_sizes() {
 wsg_claim() {
     wsg_identify
     wsg_before=$(wsg_sizes)
-    (set -C && printf '%s\n' "$wsg_id" "$wsg_before" >started) 2>/dev/null && return
-    read -r wsg_owner <started
-    [ "$wsg_owner" = "$wsg_id" ] || exit 0
-    [ ! -e end ] || [ -e stopped ] || exit 0
+    # A claim that does not fit on the disk is taken back, which shows that the program has not run.
+    (set -C && { printf '%s\n' "$wsg_id" "$wsg_before" || ! rm -f started; } >started) 2>/dev/null && return
+    read -r wsg_owner <started || exit
+    [ "$wsg_owner" = "$wsg_id" ] || wsg_exit 0
+    [ ! -e withdrawn ] && { [ ! -e end ] || [ -e stopped ]; } || exit
     if [ -z "$wsg_rerun" ]; then
         true >again
         wsg_ring
-        exit 1
+        exit
     fi
+    wsg_inputs=
     rm -f end stopped failed near-limit wall-limit deadline pid.* ready.* fault.* rank.*
 }
 
+# Whether the workspace is whole; agent/workspace.py has the marks. Prints the first input that is gone.
+wsg_check_workspace() {
+    [ -n "$wsg_workspace" ] || return 0
+    cd "$wsg_workspace/work" || return
+    if [ -n "$wsg_inputs" ] && command -v xargs >/dev/null; then
+        # shellcheck disable=SC2016
+        xargs -0 "$wsg_shell" -c 'for f; do [ -e "$f" ] || [ -h "$f" ] || { printf %s "$f"; exit 255; }; done' sh \
+            <"$wsg_inputs" || return
+    fi
+    [ ! -e ../marks ] || [ -e ../marks/intact ]
+}
+
+# Sets wsg_code, from the watchers that are our children, or else from the records.
+wsg_await() {
+    wsg_code=0
+    for wsg_watcher in $wsg_watchers; do
+        until wait "$wsg_watcher"; wsg_next=$?; [ "$wsg_next" -le 128 ] || ! kill -0 "$wsg_watcher"; do :; done
+        [ "$wsg_next" -le "$wsg_code" ] || wsg_code=$wsg_next
+    done 2>/dev/null
+    until wait; do :; done
+    [ -z "$wsg_watchers" ] || return 0
+    set -- rank.*
+    [ $# = "$wsg_watched" ] || wsg_code=125
+    for wsg_file; do
+        read -r wsg_status <"$wsg_file" || wsg_status=lost
+        case $wsg_status in *[!0-9]*) wsg_next=125 ;; *) wsg_next=$((wsg_status / 256)) ;; esac
+        [ "$wsg_next" -le "$wsg_code" ] || wsg_code=$wsg_next
+    done
+}
+
+wsg_exit() {
+    trap - EXIT
+    # Grid Engine takes 99 and 100 as orders.
+    [ "$1" -lt 125 ] && [ "$1" != 99 ] && [ "$1" != 100 ] || exit 125
+    exit "$1"
+}
+
 wsg_main() {
-    cd "$wsg_records" || exit 1
+    trap 'exit 125' EXIT
+    cd "$wsg_records" || exit
     exec </dev/null >>log 2>&1
     while [ -n "$wsg_start" ] && [ "$(date +%s)" -lt "$wsg_start" ]; do sleep 1; done
     wsg_claim
+    wsg_code=125 wsg_watchers=
     trap 'wsg_stopped HUP' HUP
     trap 'wsg_stopped INT' INT
     trap 'wsg_stopped TERM' TERM
-    trap : QUIT USR1 USR2 XCPU
+    trap 'wsg_relay USR1' USR1
+    trap 'wsg_relay USR2' USR2
+    trap 'wsg_relay QUIT' QUIT
+    trap 'wsg_relay XCPU' XCPU
+    true >"beat.$wsg_beat"
+    # It is no child of ours, so `wait` does not wait for it.
+    wsg_heart=$(wsg_heartbeat & echo $!)
     if [ -n "$wsg_deadline" ] && [ "$(date +%s)" -ge "$wsg_deadline" ]; then
         true >deadline
-    else
+    elif [ -n "$wsg_workspace" ] && ! wsg_gone=$(wsg_check_workspace); then
+        printf '%s\n' workspace "$wsg_gone" >fault.0
+    elif [ -z "$wsg_told" ]; then
         wsg_launch
-        until wait; do :; done
+        wsg_await
     fi
     trap '' HUP INT TERM
+    kill -s KILL "$wsg_heart"
     wsg_sizes >end.new && mv end.new end
     wsg_ring
     if wsg_cut_short; then
         wsg_sweep KILL
-        exit 1
+        exit
     fi
     wsg_sweep TERM
-    wsg_code=0
-    for wsg_file in rank.*; do
-        read -r wsg_status <"$wsg_file" && [ "$wsg_status" != 0 ] && wsg_code=$((wsg_status / 256))
-    done
-    # Grid Engine takes these two codes as orders.
-    case $wsg_code in 99 | 100) exit 1 ;; *) exit "$wsg_code" ;; esac
+    wsg_exit "$wsg_code"
 }
 
-PATH=$wsg_tools wsg_told=
+umask 077
+wsg_lf='
+'
+PATH=$wsg_tools wsg_bash=${BASH_VERSION-} wsg_told=
 case ${1-main} in
     main) wsg_main ;;
     watch) wsg_watch_apart "$2" ;;
