@@ -92,7 +92,7 @@ def judge(
     # A script that is told to end may have been told so by its own program, as with `kill 0`.
     if records.stopped_by and not (row and not row.cause and culprit and culprit.status):
         return Verdict(fault=_killed(job, records, f"the job was ended from outside with SIG{records.stopped_by}"))
-    if records.sizes_after:
+    if records.sizes_after or "end.new" in records.names:  # which is all that a full disk may take of `end`
         if culprit:
             sure = f"ready.{records.first_failed}" in records.names or bool(job.setup or not culprit.status)
             return Verdict(fault=_failure(job, records, culprit), sure=sure)
@@ -101,7 +101,7 @@ def judge(
         # A purge of old files takes the records of the start, and leaves those that come later.
         ready = watched(job) if started and records.purged and (watched(job) == 1 or not job.setup) else records.ready
         if len(codes) == ready == watched(job) and "failed" not in records.names:
-            return Verdict(next((code for code in reversed(codes) if code), 0))
+            return Verdict(next((code for code in reversed(codes) if code), 0), sure=bool(records.sizes_after))
         if not (ready or records.purged or records.torn or records.error):
             return Verdict(fault=launch_fault(f"the job's processes could not be started: {records.log}"), sure=False)
     elif row and row.cause is Cause.SIGNAL and not (records.torn or records.purged):
