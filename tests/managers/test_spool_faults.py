@@ -32,7 +32,9 @@ def small_spool(cluster):
     cluster.run_all(shell("true"))
     owner = spool.stat()
     options = f"size=1m,mode=700,uid={owner.st_uid},gid={owner.st_gid}"
-    if (done := subprocess.run(["mount", "-t", "tmpfs", "-o", options, "tmpfs", spool], capture_output=True)).returncode:
+    if (
+        done := subprocess.run(["mount", "-t", "tmpfs", "-o", options, "tmpfs", spool], capture_output=True)
+    ).returncode:
         needs.missing(f"cannot mount a tmpfs: {done.stderr.decode()}")
 
     def fill():

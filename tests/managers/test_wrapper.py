@@ -252,7 +252,9 @@ def test_setup_lines_are_bash_where_there_is_one(node):
 @pytest.mark.parametrize("setup", [[], ["true"]])
 def test_a_script_without_a_first_line_runs_with_sh(node, setup):
     with node.tool("bash"):
-        result = node.run(JobDescription(program(node, b'echo "$1"; readlink /proc/$$/exe; exit 4\n'), ["a b"], setup=setup))
+        result = node.run(
+            JobDescription(program(node, b'echo "$1"; readlink /proc/$$/exe; exit 4\n'), ["a b"], setup=setup)
+        )
     said, interpreter = node.output.decode().splitlines()
     assert (result, said) == (verdict.Verdict(4), "a b")
     assert interpreter in (os.path.realpath("/bin/sh"), os.path.realpath(node.paths.shell))

@@ -12,7 +12,7 @@ from tests.support import clusters
 from tests.support.agent import pids_in, shell
 from tests.support.clusters import LATE_FILE_SECONDS, only, reach
 from tests.support.service import alive, eventually
-from wsgram.model.errors import GramFault
+from wsgram.model.errors import ServiceFault
 from wsgram.model.faults import Cause
 from wsgram.model.states import State
 
@@ -199,7 +199,7 @@ def test_an_order_to_a_frozen_controller_is_not_known_yet(cluster):
     running, _, _ = active(cluster)
     with cluster.real.frozen("slurmctld"):
         for order in (waiting.release, running.suspend):
-            with pytest.raises(GramFault, match="not known yet"):
+            with pytest.raises(ServiceFault, match="not known yet"):
                 order()
     assert (waiting.wait(60).exit_code, runs.read_text()) == (3, "ran\n")
     reach(running, State.SUSPENDED)

@@ -57,7 +57,7 @@ class Closer:
         return verdict.judge(job.description, found, row, self._commands.name, job.report.started, write_error)
 
     async def ask_accounting(self, cases: Sequence[Case]) -> None:
-        by_id = {case.job.native_id: case for case in cases if case.job.native_id and _needs_accounting(case)}
+        by_id = {case.job.native_id: case for case in cases if case.job.native_id}
         if not by_id:
             return
         since = min((case.job.ticket.since for case in by_id.values() if case.job.ticket), default=0.0)
@@ -86,7 +86,9 @@ class Closer:
             if result.exit_code is None or not result.sure:
                 self._explain(case)
             return False
-        if result.exit_code is None and not (found.finished or (case.listed and result.sure and not _may_return(job))):
+        mishap = job.last_row and job.last_row.cause in _MISHAPS
+        final = case.listed and result.sure and not (mishap and (job.description.rerun or found.unclaimed))
+        if result.exit_code is None and not found.finished and not final:
             return True
         paths = streams(job.description, job.folder)
         if job.silence.seconds >= self._commands.settings.late_file_seconds or not await asyncio.to_thread(
@@ -120,6 +122,8 @@ class Closer:
         for job in jobs:
             if job.removal.accepted and not job.withdrawn:
                 self._resubmit(job, "its script was deleted from the spool")
+            elif job.removal.error:
+                job.show(job.removal.error)
 
     def _patience(self, case: Case, result: Verdict) -> float:
         """How much silence it takes to believe that the job has ended."""
@@ -200,7 +204,7 @@ class Closer:
         job.end(exit_code=result.exit_code, fault=result.fault, usage=verdict.usage(found, job.last_row), **progress)
 
 
-def _needs_accounting(case: Case) -> bool:
+def needs_accounting(case: Case) -> bool:
     job = case.job
     if case.listed or (job.last_row and not _may_return(job)):
         return False

@@ -48,4 +48,6 @@ class Pace:
         while delay := self.delay:
             self._woken.clear()
             with contextlib.suppress(TimeoutError):
-                await asyncio.wait_for(self._woken.wait(), min(delay, 3600))
+                # In Python 3.11, wait_for can swallow the cancel that ends the agent.
+                async with asyncio.timeout(min(delay, 3600)):
+                    await self._woken.wait()

@@ -11,7 +11,7 @@ from wsgram_service.agent.protocol import Phase
 from wsgram_service.managers import records, verdict
 from wsgram_service.managers.base import Row, Stage
 from wsgram_service.managers.canceller import Canceller
-from wsgram_service.managers.closer import Case, Closer
+from wsgram_service.managers.closer import Case, Closer, needs_accounting
 from wsgram_service.managers.commands import Commands
 from wsgram_service.managers.pace import Pace
 from wsgram_service.managers.records import Records
@@ -159,8 +159,12 @@ class Poller:
         return found
 
     async def _close(self, cases: Sequence[Case]) -> None:
-        await self._closer.ask_accounting(cases)
-        given_up = []
+        doubtful, given_up = [], []
+        for case in cases:
+            with self._guarding(case.job):
+                if needs_accounting(case):
+                    doubtful.append(case)
+        await self._closer.ask_accounting(doubtful)
         for case in cases:
             with self._guarding(case.job):
                 if not case.job.ended and await self._closer.consider(case):

@@ -238,7 +238,10 @@ wsg_watch() {
     return $((wsg_status / 256))
 }
 
-wsg_cut_short() { [ -n "$wsg_told" ] || [ -e stopped ] || [ -e failed ] || [ -e wall-limit ] || [ -e deadline ]; }
+# A scheduler signals a job's processes one by one, so the program can be gone before the script is told.
+wsg_cut_short() {
+    [ -n "$wsg_told" ] || [ -e stopped ] || [ -e withdrawn ] || [ -e failed ] || [ -e wall-limit ] || [ -e deadline ]
+}
 
 # Not every scheduler finds the children of a process that has ended. This does nothing unless we lead the group.
 wsg_sweep() { kill -s "$1" -- -$$ 2>/dev/null; }
@@ -310,7 +313,7 @@ wsg_heartbeat() {
     trap : HUP INT QUIT TERM USR1 USR2 XCPU
     while kill -0 $$; do
         true >"beat.$wsg_beat"
-        [ ! -e quit ] || kill -s TERM -- $$ -$$
+        [ ! -e quit ] || { kill -s TERM -- $$ -$$; sleep 5; wsg_sweep KILL; }
         sleep "$wsg_beat" || [ $? -gt 128 ] || return
     done
 }
