@@ -164,9 +164,8 @@ class Driver:
         try:
             return self._host.folder(task.job)
         except OSError as error:
-            # One without a number is a sentence about inputs that are gone.
-            why = f"the job's spool folder cannot be made: {error}" if error.errno else str(error)
-            self._host.report(failed(task.job, Step.RUN, verdict.launch_fault(why)))
+            fault = verdict.launch_fault(f"the job's spool folder cannot be made: {error}")
+            self._host.report(failed(task.job, Step.RUN, fault))
             return None
 
     def _track(self, task: Task, folder: Path, last: Report | None) -> Tracked:

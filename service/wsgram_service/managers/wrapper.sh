@@ -350,7 +350,8 @@ wsg_claim() {
 wsg_check_workspace() {
     [ -n "$wsg_workspace" ] || return 0
     cd "$wsg_workspace/work" || return
-    if [ -n "$wsg_inputs" ] && command -v xargs >/dev/null; then
+    # The first release left no list, and no marks.
+    if [ -n "$wsg_inputs" ] && { [ -e "$wsg_inputs" ] || [ -e ../marks ]; } && command -v xargs >/dev/null; then
         # shellcheck disable=SC2016
         xargs -0 "$wsg_shell" -c 'for f; do [ -e "$f" ] || [ -h "$f" ] || { printf %s "$f"; exit 255; }; done' sh \
             <"$wsg_inputs" || return
