@@ -93,6 +93,20 @@ class Agent:
         self.wait_for_exit()
         self.disconnect()
 
+    @contextlib.contextmanager
+    def stalled(self, *others):
+        """The agent is stopped meanwhile, with any other processes that are named by their ids."""
+        for pid in (self.pid, *others):
+            os.kill(pid, signal.SIGSTOP)
+        try:
+            yield
+        finally:
+            for pid in (*others, self.pid):
+                os.kill(pid, signal.SIGCONT)
+
+    def troubles(self):
+        return dict(self.ask(protocol.Examine).troubles)
+
     def wait_for_exit(self):
         eventually(lambda: not alive(self.pid))
 
@@ -209,6 +223,12 @@ class Agent:
             if not reply.data:
                 return data
             data += base64.b64decode(reply.data)
+
+
+def patched(folder, code):
+    """The environment for an agent that runs `code` first."""
+    (folder / "sitecustomize.py").write_text(f"import sys\nif 'run' in sys.orig_argv: exec({code!r})")
+    return {"PYTHONPATH": str(folder)}
 
 
 def gated(gate, then="", **elements):

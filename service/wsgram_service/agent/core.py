@@ -171,7 +171,7 @@ class Core:
         link.send(wire.Welcome(wire.VERSION, os.getpid(), self._ledger.journal.id, self._home, self._tasks.spool.path))
         link.enqueue(self._ledger.entries.values())
         self._ledger.flush_soon()
-        self._prune()
+        self._loop.call_soon(self._prune)
 
     def _prune(self) -> None:
         if self._pruning:

@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any, cast
 from wsgram.model.faults import Cause, FaultKind, JobFault
 from wsgram_service.agent import endings, threads
 from wsgram_service.agent.folder import Folder, expand
+from wsgram_service.agent.fork.faults import NO_SPACE
 from wsgram_service.agent.history import History
 from wsgram_service.agent.ledger import FORK, Entry, Key, Ledger
 from wsgram_service.agent.protocol import MAX_AGENT_LINE, Hello, Phase, Report, Step, Task, Want, encode
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
     from wsgram_service.agent.fork.runner import ForkRunner
 
 _log = logging.getLogger(__name__)
+_RETRY_SECONDS = 1.0
 _CREDENTIAL_VARIABLES = ("X509_USER_PROXY", "X509_USER_CERT", "X509_USER_KEY")
 
 
@@ -98,7 +100,9 @@ class Dispatcher:
         self._store(entry, end)
 
     def refresh(self, entry: Entry, credential: str) -> None:
-        if entry.credential_path:
+        if entry.credential_path and not entry.passed and _lacks_credential(entry):
+            entry.credential = credential
+        elif entry.credential_path:
             try:
                 write_credential(entry.credential_path, credential)
             except OSError as error:
@@ -221,13 +225,14 @@ class Dispatcher:
     def _admit(self, task: Task) -> Entry | None:
         entry = Entry(task.job, task.step, task)
         if task.credential is not None:
+            entry.credential_path = f"{self.spool.path}/{task.job}/{task.step}-proxy.pem"
             try:
-                entry.credential_path = f"{self.spool.make(task.job)}/{task.step}-proxy.pem"
-                write_credential(entry.credential_path, task.credential)
+                self._write_credential(entry, task.credential)
             except OSError as error:
-                fault = JobFault(FaultKind.CREDENTIAL_SERIALIZATION, f"cannot store the job's credential: {error}")
-                self.end_unknown(endings.failed(task.job, task.step, fault))
-                return None
+                if _manager(task) != FORK or error.errno not in NO_SPACE:
+                    self.end_unknown(endings.failed(task.job, task.step, _credential_fault(error)))
+                    return None
+                entry.credential = task.credential
             job = task.description
             if task.step is Step.RUN:
                 job = replace(
@@ -240,6 +245,28 @@ class Dispatcher:
             self._report_stalled(entry)
         return entry
 
+    def _write_credential(self, entry: Entry, credential: str) -> None:
+        assert entry.credential_path
+        self.spool.make(entry.job)
+        write_credential(entry.credential_path, credential)
+
+    async def _store_credential_then_pass(self, entry: Entry, recovered: bool) -> None:
+        """The journal has no credentials, so after an agent's death this waits for the service to send it again."""
+        while entry.task and _lacks_credential(entry):
+            try:
+                if entry.credential is not None:
+                    self._write_credential(entry, entry.credential)
+                    continue
+            except OSError as error:
+                if error.errno not in NO_SPACE:
+                    self._fail(entry, _credential_fault(error))
+                    return
+                reason = f"waiting, because its credential cannot be stored in {self.spool.path}: {error.strerror}"
+                self.report(replace(entry.report or entry.queued(), reason=reason))
+            await asyncio.sleep(_RETRY_SECONDS)
+        entry.credential = None
+        self._call_runner([entry], False, recovered)
+
     def _repeat(self, entry: Entry, task: Task) -> None:
         self._tell(entry)
         if not entry.task:
@@ -251,6 +278,8 @@ class Dispatcher:
             self._cancel(entry)
         elif task.want is Want.CANCEL:
             self._fail(entry, endings.CANCELLED)
+        elif not entry.passed and entry.credential is None and _lacks_credential(entry):
+            self._fail(entry, _credential_fault("its file is gone, and the service no longer has it"))
 
     def _cancel(self, entry: Entry) -> None:
         if task := entry.task:
@@ -264,6 +293,8 @@ class Dispatcher:
         for entry in entries:
             if entry.task and (entry.task.keep_stdout or entry.task.keep_stderr):
                 self._in_background(self._keep_then_pass(entry, entry.task, recovered))
+            elif _lacks_credential(entry):
+                self._in_background(self._store_credential_then_pass(entry, recovered))
             elif self._has_inputs(entry):
                 ready.append(entry)
         self._call_runner(ready, array, recovered)
@@ -343,6 +374,17 @@ class Dispatcher:
 
     def _report_stalled(self, entry: Entry) -> None:
         self.report(entry.queued(self.ledger.trouble))
+
+
+def _lacks_credential(entry: Entry) -> bool:
+    """Whether a Fork job that has yet to begin should have a credential's file, and has none."""
+    if not (entry.credential_path and entry.task and _manager(entry.task) == FORK):
+        return False
+    return not (entry.cancelled or any(entry.facts.values()) or os.path.exists(entry.credential_path))
+
+
+def _credential_fault(why: object) -> JobFault:
+    return JobFault(FaultKind.CREDENTIAL_SERIALIZATION, f"cannot store the job's credential: {why}")
 
 
 def _show(message: str, error: Exception) -> None:

@@ -40,6 +40,7 @@ class Entry:
     step: Step
     task: Task | None = None  # until it has ended
     credential_path: str | None = None
+    credential: str | None = None  # while the spool has no room for it
     facts: dict[str, Any] = field(default_factory=dict)
     report: Report | None = None
     encoded: bytes = b""  # the report
@@ -87,7 +88,7 @@ class Entry:
     def hold(self, report: Report, encoded: bytes) -> None:
         self.report, self.encoded = report, encoded
         if report.phase is Phase.ENDED:
-            self.task = None
+            self.task = self.credential = None
             self.facts = {}
 
 

@@ -14,7 +14,8 @@ _MISSING = {"directory": 4, "executable": 5, "stdin": 11}
 _UNUSABLE = {"directory": 4, "executable": 72, "stdin": 11, "stdout": 73, "stderr": 74}
 _NOT_THERE = {errno.ENOENT, errno.ENOTDIR, errno.ENAMETOOLONG, errno.ELOOP}
 #: What can pass by itself, and the limit that may be behind it.
-_SHORTAGES = {errno.EAGAIN: " (ulimit -u)", errno.ENOMEM: "", errno.EMFILE: " (ulimit -n)", errno.ENFILE: ""}
+_SHORTAGES = {errno.EAGAIN: "", errno.ENOMEM: "", errno.EMFILE: " (ulimit -n)", errno.ENFILE: ""}
+NO_SPACE = (errno.ENOSPC, errno.EDQUOT)
 
 
 class LaunchError(Exception):
@@ -29,7 +30,7 @@ class ShortageError(Exception):
 
 def wait_if_short(error: OSError, what: str, space: bool = False) -> None:
     """Raises ShortageError if `error` is one. A full disk counts only with `space`: a user's own is theirs to mend."""
-    if error.errno in _SHORTAGES or (space and error.errno in (errno.ENOSPC, errno.EDQUOT)):
+    if error.errno in _SHORTAGES or (space and error.errno in NO_SPACE):
         raise ShortageError(f"{what}: {error.strerror}{_SHORTAGES.get(error.errno or 0, '')}") from None
 
 

@@ -79,7 +79,8 @@ class Launch:
             if error.errno == errno.ENOEXEC and program != "/bin/sh" and programs.is_bare_script(program):
                 self._program, self._argv = "/bin/sh", ["/bin/sh", program, *argv[1:]]
                 return self.spawn(rank)
-            wait_if_short(error, "a process cannot be started")
+            limit = " (ulimit -u may be reached)" if error.errno == errno.EAGAIN else ""
+            wait_if_short(error, f"a process cannot be started{limit}")
             if error.filename == self._directory:
                 raise bad_path("directory", self._directory, error.errno) from None
             raise programs.failure(self._job, program, error.errno or errno.EIO) from None
