@@ -6,6 +6,7 @@ from datetime import UTC, datetime, timedelta
 import pytest
 
 from tests.agent.test_recovery import fill_a_segment, limit_files, segments
+from tests.support import logs
 from tests.support.agent import gated, patched, shell
 from tests.support.service import alive, eventually
 from wsgram.model.description import JobDescription
@@ -141,5 +142,4 @@ def test_an_exception_is_logged_and_shown_and_the_work_goes_on(start_agent, tmp_
     faults = [fault.kind for task in tasks if (fault := agent.ended(task.job).fault)]
     assert faults == [FaultKind.INTERNAL] * fatal
     assert "ZeroDivisionError" in agent.troubles()["agent"]
-    assert "ZeroDivisionError" in (agent.folder / "log").read_text()
-    (agent.folder / "log").write_text("")
+    assert "ZeroDivisionError" in str(logs.take_tracebacks())

@@ -47,6 +47,7 @@ class Core:
         self._pruning: asyncio.TimerHandle | None = None
         self._last_error: tuple[float, str] | None = None
         ledger.on_flush = self._flushed
+        self._loop.set_default_executor(threads.Pool())
         self._loop.set_exception_handler(
             lambda _, context: self._went_wrong(context["message"], context.get("exception"))
         )

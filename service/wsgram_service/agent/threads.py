@@ -4,13 +4,32 @@ import asyncio
 import queue
 import threading
 from collections.abc import Callable
-from concurrent.futures import Future
+from concurrent.futures import Future, ThreadPoolExecutor
+from functools import partial
 from typing import Any, TypeVar
 
 _IDLE_SECONDS = 1.0
 _T = TypeVar("_T")
 _calls: queue.SimpleQueue[tuple[Future[Any], Callable[[], Any]]] = queue.SimpleQueue()
 _idle = threading.Semaphore(0)
+
+
+class Pool(ThreadPoolExecutor):
+    """A bounded one for `asyncio.to_thread`, which likewise does without a thread that cannot be started."""
+
+    def submit(self, fn: Callable[..., _T], /, *args: Any, **kwargs: Any) -> Future[_T]:
+        future: Future[_T] = Future()
+        taken = threading.Lock()
+
+        def call_once() -> None:
+            if taken.acquire(blocking=False) and future.set_running_or_notify_cancel():
+                _settle(future, partial(fn, *args, **kwargs), lambda: None)
+
+        try:
+            super().submit(call_once)
+        except RuntimeError:  # the call may have been queued all the same
+            call_once()
+        return future
 
 
 def submit(call: Callable[[], _T]) -> Future[_T]:

@@ -12,6 +12,7 @@ import pytest
 from tests.support import needs
 from tests.support.agent import COMMAND, Agent, gated, pids_in, shell
 from wsgram.model.description import JobDescription
+from wsgram.model.faults import Cause
 from wsgram_service.agent.protocol import Phase, Step, Tasks, Want
 
 TRUE = JobDescription("/bin/true")
@@ -42,7 +43,8 @@ def test_with_no_process_or_thread_to_spare_jobs_wait_and_a_cancel_works(lone_ag
     agent.limit(1)
     tasks = tuple(agent.task(shell("echo >> runs")) for _ in range(20))
     agent.send(Tasks(tasks))
-    assert agent.cancel(sleeper).fault.signal
+    end = agent.cancel(sleeper)
+    assert (end.fault.cause, agent.output(end)) == (Cause.CANCELLED, b"")
     for task in tasks:
         agent.wait(task.job, lambda report: "cannot be started (ulimit -u" in (report.reason or ""))
     assert "ulimit -u" in agent.troubles()["Fork"]
