@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.support import needs
+from tests.support import logs, needs
 from tests.support.agent import COMMAND, gated, shell
 from tests.support.service import eventually
 from wsgram.model.description import JobDescription
@@ -74,7 +74,7 @@ def test_a_bug_in_a_runner_ends_that_task_alone(start_agent, tmp_path):
     agent.send(Tasks(tuple(tasks)))
     faults = [agent.ended(task.job).fault for task in tasks]
     assert [fault and fault.kind for fault in faults] == [None, FaultKind.INTERNAL, FaultKind.INTERNAL, None]
-    assert "ZeroDivisionError" in (agent.folder / "log").read_text()
+    assert "ZeroDivisionError" in logs.take_tracebacks()
 
 
 def test_a_task_from_a_newer_service_is_refused_and_its_neighbour_runs(agent):

@@ -142,4 +142,4 @@ def test_an_exception_is_logged_and_shown_and_the_work_goes_on(start_agent, tmp_
     faults = [fault.kind for task in tasks if (fault := agent.ended(task.job).fault)]
     assert faults == [FaultKind.INTERNAL] * fatal
     assert "ZeroDivisionError" in agent.troubles()["agent"]
-    assert "ZeroDivisionError" in str(logs.take_tracebacks())
+    assert "ZeroDivisionError" in logs.take_tracebacks()

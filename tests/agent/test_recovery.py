@@ -7,6 +7,7 @@ import time
 
 import pytest
 
+from tests.support import logs
 from tests.support.agent import gated, pids_in, shell
 from tests.support.service import alive, eventually
 from wsgram.model.description import JobDescription
@@ -165,6 +166,7 @@ def test_a_newer_journal_is_refused_untouched(start_agent, newer):
     done = agent.hand_over()
     assert (done.returncode, b"newer wsgram" in done.stderr, b"Traceback" in done.stderr) == (1, True, False)
     assert (segments(agent), last.read_bytes()) == ([last], before)
+    logs.take_tracebacks()  # of the refusal
 
 
 def fill_a_segment(agent):

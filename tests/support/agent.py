@@ -19,6 +19,7 @@ import uuid
 from dataclasses import replace
 from pathlib import Path
 
+from tests.support import logs
 from tests.support.service import alive, eventually
 from wsgram.model.description import JobDescription
 from wsgram_service.agent import protocol
@@ -39,6 +40,7 @@ class Agent:
         self.home = Path(folder) / "home"
         self.folder = Path(folder) / "agent"
         self.spool = Path(folder) / "spool"
+        logs.watch(self.folder / "log")
         self.home.mkdir(parents=True, exist_ok=True)
         self.environment = {**os.environ, "HOME": str(self.home), **(environment or {})}
         self.command = command
