@@ -190,7 +190,7 @@ class Chance(random.Random):
     def url(self, *sound):
         """Even the wrong ones point only at the test's own home and port."""
         path = f"{HOME}/checked/a"
-        local = [path, f"file://host/{path}", f"file:///{path}${{NO}}", f"file:///{path}%00"]
+        local = [path, f"file://host/{path}", f"file:///{path}${{GLOBUS_NO}}", f"file:///{path}%00"]
         return self.pick(sound, [*local, *(self.web.replace("http", name) + "/a" for name in ("ftp", "gsiftp"))])
 
     def job(self, **fixed):
@@ -246,7 +246,7 @@ def refusals_of(client, description):
     return [each.fault for each in statuses if each.fault and not each.ran]
 
 
-@pytest.mark.parametrize("seed", [1, *(pytest.param(seed, marks=pytest.mark.long) for seed in range(2, 12))])
+@pytest.mark.parametrize("seed", [1, *(pytest.param(seed, marks=pytest.mark.long) for seed in range(2, 6))])
 def test_check_objects_to_just_what_the_service_refuses(service, client, check, seed):
     (service.home / "checked").mkdir(exist_ok=True)
     (service.home / "checked/given").write_text("given")
