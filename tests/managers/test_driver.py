@@ -242,6 +242,24 @@ async def test_an_unanswered_order_is_not_known_yet_and_its_opposite_is_not_skip
     assert ("control", Control.HOLD) in site.calls
 
 
+@on_a_site
+async def test_an_outage_and_the_word_of_accounting_use_up_no_patience(site, _):
+    site.follow("a", None, {"job.sh": ""})
+    for errors, accounting in (({"status": CommandError("down")}, []), ({}, [Row("a", Stage.HELD, "HELD")])):
+        site.errors, site.accounting = errors, accounting
+        await site.polls(60)  # each takes at least a fiftieth of the patience
+        site.errors, site.accounting = {}, []
+        await site.polls(1)
+        assert ("cancel", "a") not in site.calls
+
+
+def test_a_first_beat_is_a_sign_of_life():
+    silence = Silence()
+    for moment, beat in enumerate((None, None, None, 7)):
+        silence.hear(beat, moment, moment, longest_gap=4)
+    assert (silence.seconds, silence.beating) == (0, True)
+
+
 def test_a_stall_is_no_silence():
     silence = Silence()
     for moment in (0, 1000):

@@ -139,6 +139,8 @@ def test_a_running_job_outlives_a_listing_with_the_wrong_state(cluster, word):
         cluster.await_polls(25)
         assert job.status().state is State.ACTIVE
         reason(job, "signs of life")
+    eventually(lambda: job.status().reason is None)
+    cluster.await_polls(1)
     gate.touch()
     assert job.wait(60).exit_code == 3
 

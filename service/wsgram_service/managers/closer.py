@@ -70,10 +70,13 @@ class Closer:
             for each in by_id.values():
                 each.accounting_down = not isinstance(error, CommandError) or error.unanswered
             return
-        for row in rows:
-            if (case := by_id.get(row.id)) and case.job.owns(row):
-                case.alive, case.job.last_row = (None, row) if row.stage is Stage.ENDED else (row, None)
-                case.job.verified = not case.job.displaced
+        for row in {row.id: row for row in rows if row.id in by_id and by_id[row.id].job.owns(row)}.values():
+            case = by_id[row.id]
+            if row.stage is Stage.ENDED:
+                case.job.take_end(row)
+            else:
+                case.alive, case.job.last_row = row, None
+            case.job.verified = not case.job.displaced
 
     async def consider(self, case: Case) -> bool:
         """End the job if it has ended, or else say why it is kept. True if it is to be given up."""
@@ -82,6 +85,11 @@ class Closer:
             await self._consider_withdrawn(case)
             return False
         result = self.result(job, found)
+        # Accounting can miss a job's end for good, which only the script's own last record can show.
+        if case.alive and not found.finished and (job.description.rerun or not found.sizes_after):
+            self._explain(case)
+            job.silence.seconds = 0.0
+            return False
         if job.silence.seconds < self._patience(case, result):
             if result.exit_code is None or not result.sure:
                 self._explain(case)
@@ -132,8 +140,7 @@ class Closer:
         if found.finished:
             return 0 if result.sure else late
         if case.alive:
-            # Accounting can miss a job's end for good, which only the script's own last record can show.
-            return late * _PATIENCE if found.sizes_after and not job.description.rerun else float("inf")
+            return late * _PATIENCE
         if _may_return(job):
             return late if case.listed else late * _PATIENCE
         if found.error and result.exit_code is None and not result.sure:
@@ -151,7 +158,7 @@ class Closer:
         said = f"{name} says {job.last_row.word}" if job.last_row else f"{name} does not list the job"
         if case.found.error:
             job.show(f"{said}, and its records cannot be read ({case.found.error})")
-        elif case.alive and job.silence.seconds + job.silence.beating > 0:
+        elif case.alive and (job.silence.seconds or job.silence.beating):
             job.show(f"{said}, but its accounting says {case.alive.word}")
         elif job.silence.beating and not case.found.sizes_after:
             job.show(f"{said}, but its script has given signs of life")

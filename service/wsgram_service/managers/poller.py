@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import logging
+import re
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
@@ -25,6 +26,7 @@ _CONFIRM_SECONDS = 0.3
 _QUEUED = (Stage.WAITING, Stage.HELD)
 #: Sources of trouble: the status command, and single jobs.
 _STATUS, _JOBS = "status", "jobs"
+_DIGITS = re.compile(r"\d+")
 log = logging.getLogger(__name__)
 
 
@@ -80,7 +82,7 @@ class Poller:
         while True:
             await self.pace.wait()
             jobs = {job: job.native_id for job in self._jobs.values() if job.native_id}
-            if not jobs and _STATUS not in self._troubles:
+            if not jobs and not self._troubles.get(_STATUS):
                 self._troubles.clear(_JOBS)
                 self.pace.rest()
                 continue
@@ -97,7 +99,11 @@ class Poller:
             listed = {row.id: row for row in await self._commands.manager.status(ids)}
         except Exception as error:
             text = f"{self._commands.name} does not say how its jobs are: {described(error)}"
-            return self._troubles.show(_STATUS, text)
+            # Each job's reason is journaled, so a message that differs only in a time is taken for the same one.
+            shown = self._troubles.get(_STATUS)
+            text = shown if _DIGITS.sub("", shown) == _DIGITS.sub("", text) else text
+            self._troubles.show(_STATUS, text)
+            return text
         self._troubles.clear(_STATUS)
         return listed
 
@@ -131,7 +137,8 @@ class Poller:
                     job.last_row = None
                     self._follow(job, row, found.get(job), began)
                 else:
-                    job.last_row = row or job.last_row
+                    if row:
+                        job.take_end(row)
                     cases.append(Case(job, found[job], listed=bool(row)))
         await self._close(cases)
         await self._closer.replace_purged([job for job in purged if job in waiting and not job.withdrawn])
@@ -141,6 +148,8 @@ class Poller:
         found = await self._listen([job for job in ids if job.withdrawn or job.overdue or not job.report.held])
         for job in ids:
             with self._guarding(job):
+                if not job.withdrawn:
+                    job.silence.seconds = 0.0  # an outage says nothing against a job
                 if job in found and not (job.report.started and job.report.phase is Phase.QUEUED):
                     job.observe(found[job])
                 if not job.removal.error:

@@ -34,7 +34,7 @@ class Silence:
 
         A longer gap between readings counts as `longest_gap`: what stalled the agent may have stalled the job too.
         """
-        moved = None not in (beat, self.beat) and beat != self.beat
+        moved = self.read_at is not None and beat not in (None, self.beat)
         if moved:
             self.seconds, self.beating = 0.0, True
         elif self.read_at is not None:
@@ -119,6 +119,12 @@ class Tracked:
         """Whether the scheduler may hold several copies, of which only one can run."""
         return bool(self.earlier or (self.ticket and self.ticket.repeated))
 
+    def take_end(self, row: Row) -> None:
+        """The scheduler says that the job has ended. The wait for its records begins with that."""
+        if not self.last_row:
+            self.silence.seconds = 0.0
+        self.last_row = row
+
     def show(self, trouble: str) -> None:
         """Make this the job's reason, until the next poll."""
         self.trouble = trouble
@@ -126,6 +132,8 @@ class Tracked:
 
     def update(self, **changes: Any) -> None:
         report = replace(self.report, **changes)
+        if report.phase is not self.report.phase:
+            self.silence.seconds = 0.0
         if report != self.report and not self.ended:
             self.report = report
             self.publish(self)

@@ -2,7 +2,6 @@
 
 import asyncio
 import logging
-import re
 from collections.abc import Awaitable, Callable
 
 from wsgram.backoff import Backoff
@@ -11,7 +10,6 @@ from wsgram_service.managers.base import CommandError
 
 #: Work that was started again counts as sound once it has gone on for this long.
 _SOUND_SECONDS = 10.0
-_DIGITS = re.compile(r"\d+")
 log = logging.getLogger(__name__)
 
 
@@ -22,16 +20,14 @@ class Troubles:
         self._texts: dict[object, str] = {}
         self._tasks: set[asyncio.Task[None]] = set()
 
-    def __contains__(self, source: object) -> bool:
-        return source in self._texts
+    def get(self, source: object) -> str:
+        return self._texts.get(source, "")
 
-    def show(self, source: object, text: str) -> str:
-        """Gives the text that stands. A message that differs only in its numbers, such as a time, is the same one."""
-        if _DIGITS.sub("", text) != _DIGITS.sub("", self._texts.get(source, "")):
+    def show(self, source: object, text: str) -> None:
+        if text != self.get(source):
             log.warning("%s", text)
             self._texts[source] = text
             self._publish()
-        return self._texts[source]
 
     def clear(self, source: object) -> None:
         if self._texts.pop(source, None):
