@@ -14,7 +14,7 @@ from wsgram.model.errors import InvalidStateFault
 from wsgram.model.faults import Cause, FaultKind
 from wsgram.model.states import State
 
-MANAGERS = ("Fork", "Slurm", "PBS", "LSF", "SGE", "Condor")
+MANAGERS = ("Fork", "Slurm", "PBS", "LSF", "SGE", "Condor", "Slurm+accounting", "Slurm+2", "Slurm+2+accounting")
 QUICK = MANAGERS[:4]
 SCHEDULERS = MANAGERS[1:]
 AWKWARD = [
@@ -221,7 +221,7 @@ def test_the_factory_publishes_live_load(cluster):
     info = eventually(lambda: (found := cluster.client.info(cluster.manager)).total.running_jobs and found)
     assert 0 <= info.total.free_slots <= info.total.total_slots
     if cluster.dialect:
-        assert info.total.total_slots == 16
+        assert info.total.total_slots == 16 * (cluster.real.nodes if cluster.real else 1)
     if cluster.manager in ("Slurm", "SGE", "PBS"):
         assert [queue.max_wall_seconds for queue in info.queues] == [None, 300]
 

@@ -112,12 +112,13 @@ def test_an_unknown_state_is_logged_and_changes_nothing(cluster):
 @pytest.mark.parametrize("rerun", [True, False])
 def test_a_requeued_job_runs_again_only_if_it_may(cluster, rerun):
     folder = cluster.scratch()
-    native = ["--requeue"] if cluster.manager == "Slurm" else ["-r", "y"] if cluster.manager == "SGE" else []
     script = 'echo $$ >>runs; [ "$(wc -l <runs)" = 2 ] || exec sleep 200; exit 3'
-    job = cluster.submit(shell(script, directory=folder, rerun=rerun, native=[] if rerun else native))
+    job = cluster.submit(shell(script, directory=folder, rerun=rerun))
     native_id = running_id(job)
     pids_in(folder / "runs", 1)
     submits = len(cluster.calls(cluster.dialect.submit))
+    if cluster.manager == "Slurm":
+        cluster.operator("scontrol", "update", f"job={native_id}", "requeue=1")
     cluster.operator(*cluster.dialect.requeue, native_id)
     if rerun and cluster.manager == "Slurm":
         # Slurm would wait two minutes, and takes no run before the first one's credential is a second old.

@@ -80,7 +80,7 @@ def submitted(name, **changes):
         ("PBS", {}, "-A demo; select=4:ncpus=2:mpiprocs=1:mem=100mb; walltime=90; cput=120; -a 209901020304.05; -h"),
         ("PBS", {"host_count": 2, "gpus": 1}, "select=2:ncpus=4:mpiprocs=2:mem=200mb:ngpus=1; place=scatter"),
         ("PBS", {"count": 1, "host_names": ["a"]}, "select=1:ncpus=2:mpiprocs=1:mem=100mb:host=a"),
-        ("LSF", {}, f"-J my_job; -Jd {TAG}; -P demo; -n 8; span[ptile=2]; -W 2; -c 2; -M 400MB; -b 2099:01:02:03:04"),
+        ("LSF", {}, f"-J my_job; -Jd {TAG}; -P demo; -n 8; span[block=2]; -W 2; -c 2; -M 400MB; -b 2099:01:02:03:04"),
         ("LSF", {"host_count": 2, "gpus": 1, "host_type": "big"}, "span[ptile=4]; -gpu num=1; select[big]; -rn; -H"),
     ],
 )
@@ -128,7 +128,10 @@ def test_slurms_accounting():
 def test_grid_engine_shares_a_line_between_tasks_and_explains_an_error():
     entry = "<job_list><JB_job_number>{}</JB_job_number><state>{}</state>{}</job_list>"
     jobs = entry.format(7, "hqw", "<tasks>2,5-9:4</tasks>") + entry.format(8, "Eqw", "") + entry.format(9, "dr", "")
-    answers = {"qstat -xml": f"<job_info>{jobs}</job_info>", "qstat": "error reason  1:  12/25/2026 [0:23]: no chdir\n"}
+    answers = {
+        "qstat -xml -s a -u $user": f"<job_info>{jobs}</job_info>",
+        "qstat": "error reason  1:  12/25/2026 [0:23]: no chdir\n",
+    }
     rows = asyncio.run(manager("SGE", answers).status(["8"]))
     held = [(f"7.{index}", Stage.HELD) for index in (2, 5, 9)]
     assert [(row.id, row.stage) for row in rows] == [*held, ("8", Stage.STUCK), ("9", Stage.ENDING)]

@@ -18,6 +18,12 @@ from wsgram import State
 
 LATE_FILE_SECONDS = 3
 COMMAND_SECONDS = 4
+_TRAITS = {
+    "2": {"nodes": 2},
+    "accounting": {"accounting": True},
+    "limits": {"accounting": True, "limits": True},
+    "mpirun": {},
+}
 
 
 @dataclass(frozen=True)
@@ -62,10 +68,11 @@ DIALECTS = {
 class Cluster:
     """Real schedulers get their jobs from the test account, which has no operator's rights."""
 
-    def __init__(self, manager, folder, real=None):
+    def __init__(self, manager, folder, real=None, mpirun=False):
         self.manager = manager
         self.dialect = DIALECTS.get(manager)
         self.real = real
+        self._mpirun = mpirun
         self.folder = folder
         self._wrappers = folder / "wrappers"
         self._numbers = itertools.count()
@@ -162,20 +169,26 @@ class Cluster:
             max_poll_seconds = 0.4
             command_seconds = {COMMAND_SECONDS}
             late_file_seconds = {LATE_FILE_SECONDS}
-            mpi_launcher = ["{launcher}", "{{count}}"]
+            {"" if self._mpirun else f'mpi_launcher = ["{launcher}", "{{count}}"]'}
             environment = {{ {", ".join(f"{name} = {json.dumps(value)}" for name, value in environment.items())} }}
         """
 
 
 @contextlib.contextmanager
-def cluster(manager, **testbed):
-    """`testbed` is for `schedulers.scheduler`."""
+def cluster(name, **testbed):
+    """`testbed` is for `schedulers.scheduler`. The name can say the same, as in Slurm+2+accounting, or Slurm+limits.
+
+    With +mpirun, MPI jobs get the real launcher.
+    """
+    manager, *traits = name.split("+")
+    for trait in traits:
+        testbed |= _TRAITS[trait]
     with contextlib.ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="wsgram-cluster-", dir="/tmp")))
         folder.chmod(0o755)
         is_real = manager in ("Slurm", "SGE", "Condor")
         real = stack.enter_context(schedulers.scheduler(manager, **testbed)) if is_real else None
-        made = Cluster(manager, folder, real)
+        made = Cluster(manager, folder, real, "mpirun" in traits)
         stack.callback(eventually, lambda: not made.service.agent_pid, 60)
         stack.callback(made.service.close)
         made.start()

@@ -25,8 +25,9 @@ _SCRIPTS = {
 class Scheduler:
     """`environment` holds the variables that the scheduler's commands need, to be added to one's own."""
 
-    def __init__(self, folder):
+    def __init__(self, folder, nodes=1):
         self.folder = folder
+        self.nodes = nodes
         lines = (folder / "env").read_text().replace("$PATH", os.environ["PATH"]).splitlines()
         self.environment = dict(line.split("=", 1) for line in lines)
 
@@ -57,15 +58,16 @@ def need(manager):
 
 
 @contextlib.contextmanager
-def scheduler(manager, accounting=False, nodes=1):
+def scheduler(manager, accounting=False, nodes=1, limits=False):
     """Starts "Slurm", "SGE" or "Condor" and gives a Scheduler. Leaving cancels its jobs and ends it.
 
-    Slurm alone can have `accounting`, for sacct and limits, and a second node, node2.
+    Slurm alone can have `accounting`, for sacct, and a second node, node2. With `limits`, it enforces accounting's.
     """
     name = need(manager)
     if accounting and not all(Path("/usr/sbin", daemon).exists() for daemon in ("slurmdbd", "mariadbd")):
         needs.missing("Slurm's accounting is not installed; run SLURM_ACCOUNTING=1 testbed/slurm install")
-    environment = os.environ | {"SLURM_ACCOUNTING": f"{accounting:d}", "SLURM_NODES": f"{nodes}"}
+    shape = {"SLURM_ACCOUNTING": accounting, "SLURM_NODES": nodes, "SLURM_LIMITS": limits}
+    environment = os.environ | {variable: f"{value:d}" for variable, value in shape.items()}
     if manager == "SGE" and not isolated():
         needs.missing("Grid Engine has no authentication; run this test under testbed/isolated")
     folder = Path(tempfile.mkdtemp(prefix=f"wsgram-{name}-", dir="/tmp"))
@@ -73,7 +75,7 @@ def scheduler(manager, accounting=False, nodes=1):
         words = [TESTBED / name, "start", folder]
         started = subprocess.run(words, env=environment, capture_output=True, text=True, timeout=180)
         assert started.returncode == 0, started.stdout + started.stderr
-        yield Scheduler(folder)
+        yield Scheduler(folder, nodes)
     finally:
         subprocess.run([TESTBED / name, "stop", folder], check=True, timeout=180)
         shutil.rmtree(folder, ignore_errors=True)

@@ -151,8 +151,11 @@ class Cluster:
             die("qsub: Array job exceeds server or queue size limit", 168)
         if size and given["-r"] == ["n"]:
             die("qsub: cannot submit non-rerunable Array Job")
-        chunks, each = re.search(r"select=(\d+):.*?mpiprocs=(\d+)", " ".join(given["-l"])).groups()
-        scattered = "place=scatter" in given["-l"]
+        resources = dict(each.split("=", 1) for listed in given.get("-l", ()) for each in listed.split(","))
+        if resources.keys() & {"select", "place"} and resources.keys() & {"mem", "ncpus", "nodes"}:
+            die('qsub: "-lresource=" cannot be used with "select" or "place"', 188)
+        chunks, each = re.match(r"(\d+):.*?mpiprocs=(\d+)", resources.get("select", "1:mpiprocs=1")).groups()
+        scattered = resources.get("place") == "scatter"
 
         def naming(number, index):
             name = f"{number}[{index}].server" if index else f"{number}.server"
@@ -175,7 +178,10 @@ class Cluster:
         print(f"{number}[].server" if size else f"{number}.server")
 
     def qstat(self, *words):
-        given, names = parse("qstat", words, "-F", "-x -t -f -B -Q")
+        if words == ("--version",):
+            print("pbs_version = 20.0.1")
+            return
+        given, names = parse("qstat", words, "-F", "-x -t -f -B -Q -E")
         answer, code = {"timestamp": int(time.time()), "pbs_version": "20.0.1", "pbs_server": "server"}, 0
         if "-B" in given:
             answer["Server"] = {"server": {"server_state": "Active", "max_array_size": MAX_ARRAY}}
@@ -195,7 +201,7 @@ class Cluster:
                 code = 35
             else:
                 answer.setdefault("Jobs", {}).update((task, pbs_job(job)) for task, job in tasks.items())
-        print(json.dumps(answer, indent=4, separators=(",", ":")))
+        print(json.dumps(answer, indent=4, separators=(",", ":")) if "-F" in given else pbs_text(answer))
         sys.exit(code)
 
     def pbs_queue(self, queue):
@@ -291,6 +297,8 @@ def pbs_job(job):
     shown = {"Job_Name": job["name"], "job_state": PBS_STATES[job["state"]], "queue": job["queue"]}
     if job["state"] == "waiting":
         shown.update(job_state="W" if job["start"] > time.time() else "Q", comment="Not Running: not yet eligible")
+    if "pid" in job:
+        shown["exec_host"] = "+".join(f"{host}/{slot}" for slot, host in enumerate(job["hosts"]))
     if job["state"] == "ended":
         shown.update(job_state="X" if job["index"] else "F", substate=91 if job.get("end") == "cancel" else 92)
     if "status" in job:
@@ -298,6 +306,18 @@ def pbs_job(job):
         shown["Exit_status"] = PBS_ENDS.get(job.get("end"), code if code >= 0 else 256 - code)
         shown["resources_used"] = {"mem": "3072kb"}
     return shown
+
+
+def pbs_text(answer):
+    lines = []
+    for section, heading in (("Jobs", "Job Id"), ("Queue", "Queue"), ("Server", "Server")):
+        for name, item in answer.get(section, {}).items():
+            lines.append(f"{heading}: {name}")
+            for key, value in item.items():
+                parts = {f"{key}.{k}": v for k, v in value.items()} if isinstance(value, dict) else {key: value}
+                lines += ["\n\t".join(re.findall(".{1,40}", f"    {k} = {v}")) for k, v in parts.items()]
+            lines.append("")
+    return "\n".join(lines)
 
 
 def lsf_job(job):

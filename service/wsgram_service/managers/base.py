@@ -5,7 +5,7 @@ Everything here is public; docs/clusters.md shows how to write one. Polling, ret
 
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from enum import Enum, auto
 from typing import ClassVar, Protocol
@@ -131,14 +131,22 @@ class Manager(ABC):
     commands: ClassVar[tuple[str, ...]]
     #: Text for double quotes in the job's shell: the job's id, as `task_id` or `submit` gives it.
     id_in_shell: ClassVar[str]
-    #: The variable that holds an array task's index, for `Submission.starter`.
+    #: The variable that holds an array task's index, for `Submission.starter`. The program finds its own index there.
     index_variable: ClassVar[str] = ""
+    #: The variables for an array's "first" and "last" index, its "step" and its "count" of tasks, where there are any.
+    range_variables: ClassVar[Mapping[str, str]] = {}
     #: Matches what the commands print when the scheduler is down or slow.
     outage: ClassVar[str] = r"timed out|connection refused"
+    #: Matches a refusal that passes once some of the queued jobs have ended. The job waits, and is submitted again.
+    queue_full: ClassVar[str] = ""
     #: Native options that would hide the job from the driver.
     reserved_options: ClassVar[tuple[str, ...]] = ()
     #: Variables with these beginnings change what the commands print, so the commands do not get them.
     ignored_variables: ClassVar[tuple[str, ...]] = ()
+    #: Matches the start of NAME=VALUE for variables that the configuration may not set: they would lose or spoil jobs.
+    refused_variables: ClassVar[str] = ""
+    #: A command that contacts no scheduler, and whose answer is for `other_product`.
+    version_command: ClassVar[tuple[str, ...]] = ()
     #: Whether the scheduler, to end a job, sends SIGTERM to the script alone.
     signals_only_script: ClassVar[bool] = False
     #: Whether it takes `condor_submit` lines and the job type `condor`.
@@ -161,6 +169,11 @@ class Manager(ABC):
         for word in words:
             if word.partition("=")[0] in cls.reserved_options:
                 raise UnsupportedError("native", word, "with this option, wsgram could not follow the job")
+
+    @classmethod
+    def other_product(cls, printed: str, worked: bool) -> str | None:
+        """Why the commands are not this scheduler's, if `version_command` shows that."""
+        return None
 
     @abstractmethod
     async def submit(self, request: Submission) -> str:

@@ -2,16 +2,24 @@
 
 import asyncio
 import contextlib
+import errno
 import os
+import pwd
 import re
 import signal
+from functools import cache
 from subprocess import PIPE
 
+from wsgram_service.agent.folder import home
 from wsgram_service.agent.protocol import ManagerSettings
 from wsgram_service.agent.runner import Host
-from wsgram_service.managers.base import CommandError, Manager
+from wsgram_service.managers import features
+from wsgram_service.managers.base import CommandError, Manager, UnsupportedError
+from wsgram_service.scheduler_variables import carried_over
 
 _MAX_MESSAGE = 2000
+#: The machine or the account is short of processes, memory or open files.
+SHORTAGES = (errno.EAGAIN, errno.ENOMEM, errno.EMFILE, errno.ENFILE)
 
 
 class Commands:
@@ -19,6 +27,7 @@ class Commands:
         self.name = name
         self._kind = kind
         self._host = host
+        self._identified: str | None = None  # the PATH on which the commands proved to be this scheduler's
 
     @property
     def settings(self) -> ManagerSettings:
@@ -33,8 +42,24 @@ class Commands:
     def environment(self) -> dict[str, str]:
         hello = self._host.settings
         ignored = self._kind.ignored_variables
-        given = {name: value for name, value in hello.environment.items() if not name.startswith(ignored)}
-        return {"PATH": hello.path, **given, **self.settings.environment, "LC_ALL": "C", "TZ": "UTC0"}
+        # A service of an earlier release sends all of its environment.
+        given = {name: value for name, value in carried_over(hello.environment).items() if not name.startswith(ignored)}
+        # No job is submitted while there is a refused variable, but those in the queue must still be followed.
+        own = {k: v for k, v in self.settings.environment.items() if not features.is_refused(k, v, self._kind)}
+        return {"PATH": hello.path, **_account_variables(), **given, **own, "LC_ALL": "C", "TZ": "UTC0"}
+
+    async def check(self) -> None:
+        """Raises UnsupportedError if no job can be submitted with these settings, or with these commands."""
+        features.check_settings(self.settings, self._kind, self.name)
+        if not self._kind.version_command or self._identified == (path := self.environment["PATH"]):
+            return
+        try:
+            printed, worked = await self.run(*self._kind.version_command), True
+        except CommandError as error:
+            printed, worked = error.stdout + error.stderr, False
+        if why := self._kind.other_product(printed, worked):
+            raise UnsupportedError("factoryEndpoint", self.name, why)
+        self._identified = path if worked else None
 
     async def run(self, *words: str, stdin: str = "") -> str:
         limit = self.settings.command_seconds
@@ -43,7 +68,8 @@ class Commands:
                 *words, stdin=PIPE, stdout=PIPE, stderr=PIPE, env=self.environment, cwd="/", start_new_session=True
             )
         except (OSError, ValueError) as error:
-            raise CommandError(f"{words[0]} cannot be run: {error}") from error
+            passes = isinstance(error, OSError) and error.errno in SHORTAGES
+            raise CommandError(f"{words[0]} cannot be run: {error}", unanswered=passes) from error
         try:
             printed = await asyncio.wait_for(process.communicate(os.fsencode(stdin)), limit)
         except (TimeoutError, asyncio.CancelledError) as error:
@@ -62,3 +88,13 @@ class Commands:
             stdout=stdout,
             stderr=stderr,
         )
+
+
+@cache
+def _account_variables() -> dict[str, str]:
+    """Commands find the account's tokens and its files of defaults by these."""
+    try:
+        name = pwd.getpwuid(os.geteuid()).pw_name
+    except KeyError:
+        return {"HOME": home()}
+    return {"HOME": home(), "USER": name, "LOGNAME": name}

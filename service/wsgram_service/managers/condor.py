@@ -1,17 +1,24 @@
 """HTCondor, 9.5 and later, on machines that share the spool folder."""
 
+import contextlib
 import json
 import math
+import os
 import re
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
+from itertools import pairwise
+from pathlib import PurePath
 from typing import Any
 
 from wsgram.model.description import JobDescription
 from wsgram.model.faults import Cause
 from wsgram.model.states import Control
 from wsgram.model.status import ManagerInfo, QueueInfo
+from wsgram_service.managers import submit_options
 from wsgram_service.managers.base import (
+    CommandError,
     GarbledError,
     Manager,
     Row,
@@ -20,6 +27,8 @@ from wsgram_service.managers.base import (
     UnsupportedError,
     plain_names,
 )
+from wsgram_service.managers.native import Option, Rule
+from wsgram_service.managers.replies import replied_id
 
 _STATES = {
     1: ("Idle", Stage.WAITING),
@@ -35,10 +44,31 @@ _WANTED_HOLDS = (1, 15, 16)
 _HOLD_CAUSES = {34: Cause.MEMORY_LIMIT, 46: Cause.TIME_LIMIT, 47: Cause.TIME_LIMIT}
 _ATTRIBUTES = (
     "ClusterId,ProcId,JobStatus,WsgramTag,QDate,HoldReason,HoldReasonCode,HoldReasonSubCode,RemoveReason,"
-    "ResidentSetSize,ExitCode,ExitBySignal"
+    "ResidentSetSize,ExitCode,ExitBySignal,FileSystemDomain,ShouldTransferFiles"
 )
-#: Lines of a submit description that wsgram must write itself.
-_OURS = ("queue", "executable", "arguments", "environment", "env", "initialdir", "input", "output", "error", "script")
+#: The subcodes of hold code 34 that mean memory. Others are for the disk or the CPUs, and old versions give none.
+_OUT_OF_MEMORY = (0, 102)
+_OWN_LINE = "wsgram writes this line; use the job's own elements"
+#: For lines of a submit description, by name in lower case. An attribute that is set directly begins with `my.`.
+_LINE_RULES = (
+    Rule("queue executable arguments arguments2 args script my.cmd my.args my.arguments", _OWN_LINE),
+    Rule("transfer_executable", _OWN_LINE, unless="(?i:false)"),
+    Rule("environment environment2 env my.environment my.env", submit_options.ENVIRONMENT),
+    Rule("getenv get_env", submit_options.ENVIRONMENT, unless="(?i:false)"),
+    Rule("initialdir initial_dir iwd job_iwd remote_initialdir my.iwd", submit_options.DIRECTORY),
+    Rule("input output error stdin stdout stderr in out err my.in my.out my.err", submit_options.STREAMS),
+    Rule(
+        "transfer_input_files transfer_output_files transfer_output_remaps output_destination",
+        "the program does not run in HTCondor's scratch folder; use <fileStageIn> and <fileStageOut>",
+    ),
+    Rule("max_retries retry_until", submit_options.EXIT_RERUN, unless="0"),
+    Rule("on_exit_remove", submit_options.EXIT_RERUN, unless="(?i:true)"),
+    Rule("my.wsgramtag cluster clusterid process procid dollar", submit_options.HIDES),
+    Rule("max_materialize max_idle materialize_max_idle noop_job", submit_options.HIDES),
+    Rule("universe", "wsgram's script cannot run there", unless="(?i:vanilla|local|scheduler|container|docker)"),
+)
+#: By default, a job has these folders to itself, and they are deleted when it ends.
+_PRIVATE = ("/tmp", "/var/tmp")
 _CONTROLS = {Control.UNHOLD: "condor_release", Control.SUSPEND: "condor_suspend", Control.RESUME: "condor_continue"}
 #: How long a job has between SIGTERM and SIGKILL. The default is ten minutes.
 _VACATE_SECONDS = 10
@@ -48,37 +78,71 @@ class Condor(Manager):
     commands = ("condor_submit", "condor_q", "condor_rm")
     id_in_shell = "$WSGRAM_CONDOR_ID"
     outage = r"can't find address|failed to connect|CEDAR:|SECMAN:200|timed out|connection refused|failed to fetch"
-    reserved_options = (
-        "-queue",
-        "-name",
-        "-remote",
-        "-pool",
-        "-spool",
-        "-interactive",
-        "-dry-run",
-        "-dump",
-        "-factory",
-    )
+    queue_full = r"would exceed MAX_JOBS_(PER_OWNER|SUBMITTED)"
+    refused_variables = r"(?i)_CONDOR_SUBMIT_FACTORY_JOBS_BY_DEFAULT=(?!false$)"
     signals_only_script = True
     takes_condor_lines = True
+
+    @classmethod
+    def check_native(cls, words: Sequence[str]) -> None:
+        _extra_lines((), words)
 
     @classmethod
     def check_description(cls, job: JobDescription) -> None:
         _description(Submission(job, "", (), "", job.native))
 
     async def submit(self, request: Submission) -> str:
-        printed = await self.run("condor_submit", "-terse", *request.native, "-", stdin=_description(request))
-        found = re.search(r"^(\d+)\.0 - \d+\.\d+$", printed, re.MULTILINE)
-        if not found:
-            raise GarbledError("condor_submit", printed)
-        return _id(found[1], request)
+        await self._check_folders(request)
+        # The description holds the lines that native words give, each in its place. An -append would undo that.
+        words = list(request.native)
+        for option in submit_options.condor_submit(request.native):
+            if option.name == "-append" and option.written != option.value:
+                place = list(pairwise(words)).index((option.written.partition(" ")[0], option.value))
+                del words[place : place + 2]
+        printed = await self.run("condor_submit", "-terse", *words, "-", stdin=_description(request))
+        ids = [_id(cluster, request) for cluster in re.findall(r"^(\d+)\.0 - \d+\.\d+$", printed, re.MULTILINE)]
+        return replied_id("condor_submit", printed, ids, r"\d+\.0 - \d+\.\d+")
+
+    async def _check_folders(self, request: Submission) -> None:
+        job = request.job
+        files = {"stdout": job.stdout, "stderr": job.stderr}
+        paths = {element: os.path.join(job.directory or "/", path) for element, path in files.items() if path}
+        for element, path in {"spool_dir": max(request.scripts, key=len), **paths}.items():
+            folder = next((each for each in _PRIVATE if PurePath(os.path.normpath(path)).is_relative_to(each)), None)
+            if folder and await self._is_private(folder):
+                why = f"the pool gives each job its own {folder} (MOUNT_UNDER_SCRATCH); use a folder that is shared"
+                raise UnsupportedError(element, path, why)
+
+    async def _is_private(self, folder: str) -> bool:
+        """Only daemons that run as root can mount it."""
+        try:
+            folders = re.findall(r"/[\w/]+", await self.run("condor_config_val", "MOUNT_UNDER_SCRATCH"))
+            return folder in folders and bool(await self._any_ad("RealUid == 0", "-master"))
+        except CommandError:
+            return False
+
+    async def _any_ad(self, constraint: str, *words: str) -> bool:
+        return bool(
+            await self._ads("condor_status", *words, "-constraint", constraint, "-limit", "1", "-attributes", "Name")
+        )
 
     async def find(self, request: Submission) -> str | None:
         rows = await self.status(())
         return next((_id(row.id.partition(".")[0], request) for row in rows if row.label == request.tag), None)
 
     async def status(self, ids: Sequence[str]) -> list[Row]:
-        return [_row(ad) for ad in await self._ads("condor_q", "-attributes", _ATTRIBUTES)]
+        ads = await self._ads("condor_q", "-attributes", _ATTRIBUTES)
+        rows = [_row(ad) for ad in ads]
+        # Without file transfer, a job matches only the machines that claim to share this host's files.
+        bound = {row.id: ad for row, ad in zip(rows, ads, strict=True) if ad.get("ShouldTransferFiles") != "YES"}
+        domain = next((ad["FileSystemDomain"] for ad in bound.values() if "FileSystemDomain" in ad), None)
+        stages = {row.stage for row in rows if row.id in bound}
+        if domain and Stage.WAITING in stages and Stage.RUNNING not in stages:
+            with contextlib.suppress(CommandError):
+                if not await self._any_ad(f"FileSystemDomain == {json.dumps(domain)}"):
+                    why = f"idle: {_no_machine(domain)}"
+                    return [replace(r, reason=why) if r.stage is Stage.WAITING and r.id in bound else r for r in rows]
+        return rows
 
     async def history(self, ids: Sequence[str], since: float) -> list[Row]:
         clusters = ",".join(dict.fromkeys(each.partition(".")[0] for each in ids))
@@ -110,7 +174,11 @@ class Condor(Manager):
         return f"{array_id}.{index - 1}"
 
     async def describe(self) -> ManagerInfo:
-        slots = await self._ads("condor_status", "-attributes", "Cpus,State")
+        slots = await self._ads("condor_status", "-attributes", "Cpus,State,FileSystemDomain")
+        if domains := {slot["FileSystemDomain"].lower() for slot in slots if "FileSystemDomain" in slot}:
+            ours = (await self.run("condor_config_val", "FILESYSTEM_DOMAIN")).strip()
+            if ours.lower() not in domains:
+                raise CommandError(_no_machine(ours))
         total, free = sum(s["Cpus"] for s in slots), sum(s["Cpus"] for s in slots if s["State"] == "Unclaimed")
         states = Counter(ad["JobStatus"] for ad in await self._ads("condor_q", "-allusers", "-attributes", "JobStatus"))
         version = (await self.run("condor_version")).split()[1]
@@ -138,7 +206,7 @@ def _description(request: Submission) -> str:
     for element, value, why in refused:
         if value:
             raise UnsupportedError(element, value, why)
-    extra = _extra_lines(job)
+    extra = _extra_lines(job.condor_submit, request.native)
     requirements = [f'Machine == "{name}"' for name in plain_names("hostName", job.host_names)]
     if job.start_time:
         requirements.append(f"time() >= {math.ceil(job.start_time.timestamp())}")
@@ -169,15 +237,25 @@ def _description(request: Submission) -> str:
     return settings + "queue script from (\n" + "\n".join(scripts) + "\n)\n"
 
 
-def _extra_lines(job: JobDescription) -> dict[str, str]:
+def _extra_lines(own: Sequence[tuple[str, str]], words: Sequence[str]) -> dict[str, str]:
+    """The lines from native words, and then the job's `own`."""
+    appended = [
+        option.value.split("=", 1) for option in submit_options.condor_submit(words) if option.name == "-append"
+    ]
+    given = [("native", name.strip(), value.strip()) for name, value in appended]
     lines = {}
-    for name, value in job.condor_submit:
+    for element, name, value in [*given, *(("condorsubmit", *line) for line in own)]:
         if not re.fullmatch(r"\+?[A-Za-z_][\w.]*", name, re.ASCII) or re.search(r"[\r\n]|\\\s*$", value):
-            raise UnsupportedError("condorsubmit", name, "with its value, this is not one line of a submit description")
-        if name.lower() in _OURS:
-            raise UnsupportedError("condorsubmit", name, "wsgram writes this line; use the job's own elements")
+            raise UnsupportedError(element, name, "with its value, this is not one line of a submit description")
+        line = Option(name.lower().replace("+", "my."), value.strip(), name)
+        if rule := next((rule for rule in _LINE_RULES if rule.refuses(line)), None):
+            raise UnsupportedError(element, name, rule.why)
         lines[name if name.startswith("+") or "." in name else name.lower()] = value
     return lines
+
+
+def _no_machine(domain: str) -> str:
+    return f'no machine of the pool has the FILESYSTEM_DOMAIN "{domain}" of this host, and jobs need its files'
 
 
 def _row(ad: dict[str, Any], left_queue: bool = False) -> Row:
@@ -187,6 +265,8 @@ def _row(ad: dict[str, Any], left_queue: bool = False) -> Row:
         reason = ad.get("HoldReason")
         if (code := ad.get("HoldReasonCode", 1)) not in _WANTED_HOLDS:
             stage, cause = Stage.STUCK, _HOLD_CAUSES.get(code, Cause.ERROR)
+        if cause is Cause.MEMORY_LIMIT and ad.get("HoldReasonSubCode", 0) not in _OUT_OF_MEMORY:
+            cause = Cause.ERROR
     elif left_queue and word == "Removed":
         stage, cause, reason = Stage.ENDED, Cause.OPERATOR, ad.get("RemoveReason")
     native_id, memory = f"{ad['ClusterId']}.{ad['ProcId']}", ad.get("ResidentSetSize") or None

@@ -6,6 +6,7 @@ from dataclasses import replace
 from wsgram.model.description import RESOURCE_LIMITS, JobDescription, JobType
 from wsgram.model.faults import FaultKind, JobFault
 from wsgram_service.agent.fork.faults import LaunchError, bad_value
+from wsgram_service.agent.protocol import ManagerSettings
 from wsgram_service.managers import registry
 from wsgram_service.managers.base import Manager, UnsupportedError
 
@@ -29,6 +30,37 @@ def refusal(job: JobDescription, manager: str) -> JobFault | None:
     except LaunchError as error:
         return error.fault
     return None
+
+
+def settings_refusal(settings: ManagerSettings, manager: str) -> JobFault | None:
+    """What in `[managers.NAME]` would make the manager refuse every job. It runs no command either."""
+    try:
+        kind = registry.load(manager)
+    except LookupError:
+        return None
+    try:
+        check_settings(settings, kind, manager)
+    except UnsupportedError as error:
+        return unsupported_fault(manager, error)
+    return None
+
+
+def check_settings(settings: ManagerSettings, kind: type[Manager], name: str) -> None:
+    """Raises UnsupportedError."""
+    try:
+        kind.check_native(settings.native)
+    except UnsupportedError as error:
+        where = f"{error}. It is in the service's configuration, under managers.{name}.native"
+        raise UnsupportedError(error.element, error.value, where) from None
+    for variable, value in settings.environment.items():
+        if is_refused(variable, value, kind):
+            why = "with this variable, wsgram could not follow jobs, or it would not reach their programs"
+            where = f"It is in the service's configuration, under managers.{name}.environment"
+            raise UnsupportedError("environment", variable, f"{why}. {where}")
+
+
+def is_refused(variable: str, value: str, kind: type[Manager]) -> bool:
+    return bool(kind.refused_variables and re.match(kind.refused_variables, f"{variable}={value}"))
 
 
 def unsupported_fault(manager: str, error: UnsupportedError) -> JobFault:
@@ -63,6 +95,9 @@ def check(job: JobDescription, manager: Manager | type[Manager]) -> None:
     if any(not name or "=" in name for name in job.variables):
         raise bad_value("environment", 'a variable in <environment> has no name, or "=" in its name')
     manager.check_native(job.native)
+    if job.host_count and job.processes_per_host and job.host_count * job.processes_per_host < (job.count or 1):
+        why = f"{job.count} processes do not fit on that many hosts with {job.processes_per_host} on each"
+        raise UnsupportedError("hostCount", job.host_count, why)
     if not manager.takes_condor_lines:
         if job.job_type is JobType.CONDOR:
             raise UnsupportedError("jobType", job.job_type, "only the Condor manager runs that type")

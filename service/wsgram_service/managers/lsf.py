@@ -1,15 +1,17 @@
-"""IBM Spectrum LSF, 10.1.0.2 and later. Written from its manuals; it has not met the real thing."""
+"""IBM Spectrum LSF, 10.1.0.9 and later. Written from its manuals; it has not met the real thing."""
 
 import json
 import re
 from collections import Counter
 from collections.abc import Sequence
 from datetime import UTC
+from typing import ClassVar
 
 from wsgram.model.description import JobDescription
 from wsgram.model.faults import Cause
 from wsgram.model.states import Control
 from wsgram.model.status import ManagerInfo, QueueInfo
+from wsgram_service.managers import native, submit_options
 from wsgram_service.managers.base import (
     CommandError,
     GarbledError,
@@ -22,6 +24,7 @@ from wsgram_service.managers.base import (
     plain_names,
     share,
 )
+from wsgram_service.managers.replies import replied_id
 
 _STAGES = {
     **dict.fromkeys(("PEND", "WAIT", "PROV"), Stage.WAITING),
@@ -45,35 +48,38 @@ class LSF(Manager):
     commands = ("bsub", "bjobs", "bkill")
     id_in_shell = '$LSB_JOBID$([ "${LSB_JOBINDEX:-0}" = 0 ] || echo "[$LSB_JOBINDEX]")'
     index_variable = "LSB_JOBINDEX"
+    range_variables: ClassVar = {"last": "LSB_JOBINDEX_END", "step": "LSB_JOBINDEX_STEP"}
     outage = r"LSF is down|not responding|cannot connect|timed out|timeout|failed in an LSF library call"
-    reserved_options = ("-I", "-Ip", "-Is", "-K", "-Jd", "-pack")
-    ignored_variables = ("LSB_BJOBS_", "BSUB_QUIET")
+    queue_full = r"Pending job (slots? )?threshold reached"
+    refused_variables = r"BSUB_(BLOCK|CHK_RESREQ)=|LSB_BJOBS_(?!(FORMAT|CONSISTENT_EXIT_CODE)=)"
+
+    @classmethod
+    def check_native(cls, words: Sequence[str]) -> None:
+        submit_options.bsub(words)
 
     @classmethod
     def check_description(cls, job: JobDescription) -> None:
+        submit_options.bsub(job.native, job.rerun)
         plain_names("hostName", job.host_names)
         plain_names("hostType", filter(None, [job.host_type]))
 
     async def submit(self, request: Submission) -> str:
-        job, hosts = request.job, request.hosts
-        # One process cannot use the slots of two hosts.
-        per_host = (job.processes_per_host or share(request.tasks, hosts or request.tasks)) * (
-            job.cpus_per_process or 1
-        )
-        span = "hosts=1" if hosts == 1 or (job.processes == 1 and not hosts) else f"ptile={per_host}"
-        types = plain_names("hostType", filter(None, [job.host_type]))
+        job, (slots, span) = request.job, _slots(request)
+        # Unless it is told otherwise, LSF reserves the amount once on each host. Its tasks are slots.
+        reserved = job.min_memory_mb and share(job.min_memory_mb, request.slots // job.processes)
         array = f"[1-{len(request.scripts)}]" if len(request.scripts) > 1 else ""
+        renamed = native.last(submit_options.bsub(request.native), "-J")
         words = options(
             ("-J", (request.name or request.tag) + array),
             ("-Jd", request.tag),
             ("-r" if job.rerun else "-rn", True),
             ("-q", job.queue),
             ("-P", job.project),
-            ("-n", max(request.slots, hosts or 1)),
-            ("-R", (hosts or job.cpus_per_process or job.processes < request.tasks) and f"span[{span}]"),
-            ("-R", types and f"select[{types[0]}]"),
-            ("-R", job.min_memory_mb and f"rusage[mem={job.min_memory_mb}MB]"),
-            ("-m", " ".join(plain_names("hostName", job.host_names))),
+            ("-n", slots),
+            ("-R", span and f"span[{span}]"),
+            ("-R", job.host_type and f"select[{job.host_type}]"),
+            ("-R", reserved and f"rusage[mem={reserved}MB{'/task' if slots > 1 else ''}]"),
+            ("-m", " ".join(job.host_names)),
             ("-gpu", job.gpus and f"num={job.gpus}"),
             ("-W", job.wall_seconds and share(job.wall_seconds, 60)),
             ("-c", job.max_cpu_seconds and share(job.max_cpu_seconds * job.processes, 60)),
@@ -82,11 +88,12 @@ class LSF(Manager):
             ("-b", job.start_time and f"{job.start_time.astimezone(UTC):%Y:%m:%d:%H:%M}"),
             ("-H", job.queue_hold),
         )
+        # It is the name that makes a job an array.
+        words += [*request.native, *options(("-J", renamed and array and renamed + array))]
         fixed = ("-env", "none", "-cwd", "/", "-o", "/dev/null")
-        printed = await self.run("bsub", *fixed, *words, *request.native, stdin=request.starter)
-        if found := re.search(r"Job <(\d+)> is submitted", printed):
-            return found[1]
-        raise GarbledError("bsub", printed)
+        printed = await self.run("bsub", *fixed, *words, stdin=request.starter)
+        ids = re.findall(r"Job <(\d+)> is submitted", printed)
+        return replied_id("bsub", printed, ids, r"Job <\d+> is submitted[^<\n]*(<[^>]*>\.?)?")
 
     async def find(self, request: Submission) -> str | None:
         return next((row.id.partition("[")[0] for row in await self.status(()) if request.tag in row.label), None)
@@ -135,6 +142,20 @@ class LSF(Manager):
             return [record for record in json.loads(printed)["RECORDS"] if "ERROR" not in record]
         except (ValueError, KeyError, TypeError):
             raise GarbledError(command, printed) from None
+
+
+def _slots(request: Submission) -> tuple[int, str | None]:
+    """How many slots to ask for, and how they must lie on the hosts."""
+    job, hosts, cpus = request.job, request.hosts, request.job.cpus_per_process or 1
+    # One process cannot use the slots of two hosts.
+    if hosts == 1 or (job.processes == 1 and not hosts):
+        return request.slots, "hosts=1" if hosts or request.slots > 1 else None
+    if not hosts:
+        return request.slots, f"block={cpus}" if cpus > 1 else None
+    # LSF fills one host after the other, so it may take spare slots to reach the last.
+    each = job.processes_per_host or share(request.tasks, hosts)
+    tasks = request.tasks if share(request.tasks, each) == hosts else each * hosts
+    return tasks * cpus, f"ptile={each * cpus}"
 
 
 def _row(record: dict[str, str]) -> Row:

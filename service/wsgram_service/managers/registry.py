@@ -1,7 +1,9 @@
 """Which batch managers there are, and which of them this machine has."""
 
 import logging
+import os
 import shutil
+import subprocess
 from importlib.metadata import EntryPoint, entry_points
 
 from wsgram_service.managers.base import Manager
@@ -12,6 +14,7 @@ _BUILT_IN = {
     for name in ("Slurm", "SGE", "Condor", "PBS", "LSF")
 }
 _NOT_BATCH = ("Fork", "Multi")
+_VERSION_SECONDS = 5
 log = logging.getLogger(__name__)
 
 
@@ -39,12 +42,28 @@ def names() -> list[str]:
 
 
 def available(search_path: str | None = None) -> list[str]:
-    """The managers whose commands are all found. No scheduler is contacted."""
+    """The managers whose commands are all found, and are not another product's. No scheduler is contacted."""
     return [
         name
         for name, kind in _loaded().items()
         if all(shutil.which(command, path=search_path) for command in kind.commands)
+        and not _is_other_product(name, kind, search_path)
     ]
+
+
+def _is_other_product(name: str, kind: type[Manager], search_path: str | None) -> bool:
+    if not kind.version_command:
+        return False
+    environment = os.environ | ({"PATH": search_path} if search_path else {})
+    try:
+        done = subprocess.run(
+            kind.version_command, env=environment, input=b"", capture_output=True, timeout=_VERSION_SECONDS, check=False
+        )
+    except (OSError, subprocess.TimeoutExpired):
+        return False
+    if why := kind.other_product((done.stdout + done.stderr).decode("utf-8", "replace"), not done.returncode):
+        log.info("%s is not offered: %s", name, why)
+    return bool(why)
 
 
 def _points() -> dict[str, EntryPoint]:

@@ -1,16 +1,19 @@
 """Grid Engine and its descendants."""
 
+import contextlib
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from datetime import UTC
+from typing import ClassVar
 from xml.etree import ElementTree
 
 from wsgram.model.description import JobDescription
 from wsgram.model.faults import Cause
 from wsgram.model.states import Control
 from wsgram.model.status import ManagerInfo, QueueInfo
+from wsgram_service.managers import native, submit_options
 from wsgram_service.managers.base import (
     CommandError,
     GarbledError,
@@ -25,6 +28,7 @@ from wsgram_service.managers.base import (
     seconds,
     share,
 )
+from wsgram_service.managers.replies import replied_id
 
 #: A state is several letters; the first of these that matches counts.
 _STAGES = (
@@ -46,21 +50,34 @@ _CAUSES = {
     "0": None,
     **dict.fromkeys(("19", "21", "22"), Cause.NODE_FAILURE),
     **dict.fromkeys(("24", "25"), Cause.REQUEUED),
-    "37": Cause.TIME_LIMIT,
+    # Univa's and Altair's versions tell the limits apart, from 44 on.
+    **dict.fromkeys(("37", "44"), Cause.TIME_LIMIT),
+    **dict.fromkeys(("46", "52"), Cause.MEMORY_LIMIT),
     "100": Cause.SIGNAL,
 }
 _ONE_HOST = "$pe_slots"
+#: The site's sge_qstat file, and the account's, can choose other states and users.
+_OUR_JOBS = ("qstat", "-xml", "-s", "a", "-u", "$user")
+#: An sge_request file can make any job an array, each of whose tasks would run the script.
+_NO_ARRAY = '\n[ "${SGE_TASK_ID:-undefined}" = undefined ] || exit 0\n'
 
 
 class SGE(Manager):
     commands = ("qsub", "qstat", "qdel", "qmod")
     id_in_shell = '$JOB_ID$([ "${SGE_TASK_ID:-undefined}" = undefined ] || echo ".$SGE_TASK_ID")'
     index_variable = "SGE_TASK_ID"
+    range_variables: ClassVar = {"first": "SGE_TASK_FIRST", "last": "SGE_TASK_LAST", "step": "SGE_TASK_STEPSIZE"}
     outage = r"commlib error|unable to (send message to|contact) qmaster|gdi request|timeout|timed out"
-    reserved_options = ("-t", "-sync", "-verify", "-N")
+    queue_full = r"only \d+ jobs are allowed"
+    refused_variables = "SGE_DEBUG_LEVEL="
+
+    @classmethod
+    def check_native(cls, words: Sequence[str]) -> None:
+        submit_options.grid_engine(words)
 
     @classmethod
     def check_description(cls, job: JobDescription) -> None:
+        submit_options.grid_engine(job.native, job.rerun)
         plain_names("hostName", job.host_names)
         for element, value in (("gpus", job.gpus), ("hostType", job.host_type)):
             if value:
@@ -69,7 +86,7 @@ class SGE(Manager):
                 )
 
     async def submit(self, request: Submission) -> str:
-        job = request.job
+        job, array = request.job, len(request.scripts) > 1
         slots_each = request.slots // job.processes
         limits = options(
             ("h_rt=", job.wall_seconds),
@@ -86,16 +103,20 @@ class SGE(Manager):
             ("-l", ",".join(limits)),
             ("-a", job.start_time and f"{job.start_time.astimezone(UTC):%Y%m%d%H%M.%S}"),
             ("-h", job.queue_hold),
-            ("-t", len(request.scripts) > 1 and f"1-{len(request.scripts)}"),
+            ("-t", array and f"1-{len(request.scripts)}"),
         )
-        if max(request.slots, request.hosts or 1) > 1 and "-pe" not in request.native:
-            slots = max(request.slots, request.hosts or 1)
+        slots = max(request.slots, request.hosts or 1)
+        if slots > 1 and not native.last(submit_options.grid_engine(request.native), "-pe"):
             words += ["-pe", await self._parallel_environment(slots, request.hosts), str(slots)]
         fixed = ("-terse", "-C", "", "-S", "/bin/sh", "-b", "n", "-w", "e", "-wd", "/", "-o", "/dev/null", "-j", "y")
-        printed = await self.run("qsub", *fixed, *words, *request.native, stdin=request.starter)
-        if found := re.findall(r"^(\d+)(?:\.\S+)?$", printed, re.MULTILINE):
-            return str(found[-1])
-        raise GarbledError("qsub", printed)
+        starter = request.starter if array else request.starter.replace("\n", _NO_ARRAY, 1)
+        printed = await self.run("qsub", *fixed, "-sync", "n", *words, *request.native, stdin=starter)
+        if not array and (made := re.fullmatch(r"(\d+)\.(\d+-\d+):\d+", printed.strip())):
+            with contextlib.suppress(CommandError):
+                await self.cancel([made[1]])
+            why = "it comes from an sge_request file or the site's verifier, and makes every job an array"
+            raise UnsupportedError("native", f"-t {made[2]}", why)
+        return replied_id("qsub", printed, re.findall(r"^(\d+)(?:\.\S+)?$", printed, re.MULTILINE), r"\d+(\.\S+)?")
 
     async def _parallel_environment(self, slots: int, hosts: int | None) -> str:
         """The site's, or else one that keeps the job on one host. Its rule decides how slots are spread."""
@@ -118,12 +139,12 @@ class SGE(Manager):
         raise UnsupportedError("count", slots, "the cluster has no parallel environment")
 
     async def find(self, request: Submission) -> str | None:
-        rows = _rows(await self.run("qstat", "-xml"))
+        rows = _rows(await self.run(*_OUR_JOBS))
         return next((row.id.partition(".")[0] for row in rows if request.tag in row.label), None)
 
     async def status(self, ids: Sequence[str]) -> list[Row]:
         wanted = set(ids)
-        rows = _rows(await self.run("qstat", "-xml"))
+        rows = _rows(await self.run(*_OUR_JOBS))
         return [await self._explained(row) if row.stage is Stage.STUCK and row.id in wanted else row for row in rows]
 
     async def _explained(self, row: Row) -> Row:
@@ -177,7 +198,7 @@ class SGE(Manager):
 
     async def describe(self) -> ManagerInfo:
         running, waiting = Counter[str](), Counter[str]()
-        for job in _parsed(await self.run("qstat", "-xml", "-u", "*", "-r")).iter("job_list"):
+        for job in _parsed(await self.run("qstat", "-xml", "-s", "a", "-u", "*", "-r")).iter("job_list"):
             if queue := job.findtext("queue_name"):
                 running[queue.partition("@")[0]] += 1
             else:
@@ -237,7 +258,7 @@ def _rows(printed: str) -> list[Row]:
 
 def _accounted(record: dict[str, str]) -> Row:
     code, _, reason = (part.strip() for part in record.get("failed", "0").partition(":"))
-    cause = _CAUSES.get(code, Cause.ERROR)
+    cause = _CAUSES.get(code, Cause.TIME_LIMIT if re.search(r"enforced [hs]_(rt|cpu)", reason) else Cause.ERROR)
     memory_limit = re.search(r"h_vmem=([\w.]+)", record.get("category", ""))
     if (
         code == "37"

@@ -9,11 +9,13 @@ from collections.abc import Sequence
 from dataclasses import replace
 from datetime import UTC, datetime
 from shlex import join
+from typing import ClassVar
 
-from wsgram.model.description import JobDescription
+from wsgram.model.description import JobDescription, JobType
 from wsgram.model.faults import Cause
 from wsgram.model.states import Control
 from wsgram.model.status import ManagerInfo, QueueInfo
+from wsgram_service.managers import native, submit_options
 from wsgram_service.managers.base import (
     CommandError,
     GarbledError,
@@ -21,16 +23,19 @@ from wsgram_service.managers.base import (
     Row,
     Stage,
     Submission,
+    UnsupportedError,
     options,
     plain_names,
     seconds,
     share,
 )
+from wsgram_service.managers.replies import replied_id
 
 _STAGES = {
-    **dict.fromkeys(("PENDING", "REQUEUED", "REQUEUE_FED"), Stage.WAITING),
+    **dict.fromkeys(("PENDING", "REQUEUED", "REQUEUE_FED", "EXPEDITING"), Stage.WAITING),
     **dict.fromkeys(("REQUEUE_HOLD", "RESV_DEL_HOLD", "SPECIAL_EXIT"), Stage.HELD),
-    **dict.fromkeys(("RUNNING", "CONFIGURING", "RESIZING", "SIGNALING"), Stage.RUNNING),
+    **dict.fromkeys(("RUNNING", "CONFIGURING", "POWER_UP_NODE", "RESIZING", "SIGNALING"), Stage.RUNNING),
+    "REVOKED": Stage.RUNNING,  # another cluster of the federation has started it
     **dict.fromkeys(("SUSPENDED", "STOPPED"), Stage.SUSPENDED),
     **dict.fromkeys(("COMPLETING", "STAGE_OUT"), Stage.ENDING),
     **dict.fromkeys(("COMPLETED", "FAILED"), Stage.ENDED),
@@ -44,6 +49,8 @@ _CAUSES = {
     "BOOT_FAIL": Cause.NODE_FAILURE,
     "PREEMPTED": Cause.REQUEUED,
 }
+#: By these, srun and mpirun find the allocation to run in.
+_LAUNCHER_VARIABLES = ("SLURM_JOB_ID", "SLURM_JOBID", "SLURM_CLUSTERS", "SLURM_WORKING_CLUSTER")
 #: Id, state, submit time, reason, and the label, which comes last because it can hold anything.
 _LINE = re.compile(r"^ *(\d[\w+,%:.\[\]-]*) *\|([^|\n]*)\|([^|\n]*)\|([^|\n]*)\|(.*)$", re.MULTILINE)
 
@@ -52,24 +59,40 @@ class Slurm(Manager):
     commands = ("sbatch", "squeue", "scancel", "scontrol")
     id_in_shell = "${SLURM_ARRAY_JOB_ID:-$SLURM_JOB_ID}${SLURM_ARRAY_TASK_ID:+_$SLURM_ARRAY_TASK_ID}"
     index_variable = "SLURM_ARRAY_TASK_ID"
+    range_variables: ClassVar = {
+        "first": "SLURM_ARRAY_TASK_MIN",
+        "last": "SLURM_ARRAY_TASK_MAX",
+        "step": "SLURM_ARRAY_TASK_STEP",
+        "count": "SLURM_ARRAY_TASK_COUNT",
+    }
+    # Whole phrases, since a refusal can quote the name of a partition, such as standby.
     outage = (
-        r"timed out|unable to contact|connection re|zero bytes|temporarily un|communication|standby"
-        r"|unexpected message|transport endpoint"
+        r"timed out|unable to contact|connection re[fs]|zero bytes|temporarily un|communications? \w+ failure"
+        r"|message (send|receive) failure|standby mode|unexpected message|transport endpoint|record, try again"
     )
-    reserved_options = ("-a", "--array", "-M", "--cluster", "--clusters", "-W", "--wait", "--wrap", "--test-only")
-    ignored_variables = (
-        *("SQUEUE_", "SACCT_", "SINFO_", "SCANCEL_", "SBATCH_WAIT", "SBATCH_ARRAY", "SLURM_TIME_FORMAT"),
-        # A service that runs inside an allocation must not hand that on to its jobs.
-        *("SLURM_ARRAY_", "SLURM_JOB", "SLURM_STEP", "SLURM_MEM_", "SLURM_CPU", "SLURM_NTASKS", "SLURM_NPROCS"),
+    # The sentence is the same for every limit. The limit's name comes before it, unless the site's Slurm is old.
+    queue_full = r"(Max|Grp)Submit|^(?!.*error: (Assoc|QOS|Max)\w+ ).*violates accounting/QOS policy"
+    refused_variables = (
+        r"(SQUEUE|SACCT|SINFO|SCANCEL|SCONTROL)_(?!(FORMAT2?|SORT)=)|SLURM_TIME_FORMAT=(?!standard$)"
+        r"|SLURM_CLUSTERS=(all$|.*,)|SBATCH_EXPORT=(?!NONE$|NIL$)|SBATCH_SIGNAL=R?BR?:"
+        r"|SBATCH_(ARRAY_INX|CLUSTERS|WAIT|OUTPUT|ERROR|INPUT|OPEN_MODE|GET_USER_ENV|REQUEUE|JOB_NAME)="
     )
     mpi_fallback = ("srun", "--export=ALL", "--ntasks={count}")
 
     @classmethod
+    def check_native(cls, words: Sequence[str]) -> None:
+        submit_options.sbatch(words)
+
+    @classmethod
     def check_description(cls, job: JobDescription) -> None:
+        submit_options.sbatch(job.native, job.rerun)
         plain_names("hostName", job.host_names)
+        for name in _LAUNCHER_VARIABLES if job.job_type is JobType.MPI else ():
+            if name in job.variables:
+                raise UnsupportedError("environment", name, "the MPI launcher would start the program in another job")
 
     async def submit(self, request: Submission) -> str:
-        job, memory = request.job, request.memory_mb
+        job, given = request.job, submit_options.sbatch(request.native)
         delay = job.start_time and max(0, math.ceil(job.start_time.timestamp() - time.time()))
         words = options(
             ("--job-name=", request.name or request.tag),
@@ -77,26 +100,22 @@ class Slurm(Manager):
             ("--requeue" if job.rerun else "--no-requeue", True),
             ("--partition=", job.queue),
             ("--account=", job.project),
-            ("--ntasks=", job.count),
-            ("--cpus-per-task=", job.cpus_per_process),
-            ("--nodes=", job.host_count),
-            ("--ntasks-per-node=", job.processes_per_host),
+            *_resources(request, given),
             ("--nodelist=", ",".join(job.host_names)),
             ("--constraint=", job.host_type),
             ("--gres=", job.gpus and f"gpu:{job.gpus}"),
             ("--time=", job.wall_seconds and share(job.wall_seconds, 60)),
-            ("--mem=", memory and request.tasks == 1 and f"{memory}M"),
-            ("--mem-per-cpu=", memory and request.tasks > 1 and f"{share(memory, request.slots)}M"),
             ("--begin=", delay and f"now+{delay}"),
             ("--hold", job.queue_hold),
             ("--array=", len(request.scripts) > 1 and f"1-{len(request.scripts)}"),
         )
         # --export=NONE would run a login shell for each job, to fetch an environment that it does not need.
         fixed = ("--parsable", "--export-file=/dev/null", "--chdir=/", "--output=/dev/null")
-        printed = await self.run("sbatch", *fixed, *words, *request.native, stdin=request.starter)
-        if found := re.findall(r"^(\d+)(?:;\S+)?$", printed, re.MULTILINE):
-            return str(found[-1])
-        raise GarbledError("sbatch", printed)
+        words += [*request.native, *_tag_again(request, given)]
+        printed = await self.run("sbatch", *fixed, *words, stdin=request.starter)
+        ids = re.findall(r"^(?:Submitted batch job )?(\d+)(?:;\S+| on cluster \S+)?$", printed, re.MULTILINE)
+        cluster = re.escape(self.settings.environment.get("SLURM_CLUSTERS", ""))
+        return replied_id("sbatch", printed, ids, rf"\d+(;{cluster})?")
 
     async def find(self, request: Submission) -> str | None:
         ids = (re.split(r"\D", row.id)[0] for row in await self.status(()) if request.tag in row.label)
@@ -109,7 +128,8 @@ class Slurm(Manager):
     async def history(self, ids: Sequence[str], since: float) -> list[Row]:
         jobs = ",".join(dict.fromkeys(each.partition("_")[0] for each in ids))
         columns = "--format=JobID,State,Submit,Reason,JobName,Comment,ExitCode"
-        rows = _rows("sacct", await self.run("sacct", "-nPX", f"--jobs={jobs}", columns))
+        cluster = options(("--clusters=", self.settings.environment.get("SLURM_CLUSTERS")))
+        rows = _rows("sacct", await self.run("sacct", "-nPX", *cluster, f"--jobs={jobs}", columns))
         # The line for the tasks that have not started lags behind the lines of those that have.
         shared = [replace(row, id=each) for row in rows if "[" in row.id for each in ids if _covers(row.id, each)]
         return shared + [row for row in rows if "[" not in row.id]
@@ -136,28 +156,61 @@ class Slurm(Manager):
         return f"{array_id}_{index}"
 
     def spread(self, job: JobDescription) -> str:
-        words = options(("--ntasks=", job.processes), ("--cpus-per-task=", job.cpus_per_process))
+        # srun does not take this from the allocation.
+        cpus = native.last(submit_options.sbatch([*self.settings.native, *job.native]), "--cpus-per-task")
+        words = options(("--ntasks=", job.processes), ("--cpus-per-task=", cpus or job.cpus_per_process))
         watch = """"$wsg_shell" -c 'exec "$0" "$1" watch "$SLURM_PROCID"' "$wsg_shell" "$wsg_script\""""
         return f"srun --export=ALL --wait=0 {join(words)} {watch} &"
 
     async def describe(self) -> ManagerInfo:
-        jobs = [line.split("|") for line in (await self.run("squeue", "-h", "-r", "-o", "%P|%t")).split()]
+        jobs = await self._table("squeue", "-r", "-o", "%P|%t")
         counts = Counter((queue, state) for queues, state in jobs for queue in queues.split(","))
         queues = []
-        for line in (await self.run("sinfo", "-h", "-o", "%R|%a|%l|%C")).split():
-            name, state, limit, cpus = line.split("|")
+        for name, state, limit, cpus in await self._table("sinfo", "-o", "%R|%a|%l|%C"):
             _, idle, _, total = map(int, cpus.split("/"))
             queues.append(
                 QueueInfo(name, total, idle, counts[name, "R"], counts[name, "PD"], seconds(limit), state == "up")
             )
-        nodes = dict(line.split("|") for line in (await self.run("sinfo", "-h", "-N", "-o", "%N|%C")).split())
+        nodes = dict(await self._table("sinfo", "-N", "-o", "%N|%C"))
         free, slots = (sum(int(cpus.split("/")[part]) for cpus in nodes.values()) for part in (1, 3))
         states = Counter(state for _, state in jobs)
         version = (await self.run("sinfo", "--version")).split()[-1]
         return ManagerInfo(QueueInfo("Slurm", slots, free, states["R"], states["PD"]), tuple(queues), version)
 
+    async def _table(self, command: str, *words: str) -> list[list[str]]:
+        return [line.split("|") for line in (await self.run(command, "-h", *words)).split() if "|" in line]
+
+
+def _resources(request: Submission, given: Sequence[native.Option]) -> list[tuple[str, object]]:
+    job, memory = request.job, request.memory_mb
+    if native.last(given, "--mem", "--mem-per-cpu", "--mem-per-gpu"):
+        memory = None  # sbatch takes only one of them
+    placed = native.last(given, "--nodes", "--ntasks-per-node", "--tasks-per-node", "--nodelist", "--nodefile")
+    # One process cannot use the CPUs of two nodes.
+    together = job.processes < request.tasks and not request.hosts and not placed
+    return [
+        # sbatch would lower the number of nodes to that of the tasks.
+        ("--ntasks=", job.count and max(job.count, request.hosts or 1)),
+        ("--cpus-per-task=", job.cpus_per_process),
+        ("--nodes=", 1 if together else job.host_count),
+        ("--ntasks-per-node=", job.processes_per_host),
+        ("--mem=", memory and job.processes == 1 and f"{memory}M"),
+        ("--mem-per-cpu=", memory and job.processes > 1 and f"{share(memory, request.slots)}M"),
+    ]
+
+
+def _tag_again(request: Submission, given: Sequence[native.Option]) -> list[str]:
+    """A native comment replaces the one that holds the tag. The tag then goes where it changes the least."""
+    comment = native.last(given, "--comment")
+    if comment is None:
+        return []
+    if native.last(given, "--job-name") is None:
+        return [f"--job-name={request.tagged_name}"]
+    return [f"--comment={comment} {request.tag}"]
+
 
 def _rows(command: str, printed: str) -> list[Row]:
+    printed = re.sub(r"(?m)^CLUSTER: \S+$", "", printed)  # with SLURM_CLUSTERS, in some versions
     rows = [_row(*(part.strip() for part in parts)) for parts in _LINE.findall(printed)]
     if printed.strip() and not rows:
         raise GarbledError(command, printed)

@@ -1,8 +1,10 @@
 """Gets jobs into the scheduler's queue, once. The tag is on disk first, so after any doubt the job is looked for."""
 
 import asyncio
+import errno
 import logging
 import os
+import re
 import secrets
 import time
 from collections.abc import Callable, Mapping, Sequence
@@ -13,12 +15,14 @@ from wsgram.model.plain import to_plain
 from wsgram_service.agent.endings import bug_fault
 from wsgram_service.agent.fork.faults import LaunchError
 from wsgram_service.agent.runner import Host
-from wsgram_service.managers import features, records, script
-from wsgram_service.managers.base import CommandError, GarbledError, Submission, UnsupportedError
-from wsgram_service.managers.commands import Commands
+from wsgram_service.managers import features, indices, records, script
+from wsgram_service.managers.backlog import MIN_RETRY_SECONDS, Backlog, Obstacle
+from wsgram_service.managers.base import TAG, CommandError, GarbledError, Submission, UnsupportedError
+from wsgram_service.managers.commands import SHORTAGES, Commands
+from wsgram_service.managers.replies import UnclearReplyError, UnconfirmedId
 from wsgram_service.managers.starter import starter
 from wsgram_service.managers.ticket import Ticket
-from wsgram_service.managers.tracked import Tracked
+from wsgram_service.managers.tracked import CLOCK_SKEW_SECONDS, Tracked
 from wsgram_service.managers.verdict import launch_fault
 
 #: Submit commands at a time. One whose outcome is in doubt keeps its place, so an outage is not hammered.
@@ -27,7 +31,7 @@ CONCURRENCY = 4
 _SAFE_ARRAY_SIZE = 1000
 #: How long a request that was cut off may take to show in the queue.
 _SETTLE_SECONDS = 5.0
-_MIN_RETRY_SECONDS = 0.1
+_FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, *SHORTAGES)
 log = logging.getLogger(__name__)
 
 #: The jobs of one submit command, by index. Those that have ended meanwhile keep their place, and run nothing.
@@ -40,6 +44,7 @@ class Submitter:
         self._host = host
         self._placed = placed
         self._places = asyncio.Semaphore(CONCURRENCY)
+        self._backlog = Backlog(commands, self._try_again)
 
     async def submit(self, jobs: Sequence[Tracked]) -> None:
         """Queue one job, or several as arrays."""
@@ -48,8 +53,11 @@ class Submitter:
 
     async def resume(self, batch: Batch, ticket: Ticket) -> None:
         """Go on with a submit that an earlier agent may or may not have made."""
+        doubt = CommandError("the submit command was cut off", unanswered=True)
         async with self._places:
-            await self._queue(batch, ticket, CommandError("the submit command was cut off", unanswered=True))
+            obstacle = await self._queue(batch, ticket, doubt)
+        if obstacle:
+            await self._backlog.submit(list(batch.values()), obstacle)
 
     async def _array_limit(self, job: Tracked) -> int:
         try:
@@ -60,36 +68,50 @@ class Submitter:
 
     async def _begin(self, jobs: Sequence[Tracked]) -> None:
         async with self._places:
-            batch = dict(enumerate((job for job in jobs if not job.ended), 1))
-            await self._queue(batch, Ticket(f"wsgram-{secrets.token_hex(8)}", 0, len(batch), time.time()), None)
+            obstacle = self._backlog.ahead_of(jobs[0]) or await self._queue_afresh(jobs)
+        if obstacle:
+            await self._backlog.submit(jobs, obstacle)
 
-    async def _queue(self, batch: Batch, ticket: Ticket, doubt: CommandError | None) -> None:
+    async def _try_again(self, jobs: Sequence[Tracked]) -> Obstacle | None:
+        async with self._places:
+            return await self._queue_afresh(jobs)
+
+    async def _queue_afresh(self, jobs: Sequence[Tracked]) -> Obstacle | None:
+        batch = dict(enumerate((job for job in jobs if not job.placed.is_set()), 1))
+        repeated = any(job.ticket for job in jobs)
+        ticket = Ticket(f"wsgram-{secrets.token_hex(8)}", 0, len(batch), time.time(), repeated)
+        return await self._queue(batch, ticket, None)
+
+    async def _queue(self, batch: Batch, ticket: Ticket, doubt: CommandError | None) -> Obstacle | None:
+        """Each job is placed or ended, unless something that passes is in the way."""
         if not batch:
-            return
+            return None
         try:
             request = self._request(batch, ticket)
-            delay = max(self._commands.settings.min_poll_seconds, _MIN_RETRY_SECONDS)
+            delay = max(self._commands.settings.min_poll_seconds, MIN_RETRY_SECONDS)
             while doubt or _unplaced(batch):
                 if doubt:
                     if not await self._search(batch, request, ticket, doubt, delay):
-                        return
+                        break
                     ticket = replace(ticket, repeated=True)
                     delay = min(delay * 2, self._commands.settings.max_poll_seconds)
-                doubt = await self._send(batch, request, ticket)
+                outcome = await self._send(batch, request, ticket)
+                if isinstance(outcome, Obstacle):
+                    for job in _unplaced(batch).values():
+                        await self._check(job, unlisted=False)
+                    return outcome
+                doubt = outcome
         except UnsupportedError as error:
             await self._fail(batch, features.unsupported_fault(self._commands.name, error))
         except LaunchError as error:
             await self._fail(batch, error.fault)
-        except OSError as error:
-            await self._fail(batch, launch_fault(f"the job cannot be written to the spool or the journal: {error}"))
         except Exception as error:
             log.exception("submitting to %s", self._commands.name)
             await self._fail(batch, bug_fault(error))
+        return None
 
     def _request(self, batch: Batch, ticket: Ticket) -> Submission:
         manager, job = self._commands.manager, next(iter(batch.values())).description
-        for member in batch.values():
-            features.check(member.description, manager)
         scripts = [
             str(batch[index].folder / records.RECORDS / records.SCRIPT) if index in batch else os.devnull
             for index in range(1, ticket.size + 1)
@@ -97,55 +119,90 @@ class Submitter:
         lines = starter(scripts, manager.index_variable)
         return Submission(job, ticket.tag, scripts, lines, (*manager.settings.native, *job.native))
 
-    async def _send(self, batch: Batch, request: Submission, ticket: Ticket) -> CommandError | None:
+    async def _send(self, batch: Batch, request: Submission, ticket: Ticket) -> CommandError | Obstacle | None:
         """Run the submit command. Gives its error, if it had one."""
-        jobs = _unplaced(batch)
-        manager = self._commands.manager
-        paths = script.Paths(self._host.settings.path, f"{self._commands.environment['PATH']}:/usr/bin:/bin")
-
-        def write_scripts() -> None:
-            for job in jobs.values():
-                script.write(job.folder, script.render(job.description, job.folder, manager, paths))
-
+        # Only here: a job that an earlier release has queued must be found, whatever this one thinks of its options.
+        await self._commands.check()
+        jobs, manager = _unplaced(batch), self._commands.manager
+        if not jobs:
+            return None
+        for job in jobs.values():
+            features.check(replace(job.description, native=request.native), manager)
         try:
-            for index, job in jobs.items():
-                job.ticket, job.sending = replace(ticket, index=index), True
-            await asyncio.to_thread(write_scripts)
-            await asyncio.gather(
-                *(self._host.note(job.task, {"ticket": to_plain(job.ticket)}) for job in jobs.values())
-            )
+            for job in jobs.values():
+                job.sending = True
+            if obstacle := await self._prepare(jobs, ticket):
+                return obstacle
             native_id = await manager.submit(request)
         except CommandError as error:
+            if manager.queue_full and re.search(manager.queue_full, str(error)):
+                return Obstacle(f"waiting for room in {self._commands.name}'s queue: {error}", counts_tasks=True)
             return error
         finally:
             for job in jobs.values():
                 job.sending = False
+        if isinstance(native_id, UnconfirmedId):
+            return native_id.doubt
         await self._adopt(batch, native_id, ticket)
+        return None
+
+    async def _prepare(self, jobs: Batch, ticket: Ticket) -> Obstacle | None:
+        """Put the scripts and the tickets on disk."""
+        manager = self._commands.manager
+        paths = script.Paths(self._host.settings.path, f"{self._commands.environment['PATH']}:/usr/bin:/bin")
+
+        def write_scripts() -> None:
+            whole = indices.range_variables((job.description for job in jobs.values()), manager)
+            for job in jobs.values():
+                description, its_manager = indices.with_index(job.description, manager, whole)
+                script.write(job.folder, script.render(description, job.folder, its_manager, paths))
+
+        earlier = {job: job.ticket for job in jobs.values()}
+        for index, job in jobs.items():
+            job.ticket = replace(ticket, index=index)
+        written = False
+        try:
+            await asyncio.to_thread(write_scripts)
+            written = True
+            notes = (self._host.note(job.task, {"ticket": to_plain(job.ticket)}) for job in jobs.values())
+            await asyncio.gather(*notes)
+        except OSError as error:
+            for job, its_ticket in earlier.items():
+                job.ticket = its_ticket
+            place = "the agent's journal" if written else f"the spool folder {next(iter(earlier)).folder.parent}"
+            if written or error.errno in _FULL:
+                return Obstacle(f"waiting until {place} can be written: {error.strerror}")
+            raise LaunchError(launch_fault(f"the job cannot be written to {place}: {error}")) from error
         return None
 
     async def _search(
         self, batch: Batch, request: Submission, ticket: Ticket, doubt: CommandError, delay: float
     ) -> bool:
-        """Find out what became of a submit command that failed. True if it is to be run again."""
+        """Find out what became of a submit command that failed, or whose reply is unclear. True: run it again."""
         settings, name = self._commands.settings, self._commands.name
         settled = time.monotonic() + min(_SETTLE_SECONDS, settings.command_seconds)
+        worked = isinstance(doubt, GarbledError)
         while True:
             asked, answered = time.monotonic(), False
             try:
-                if native_id := await self._commands.manager.find(request):
+                if native_id := await self._commands.manager.find(request) or await self._untagged(ticket, doubt):
                     await self._adopt(batch, native_id, ticket)
                     return False
                 answered = True
             except CommandError as error:
                 log.warning("%s: looking for %s: %s", name, ticket.tag, error)
                 settled = time.monotonic() + min(_SETTLE_SECONDS, settings.command_seconds)
-            if not doubt.unanswered:
+                trouble = error if worked else doubt
+            else:
+                trouble = doubt
+            absent = answered and asked >= settled
+            if absent if worked else not doubt.unanswered:
                 await self._fail(batch, _refusal(name, doubt, request))
             for job in _unplaced(batch).values():
-                await self._check(job, answered)
+                await self._check(job, answered or worked)
                 if not job.placed.is_set():
-                    job.update(reason=f"waiting for {name} to answer: {doubt}")
-            if answered and asked >= settled:
+                    job.update(reason=f"waiting for {name} to answer: {trouble}")
+            if absent:
                 return bool(_unplaced(batch))
             # Cancelled jobs are sealed, so it is only for tidiness that they are looked for a little longer.
             if not _unplaced(batch) and (not doubt.unanswered or delay >= settings.max_poll_seconds):
@@ -153,9 +210,18 @@ class Submitter:
             await asyncio.sleep(delay)
             delay = delay if answered else min(delay * 2, settings.max_poll_seconds)
 
+    async def _untagged(self, ticket: Ticket, doubt: CommandError) -> str | None:
+        """A site's plug-in can replace the tag. The job is then the only new one among those that the reply names."""
+        if not isinstance(doubt, UnclearReplyError):
+            return None
+        manager = self._commands.manager
+        named = {manager.task_id(each, 1) if ticket.size > 1 else each: each for each in doubt.candidates}
+        rows = [row for row in await manager.status(list(named)) if row.id in named and not TAG.search(row.label)]
+        new = [row for row in rows if row.submitted is None or row.submitted > ticket.since - CLOCK_SKEW_SECONDS]
+        return named[new[0].id] if len(new) == 1 else None
+
     async def _check(self, job: Tracked, unlisted: bool) -> None:
-        sealed = await asyncio.to_thread(records.seal, job.folder) if job.withdrawn else False
-        if sealed:
+        if job.withdrawn and (not job.ticket or await asyncio.to_thread(records.seal, job.folder)):
             job.end(fault=job.withdrawn)
         elif unlisted or job.withdrawn:
             await self._adopt_from_records(job)
@@ -201,15 +267,18 @@ def _unplaced(batch: Batch) -> dict[int, Tracked]:
 
 
 def _refusal(manager: str, error: CommandError, request: Submission) -> JobFault:
+    if isinstance(error, UnclearReplyError):
+        text = f"{manager} does not list the job, so it was kept from running; it may have gone to another cluster"
+        return JobFault(FaultKind.INTERNAL, f"{text}: {error}", gt2_error_code=24)
     if isinstance(error, GarbledError):
         return JobFault(FaultKind.INTERNAL, f"{manager} gave no job id: {error}", gt2_error_code=24)
     job, said = request.job, str(error).lower()
     suspects = (
-        ("queue", job.queue, ("queue", "partition")),
-        ("project", job.project, ("project", "account")),
-        ("native", " ".join(job.native), ("option", "usage")),
+        ("queue", job.queue, "queue|partition"),
+        ("project", job.project, "project|account(?!ing/qos)"),
+        ("native", " ".join(job.native), "option|usage"),
     )
     for element, value, hints in suspects:
-        if value and any(hint in said for hint in hints):
+        if value and re.search(hints, said):
             return launch_fault(f'{manager} refused the job with <{element}> "{value}": {error}', element)
     return launch_fault(f"{manager} refused the job: {error}")

@@ -1,0 +1,86 @@
+"""What an agent makes of its settings, of the service's variables and of a full disk, when it submits to Slurm."""
+
+import contextlib
+import os
+import subprocess
+
+import pytest
+
+from tests.support import needs, schedulers
+from tests.support.agent import Agent, shell
+from wsgram.model.faults import Cause
+from wsgram_service.agent.protocol import ManagerSettings, Phase
+
+
+@pytest.fixture(scope="module")
+def slurm():
+    with schedulers.scheduler("Slurm") as started:
+        yield started
+
+
+def settings(slurm, native=(), **variables):
+    own = ManagerSettings(0.2, 0.4, late_file_seconds=3, native=native, environment=slurm.environment | variables)
+    return {"Slurm": own}
+
+
+def test_nothing_that_steers_slurm_comes_from_the_services_shell(slurm, tmp_path):
+    (tmp_path / "sbatch").write_text(f'#!/bin/sh\nenv >{tmp_path}/seen; exec {needs.command("sbatch")} "$@"\n')
+    (tmp_path / "sbatch").chmod(0o755)
+    steering = {"SBATCH_CLUSTERS": "x", "SLURM_CLUSTERS": "x", "SBATCH_PARTITION": "short", "SQUEUE_USERS": "nobody"}
+    whole = {**steering, **slurm.environment, "PATH": f"{tmp_path}:/usr/bin:/bin", "KRB5CCNAME": "FILE:/x"}
+    with Agent(tmp_path) as agent:
+        agent.connect(environment=whole)
+        end = agent.run(shell("echo $SLURM_JOB_PARTITION"), manager="Slurm", timeout=60)
+        assert (end.exit_code, agent.output(end)) == (0, b"main\n")
+    seen = dict(line.split("=", 1) for line in (tmp_path / "seen").read_text().splitlines())
+    assert (seen["HOME"], seen["USER"], seen["KRB5CCNAME"]) == (str(agent.home), "root", "FILE:/x")
+    assert not seen.keys() & steering
+
+
+def test_settings_have_their_effect_or_are_refused_and_queued_jobs_are_still_followed(slurm, tmp_path):
+    with Agent(tmp_path, managers=settings(slurm, SBATCH_PARTITION="short")) as agent:
+        earlier = agent.start(
+            shell("until [ -e gate ]; do sleep 0.1; done; echo $SLURM_JOB_PARTITION"), manager="Slurm"
+        )
+        agent.wait(earlier, Phase.RUNNING, timeout=60)
+        for wrong, name in (({"native": ("-a1-3",)}, "-a1-3"), ({"SQUEUE_USERS": "nobody"}, "SQUEUE_USERS")):
+            agent.connect(managers=settings(slurm, **wrong))
+            fault = agent.run(shell("touch ran"), manager="Slurm").fault
+            assert (fault.feature, "managers.Slurm." in fault.description) == (name, True)
+        (agent.home / "gate").touch()
+        assert agent.output(agent.ended(earlier, timeout=60)) == b"short\n"
+        assert not (agent.home / "ran").exists()
+
+
+@contextlib.contextmanager
+def small_disk(folder):
+    folder.mkdir(mode=0o700)
+    mounted = subprocess.run(["mount", "-t", "tmpfs", "-o", "size=1m,mode=700", "tmpfs", folder], capture_output=True)
+    if mounted.returncode:
+        needs.missing(f"cannot mount a tmpfs: {mounted.stderr.decode()}")
+    try:
+        yield
+    finally:
+        subprocess.run(["umount", "--lazy", folder], check=True)
+
+
+def fill(folder):
+    with open(folder / "filler", "wb", buffering=0) as file, contextlib.suppress(OSError):
+        while True:
+            file.write(bytes(4096))
+
+
+@pytest.mark.parametrize("disk", ["spool", "agent"])
+def test_a_job_waits_for_a_full_disk_and_then_runs_once(slurm, tmp_path, disk):
+    with small_disk(tmp_path / disk), Agent(tmp_path, managers=settings(slurm)) as agent:
+        fill(tmp_path / disk)
+        large = {"FILLS_A_PAGE": "x" * 8192}
+        job, cancelled = (agent.start(shell("echo ran >>runs", environment=large), manager="Slurm") for _ in "ab")
+        for each in (job, cancelled):
+            agent.wait(each, lambda report: "No space left" in (report.reason or ""))
+        if disk == "spool":
+            assert agent.cancel(cancelled, manager="Slurm").fault.cause is Cause.CANCELLED
+        os.unlink(tmp_path / disk / "filler")
+        assert agent.ended(job, timeout=60).exit_code == 0
+        agent.ended(cancelled, timeout=60)
+        assert (agent.home / "runs").read_text() == "ran\n" * (1 if disk == "spool" else 2)
