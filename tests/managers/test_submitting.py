@@ -55,6 +55,7 @@ def test_an_unclear_reply_in_an_outage_fails_no_job(cluster):
     with cluster.steering("squeue", "echo down >&2; exit 1"), cluster.steering("sbatch", 'real "$@"; echo 4242'):
         job = cluster.submit(shell("exit 3", queue_hold=True))
         waits(job, "squeue: down")
+        assert job.status().queue_held
     job.release()
     assert job.wait(60).exit_code == 3
 
@@ -153,6 +154,7 @@ def test_pbs_with_resources_of_the_whole_job_and_with_broken_json(cluster):
         assert [queue.max_wall_seconds for queue in cluster.client.info("PBS").queues] == [None, 300]
 
 
+@pytest.mark.long
 @only("SGE")
 def test_grid_engines_files_of_defaults_hide_no_job(cluster):
     common = cluster.real.folder / "default" / "common"

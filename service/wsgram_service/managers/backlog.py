@@ -75,4 +75,4 @@ def _request(job: JobDescription) -> Hashable:
 def _explain(jobs: Sequence[Tracked], obstacle: Obstacle) -> None:
     for job in jobs:
         if not job.placed.is_set() and job.report.reason != obstacle.reason:
-            job.update(reason=obstacle.reason)
+            job.update(held=job.description.queue_hold, reason=obstacle.reason)

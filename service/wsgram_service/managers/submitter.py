@@ -201,7 +201,7 @@ class Submitter:
             for job in _unplaced(batch).values():
                 await self._check(job, answered or worked)
                 if not job.placed.is_set():
-                    job.update(reason=f"waiting for {name} to answer: {trouble}")
+                    job.update(held=job.description.queue_hold, reason=f"waiting for {name} to answer: {trouble}")
             if absent:
                 return bool(_unplaced(batch))
             # Cancelled jobs are sealed, so it is only for tidiness that they are looked for a little longer.
