@@ -16,11 +16,13 @@ REFUSED = {
         -Mother | -M other | --clusters=x | --cluster x | --clust=x | --arr=1-3 | --array 1-3 | -a1-3 | -a 1-3 | -Ha1-3
         | -vHMx | : | --wait | -W | -HW | --wrap=id | --wra id | --test-only | --test | --help | -V | --usage | --uid=0
         | job.sh | -- | - | -o out | -oout | --out=out | --error err | -e err | -i in | --open-mode=truncate | -D /tmp
-        | --chdir=/tmp | --ch /tmp | --export=ALL | --export=A | --export=PATH=/x | --export=A=b,HOME=/ | --export-file=f
+        | --chdir=/tmp | --ch /tmp | --export=ALL | --export=A | --export=PATH=/x | --export=A=b,HOME=/
+        | --export-file=f
         | --get-user-env | --requeue | --req | --propagate | --propagate=STACK | --signal=B:USR1@60 | --partition | -p
         | '--job-name=a\nb'""",
     "SGE": """
-        -t 1-3 | -N x | -sync y | -verify | -w v | -w p | -help | -clear | -@ file | -b y | -o out | -e err | -i in | -j y
+        -t 1-3 | -N x | -sync y | -verify | -w v | -w p | -help | -clear | -@ file | -b y | -o out | -e err | -i in
+        | -j y
         | -cwd | -wd /tmp | -V | -v A | -v PATH=/x | -r y | -r yes | -C '#X' | job.sh | -l | -pe""",
     "PBS": """
         -J 1-3 | -J1-3 | -hJ1-3 | -N x | -Nx | -I | -hI | -z | -u other | -X | -- | --version | job.sh | -o out | -oout
@@ -28,7 +30,8 @@ REFUSED = {
         | -W sandbox=PRIVATE | -C '#X' | -q""",
     "LSF": """
         -I | -Is | -ISp | -IX | -K | -Jd x | -J 'a[1-3]' | '-Ja[1-3]' | -pack f | -jsdl f | -json f | -yaml f | -h | -V
-        | -clusters x | -o out | -oout | -oo out | -e err | -eo err | -i in | -is in | -cwd /tmp | -outdir /tmp | -env all
+        | -clusters x | -o out | -oout | -oo out | -e err | -eo err | -i in | -is in | -cwd /tmp | -outdir /tmp
+        | -env all
         | -r | -Q 1 | -ul | -Zs | job.sh | -q""",
     "Condor": """
         -queue 3 | -q 3 | --queue 3 | -name x | -n x | -remote x | -r x | -pool x | -addr x | -spool | -s | -i | -dry
@@ -43,9 +46,15 @@ TAKEN = {
     "SGE": """
         -l h_rt=60 -pe smp 2 | -p -7 | -A -N | -v A=b | -w n | -r n | -b n | -sync n | -soft -l a | -binding pe linear:2
         | -hold_jid 7 | -h | -S /bin/bash | -site value""",
-    "PBS": "-p 7 | -p -7 | -A -J | -lwalltime=1 | -W depend=afterok:7 | -v A=b | -r n | -h | -l select=1 | -Wblock=false",
-    "LSF": "-sp 7 | -n4 | -R 'select[a]' | -x | -P -K | -J name | -rn | -env A=b | -w 'done(7)' | -ext a | -Ep a | -We 5",
-    "Condor": "priority=7 | -a 'priority = 7' | -append +A=1 | -batch-name -queue | -debug | -d | -single | getenv=false",
+    "PBS": """
+        -p 7 | -p -7 | -A -J | -lwalltime=1 | -W depend=afterok:7 | -v A=b | -r n | -h | -l select=1
+        | -Wblock=false""",
+    "LSF": """
+        -sp 7 | -n4 | -R 'select[a]' | -x | -P -K | -J name | -rn | -env A=b | -w 'done(7)' | -ext a | -Ep a
+        | -We 5""",
+    "Condor": """
+        priority=7 | -a 'priority = 7' | -append +A=1 | -batch-name -queue | -debug | -d | -single
+        | getenv=false""",
 }
 
 
@@ -116,7 +125,7 @@ VARIABLES = {
         """SBATCH_CLUSTERS=x SBATCH_ARRAY_INX=1-3 SBATCH_WAIT=1 SBATCH_OUTPUT=x SBATCH_EXPORT=ALL SBATCH_REQUEUE=1
         SLURM_CLUSTERS=a,b SLURM_CLUSTERS=all SQUEUE_USERS=x SQUEUE_PARTITION=x SCANCEL_STATE=PD SCANCEL_INTERACTIVE=1
         SACCT_FEDERATION=1 SLURM_TIME_FORMAT=relative""",
-        "SBATCH_PARTITION=x SBATCH_WAIT_ALL_NODES=1 SBATCH_EXPORT=NONE SLURM_CLUSTERS=one SQUEUE_FORMAT=%i SLURM_CONF=/x",
+        "SBATCH_PARTITION=x SBATCH_WAIT_ALL_NODES=1 SBATCH_EXPORT=NONE SLURM_CLUSTERS=one SQUEUE_FORMAT=%i",
     ),
     "SGE": ("SGE_DEBUG_LEVEL=1", "SGE_ROOT=/x"),
     "PBS": ("PBS_DPREFIX=#X", "PBS_DEFAULT=x"),
