@@ -50,9 +50,11 @@ def ensure_running(folder: Path) -> str:
             make(folder)
             with open(folder / _START_LOCK, "ab", opener=_private) as turn:
                 fcntl.flock(turn, fcntl.LOCK_EX)
+                variables = dict(os.environ)
                 if (found := running(folder)) and _replaceable(folder, found):
+                    variables = _variables_of(found) or variables  # so that the next finds the same schedulers
                     _stop(folder, found)
-                found, started = _start(folder)
+                found, started = _start(folder, variables)
     except UnreachableError:
         raise
     except OSError as error:
@@ -87,6 +89,14 @@ def _replaceable(folder: Path, service: Running) -> bool:
         return looser and _command(service.pid)[1:] == _words(folder)
     except OSError:
         return False
+
+
+def _variables_of(service: Running) -> dict[str, str]:
+    try:
+        entries = os.fsdecode(Path(f"/proc/{service.pid}/environ").read_bytes()).split("\0")
+    except OSError:
+        return {}
+    return {name: value for name, _, value in (entry.partition("=") for entry in entries) if name}
 
 
 def _stop(folder: Path, service: Running) -> None:
@@ -138,13 +148,15 @@ def _cause(folder: Path, error: OSError) -> str:
     return f"your home, {home}, does not exist" if missing else str(error.strerror)
 
 
-def _start(folder: Path) -> tuple[Running, bool]:
+def _start(folder: Path, variables: dict[str, str]) -> tuple[Running, bool]:
     """The service, and whether this call has started it."""
     import subprocess
     import tempfile
     import threading
 
     log = folder / LOG_FILE
+    environment = {name: value for name, value in variables.items() if not name.startswith(_SHELLS_VARIABLES)}
+    environment |= {name: os.environ[name] for name in _LOCATING_PYTHON if name in os.environ}
     child, offset = None, 0
     deadline = time.monotonic() + _START_SECONDS
     while not (found := running(folder)):
@@ -162,11 +174,7 @@ def _start(folder: Path) -> tuple[Running, bool]:
                     stdout=output,
                     stderr=output,
                     cwd="/",
-                    env={
-                        name: value
-                        for name, value in os.environ.items()
-                        if name in _LOCATING_PYTHON or not name.startswith(_SHELLS_VARIABLES)
-                    },
+                    env=environment,
                     umask=0o022,
                     start_new_session=True,
                 )

@@ -1,15 +1,17 @@
 """Nothing sticks from the shell that happened to start the service."""
 
 import os
+import resource
 import signal
 import subprocess
 from pathlib import Path
 
 import pytest
 
+from tests.support.agent import Agent
 from tests.support.personal import ORDINARY, User
 from tests.support.service import alive, eventually
-from wsgram import inheritance
+from wsgram import JobDescription, inheritance
 
 #: A job that prints all that it has inherited. Its limit on locks is the mark by which Fork knows it, and the
 #: signals from 32 on are the C library's.
@@ -75,7 +77,7 @@ def test_a_service_that_is_started_by_hand_sheds_its_shell_too(user):
 
 
 def test_what_cannot_be_undone_is_said_and_ends_with_the_next_command(ordinary):
-    first = ordinary.shell(f"{LIMITED}; wsgram run -- /bin/true")
+    first = ordinary.shell(f"{LIMITED}; SLURM_CONF=/first wsgram run -- /bin/true")
     assert first.returncode == 0 and "a hard cpu limit of 30 and a nice value of" in first.stderr
     service = ordinary.service
     again = ordinary.shell(f"{LIMITED}; wsgram list")
@@ -83,6 +85,7 @@ def test_what_cannot_be_undone_is_said_and_ends_with_the_next_command(ordinary):
     later = ordinary.shell("wsgram run -- /bin/bash -c 'ulimit -Ht; nice'")
     assert later.stdout == ordinary.output("ulimit -Ht; nice") and "warning" not in later.stderr
     assert not alive(service)
+    assert b"SLURM_CONF=/first" in Path(f"/proc/{ordinary.service}/environ").read_bytes()
 
 
 def test_a_limited_agent_stays_for_its_running_job_and_no_longer(ordinary):
@@ -106,8 +109,24 @@ def test_a_service_that_was_started_by_hand_is_not_replaced(ordinary):
             assert b"is serving" in service.stdout.readline()
             assert "a hard cpu limit of 30" in ordinary.shell("wsgram run -- /bin/true").stderr
             assert ordinary.service == service.pid
+            doctor = ordinary.shell("wsgram doctor")
+            assert "jobs get a hard cpu limit of 30" in doctor.stdout
         finally:
             service.kill()
+
+
+@pytest.mark.long
+def test_an_agent_leaves_before_its_cpu_time_is_used_up(tmp_path):
+    limit = {"preexec_fn": lambda: resource.setrlimit(resource.RLIMIT_CPU, (2, 2))}
+    with Agent(tmp_path, popen=limit) as agent:
+        first = agent.pid
+        with pytest.raises((EOFError, ConnectionError)):
+            for _ in range(20_000):
+                assert agent.run(JobDescription("/bin/true")).exit_code == 0
+        assert "a new agent takes over" in (agent.folder / "log").read_text()
+        assert agent.connect().pid != first
+        agent.settle()
+        assert not [reports for reports in agent.reports.values() if reports[-1].fault]
 
 
 def test_the_limits_of_the_login_stay():

@@ -10,7 +10,7 @@ import subprocess
 import tomllib
 from pathlib import Path
 
-from tests.support import needs
+from tests.support import needs, packaging
 
 PYTHON = "/usr/bin/python3"
 CACHE = Path("/opt/wsgram-testbed/install")
@@ -60,7 +60,8 @@ def public_install():
         if not (prefix / "complete").exists():
             shutil.rmtree(prefix, ignore_errors=True)
             _run(PYTHON, "-m", "venv", "--without-pip", prefix)
-            _run(*_installer(prefix / "bin" / "python"), *pins, *project["dependencies"])
+            copied = ("--link-mode=copy", "--compile-bytecode", "--python", prefix / "bin" / "python")
+            packaging.uv(CACHE / "uv", "pip", "install", *copied, *pins, *project["dependencies"])
             (prefix / "complete").touch()
         (libraries,) = prefix.glob("lib/python3*/site-packages")
         for package in PACKAGES:
@@ -68,12 +69,6 @@ def public_install():
         _register(project, prefix, libraries)
         _run(prefix / "bin" / "python", "-m", "compileall", "-qq", *(libraries / each.name for each in PACKAGES))
     return prefix / "bin"
-
-
-def _installer(python):
-    if uv := shutil.which("uv"):
-        return [uv, "pip", "install", "--quiet", "--link-mode=copy", "--compile-bytecode", "--python", python]
-    return [needs.command("pip"), "--python", python, "install", "--quiet"]
 
 
 def _write(path, content, mode=0o644):

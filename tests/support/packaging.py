@@ -28,7 +28,7 @@ def uv(cache, *words):
     mirror = {"UV_DEFAULT_INDEX": url} if (url := os.environ.get("PIP_INDEX_URL")) else {}
     environment = {**mirror, **os.environ, "UV_CACHE_DIR": str(cache), "UV_PYTHON_DOWNLOADS": "never"}
     program = shutil.which("uv", path=Path(sys.executable).parent) or needs.command("uv")
-    return run(program, *words, env={"UV_PYTHON": sys.executable, **environment})
+    return run(program, *words, umask=0o022, env={"UV_PYTHON": sys.executable, **environment})
 
 
 def python(version):
