@@ -208,7 +208,7 @@ class Client:
         if len(found) == 2:
             return read_glue(*found)
         name = reading.text(factory.get_resource_property("job:localResourceManager")[0])
-        causes = "; ".join(text for part, text in self.troubles(name).items() if part in (name, "agent", "home"))
+        causes = "; ".join(text for part, text in self.troubles(name).items() if part in (name, "agent"))
         raise UnavailableFault(f"{name} publishes no load now{f': {causes}' if causes else '; it may be down'}")
 
     def troubles(self, manager: str | None = None) -> dict[str, str]:

@@ -314,6 +314,14 @@ def test_doctor_names_the_part_that_is_at_fault(plain, part, fork):
     assert [check for check, each in found.items() if each["result"] == "failed"] == [part]
 
 
+def test_doctor_blames_the_home_and_not_the_manager(plain):
+    cause = "the agent cannot start in /home/a/.wsgram/agent: Read-only file system"
+    answer = refusal(wsgram.ServiceFault(cause))
+    with Doorman(plain, lambda _kind, body: answer if b":trouble<" in body else None) as door:
+        found = json.loads(called(plain, "doctor", "--json", "-F", door.url).stdout)
+    assert [(each["check"], each["message"]) for each in found if each["result"] == "failed"] == [("home", cause)]
+
+
 def test_a_service_that_is_too_old_to_tell_has_no_troubles(plain):
     old = refusal(wsgram.InvalidResourcePropertyQNameFault("no such property"))
     with Doorman(plain, refusing("GetResourceProperty", answer=old)) as door, wsgram.Client(door.url) as client:

@@ -29,8 +29,8 @@ _SKEW_SECONDS = 60.0
 _TRIAL_SECONDS = 60.0
 _ROOM = "make room there, or make it writable"
 _REMEDIES = {
-    "agent": "the agent runs your jobs on the service's host, and needs a home there that it can write to",
-    "home": f"on the service's host, {_ROOM}",
+    "agent": "the agent runs your jobs on the service's host; the service's log may say more",
+    "home": "your jobs need that folder on the service's host; see that it exists, is writable and has room",
     "spool": f"captured output and workspaces are kept there; {_ROOM}",
     "journal": f"new jobs wait until then: {_ROOM}",
     "store": "the service takes no new jobs until its state folder is whole and has room",
@@ -156,7 +156,9 @@ def _parts(client: Client, managers: list[str], run: bool) -> Iterator[Finding]:
             troubles |= client.troubles(manager)
         except ServiceFault as fault:
             troubles["agent"] = str(fault)
-        if cut_off := troubles.keys() & {"agent", "home"}:
+        if cut_off := "agent" in troubles:
+            if "the agent cannot start in " in troubles["agent"]:  # its folder, which on a site is in the home
+                troubles["home"] = troubles.pop("agent")
             break
     for part, text in troubles.items():
         if part not in managers:

@@ -176,7 +176,7 @@ class Connection(Protocol):
         self._advancing = True
         try:
             while parts and self._ready():
-                self._take(parts.popleft())
+                self._take(self._parser.take())
         finally:
             self._advancing = False
         if self._input_ended and self._ready():

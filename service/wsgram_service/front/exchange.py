@@ -45,7 +45,7 @@ class Exchange:
         self.uri = head.uri
         self.client: Any = connection.transport.getPeer()
         self.keep_alive = head.keep_alive
-        self.length: int | None = None
+        self.length = head.length
         self.closed = False  # the caller has gone
         self.complete = False  # the whole request is in
         self.startedWriting = False
@@ -67,8 +67,6 @@ class Exchange:
 
     def begin(self) -> None:
         """The headers are in."""
-        if length := self.header(b"Content-Length"):
-            self.length = int(length.lstrip("0") or 0)  # the parser has checked that it fits 64 bits
         if objection := self._objection():
             self.refuse(objection[0], InvalidRequestFault(objection[1]))
             return

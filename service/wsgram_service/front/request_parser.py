@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from httptools import HttpParserError, HttpParserUpgrade, HttpRequestParser
 
 HEAD_BYTES = 16 * 1024
+_SLICE_BYTES = 2048
 _FRAMING = (b"content-length", b"transfer-encoding")
 
 
@@ -16,6 +17,7 @@ class Head:
     version: str = ""
     keep_alive: bool = False
     headers: dict[bytes, list[bytes]] = field(default_factory=dict)  # by name, in lower case
+    length: int | None = None  # of the body
     size: int = 0
 
 
@@ -39,21 +41,20 @@ class RequestParser:
         self.parts: deque[Part] = deque()
         self.head: Head | None = None  # of the request that is arriving
         self._parser = HttpRequestParser(self)
+        self._unparsed = memoryview(b"")  # empty whenever `parts` is
+        self._body_left = 0  # if its length is known
         self._in_body = False
         self._failed = False
         self._unyielding = 0  # bytes since the last part, which the parser may be keeping
 
     def feed(self, data: bytes) -> None:
-        if self._failed:
-            return
-        before = len(self.parts)
-        try:
-            self._feed(data)
-        except HttpParserError as error:
-            self._fail(400, f"the request is not valid HTTP: {error}")
-        self._unyielding = 0 if len(self.parts) > before else self._unyielding + len(data)
-        if self._unyielding > HEAD_BYTES:
-            self._too_large()
+        self._unparsed = memoryview(bytes(self._unparsed) + data if self._unparsed else data)
+        self._fill()
+
+    def take(self) -> Part:
+        part = self.parts.popleft()
+        self._fill()
+        return part
 
     def close(self) -> None:
         """httptools and this refer to each other, which would keep both until the collector runs."""
@@ -83,10 +84,13 @@ class RequestParser:
             self._too_large()
         head.version = self._parser.get_http_version()
         head.keep_alive = head.version == "1.1" and self._parser.should_keep_alive()
-        self._in_body = True
+        length = head.headers.get(b"content-length")
+        head.length = int(length[0].lstrip(b"0") or 0) if length else None  # httptools has checked it
+        self._in_body, self._body_left = True, head.length or 0
         self.parts.append(head)
 
     def on_body(self, piece: bytes) -> None:
+        self._body_left -= min(len(piece), self._body_left)
         self.parts.append(piece)
 
     def on_message_complete(self) -> None:
@@ -94,7 +98,22 @@ class RequestParser:
             self._in_body, self.head = False, None
             self.parts.append(None)
 
-    def _feed(self, data: bytes) -> None:
+    def _fill(self) -> None:
+        """A slice at a time, since many small requests take far more memory as parts than as bytes."""
+        while self._unparsed and not self.parts and not self._failed:
+            size = max(_SLICE_BYTES, self._body_left)
+            data, self._unparsed = self._unparsed[:size], self._unparsed[size:]
+            try:
+                self._feed(data)
+            except HttpParserError as error:
+                self._fail(400, f"the request is not valid HTTP: {error}")
+            self._unyielding = 0 if self.parts else self._unyielding + len(data)
+            if self._unyielding > HEAD_BYTES:
+                self._too_large()
+        if not self._unparsed:
+            self._unparsed = memoryview(b"")  # an empty slice would keep all the bytes that it was cut from
+
+    def _feed(self, data: bytes | memoryview) -> None:
         while True:
             try:
                 return self._parser.feed_data(data)
@@ -105,7 +124,7 @@ class RequestParser:
                 framing = b"".join(
                     b"%b: %b\r\n" % (name, value) for name in _FRAMING for value in headers.get(name, ())
                 )
-                data = b"POST / HTTP/1.1\r\n%b\r\n%b" % (framing, data[upgrade.args[0] :])
+                data = b"POST / HTTP/1.1\r\n%b\r\n%b" % (framing, bytes(data[upgrade.args[0] :]))
                 self._parser = HttpRequestParser(self)
 
     def _too_large(self) -> None:
