@@ -18,7 +18,7 @@ REFUSED = {
         | job.sh | -- | - | -o out | -oout | --out=out | --error err | -e err | -i in | --open-mode=truncate | -D /tmp
         | --chdir=/tmp | --ch /tmp | --export=ALL | --export=A | --export=PATH=/x | --export=A=b,HOME=/
         | --export-file=f
-        | --get-user-env | --requeue | --req | --propagate | --propagate=STACK | --signal=B:USR1@60 | --partition | -p
+        | --get-user-env | --requeue | --req | --propagate | --propagate=STACK | --partition | -p
         | '--job-name=a\nb'""",
     "SGE": """
         -t 1-3 | -N x | -sync y | -verify | -w v | -w p | -help | -clear | -@ file | -b y | -o out | -e err | -i in
@@ -41,7 +41,7 @@ TAKEN = {
     "Slurm": """
         --gpus=1 | -G1 | --gpus 1 | --comment -Mother | --comment=--wait | -J -a | -Ja1 | --job-name : | --mail-user -o
         | --wait-all-nodes=1 | --exclusive | --exclusive=user | --nice=7 | -Hs | -koff | -pa | --no-requeue | --mem 1G
-        | --export=NONE | --export=A=b,C=d | -o /dev/null | --signal=USR1@60 | --site-option | --site-option value
+        | --export=NONE | --export=A=b,C=d | -o /dev/null | --signal=B:USR1@60 | --site-option | --site-option value
         | --cluster-constraint=a | --open-mode=append | --cont | --time-min=1 | -C a -w node""",
     "SGE": """
         -l h_rt=60 -pe smp 2 | -p -7 | -A -N | -v A=b | -w n | -r n | -b n | -sync n | -soft -l a | -binding pe linear:2

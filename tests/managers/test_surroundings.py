@@ -2,14 +2,16 @@
 
 import contextlib
 import os
+import shutil
 import subprocess
 
 import pytest
 
 from tests.support import needs, schedulers
 from tests.support.agent import Agent, shell
+from tests.support.service import eventually
 from wsgram.model.faults import Cause
-from wsgram_service.agent.protocol import ManagerSettings, Phase
+from wsgram_service.agent.protocol import Describe, Examine, ManagerSettings, Phase
 
 
 @pytest.fixture(scope="module")
@@ -45,11 +47,37 @@ def test_settings_have_their_effect_or_are_refused_and_queued_jobs_are_still_fol
         agent.wait(earlier, Phase.RUNNING, timeout=60)
         for wrong, name in (({"native": ("-a1-3",)}, "-a1-3"), ({"SQUEUE_USERS": "nobody"}, "SQUEUE_USERS")):
             agent.connect(managers=settings(slurm, **wrong))
+            agent.ask(Describe, "Slurm")
+            eventually(lambda name=name: name in dict(agent.ask(Examine).troubles).get("managers.Slurm", ""))
             fault = agent.run(shell("touch ran"), manager="Slurm").fault
             assert (fault.feature, "managers.Slurm." in fault.description) == (name, True)
         (agent.home / "gate").touch()
         assert agent.output(agent.ended(earlier, timeout=60)) == b"short\n"
         assert not (agent.home / "ran").exists()
+
+
+@pytest.mark.long
+def test_a_cluster_that_the_settings_name_is_used(tmp_path):
+    with (
+        schedulers.scheduler("Slurm", accounting=True) as slurm,
+        Agent(tmp_path, managers=settings(slurm, SLURM_CLUSTERS="testbed")) as agent,
+    ):
+        assert agent.run(shell("exit 3", count=2), manager="Slurm", timeout=60).exit_code == 3
+        assert agent.ask(Describe, "Slurm").info.total.total_slots == 16
+
+
+@pytest.mark.long
+def test_a_job_that_waits_for_room_outlives_a_purge_of_the_spool_and_its_agent(slurm, tmp_path):
+    (tmp_path / "sbatch").write_text("#!/bin/sh\necho AssocMaxSubmitJobLimit >&2; exit 1\n")
+    (tmp_path / "sbatch").chmod(0o755)
+    with Agent(tmp_path, managers=settings(slurm, PATH=f"{tmp_path}:/usr/bin:/bin")) as agent:
+        job = agent.start(shell("echo ran >>runs"), manager="Slurm")
+        agent.wait(job, lambda report: "waiting for room" in (report.reason or ""))
+        agent.kill()
+        shutil.rmtree(agent.spool)
+        (tmp_path / "sbatch").unlink()
+        assert agent.connect().ended(job, timeout=60).exit_code == 0
+        assert (agent.home / "runs").read_text() == "ran\n"
 
 
 @contextlib.contextmanager

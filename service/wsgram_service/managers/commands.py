@@ -27,6 +27,7 @@ class Commands:
         self.name = name
         self._kind = kind
         self._host = host
+        self._judged: ManagerSettings | None = None
         self._identified: str | None = None  # the PATH on which the commands proved to be this scheduler's
 
     @property
@@ -50,6 +51,7 @@ class Commands:
 
     async def check(self) -> None:
         """Raises UnsupportedError if no job can be submitted with these settings, or with these commands."""
+        self._show_refused_settings()
         features.check_settings(self.settings, self._kind, self.name)
         if not self._kind.version_command or self._identified == (path := self.environment["PATH"]):
             return
@@ -61,7 +63,15 @@ class Commands:
             raise UnsupportedError("factoryEndpoint", self.name, why)
         self._identified = path if worked else None
 
+    def _show_refused_settings(self) -> None:
+        """So that `doctor` and `/health` name them before a job is refused."""
+        if self._judged != self.settings:
+            self._judged = self.settings
+            fault = features.settings_refusal(self.settings, self.name)
+            self._host.trouble(f"managers.{self.name}", fault.description if fault else None)
+
     async def run(self, *words: str, stdin: str = "") -> str:
+        self._show_refused_settings()
         limit = self.settings.command_seconds
         try:
             process = await asyncio.create_subprocess_exec(

@@ -55,7 +55,6 @@ _SBATCH_RULES = (
     Rule("--export", ENVIRONMENT, unless=f"(?i:NONE|NIL)|{_ASSIGNED}"),
     Rule("--export-file --get-user-env", ENVIRONMENT),
     Rule("--propagate", LIMITS, unless="(?i:NONE)"),
-    Rule("--signal", "it would reach wsgram's script and not the program; use <softWallSeconds>", only="(?i:R?BR?):.*"),
 )
 
 _GRID_ENGINE = arities(

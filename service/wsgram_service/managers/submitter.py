@@ -162,6 +162,9 @@ class Submitter:
             job.ticket = replace(ticket, index=index)
         written = False
         try:
+            # The spool may have been full when the job came, or been purged while it waited.
+            for job in await asyncio.to_thread(_needing_folders, jobs):
+                self._host.folder(job.task.job)
             await asyncio.to_thread(write_scripts)
             written = True
             notes = (self._host.note(job.task, {"ticket": to_plain(job.ticket)}) for job in jobs.values())
@@ -264,6 +267,19 @@ class Submitter:
 
 def _unplaced(batch: Batch) -> dict[int, Tracked]:
     return {index: job for index, job in batch.items() if not job.placed.is_set()}
+
+
+def _needing_folders(jobs: Batch) -> list[Tracked]:
+    """The jobs whose folders can be made afresh. One that has lost its inputs or its proxy must not run."""
+
+    def needs(job: Tracked) -> bool:
+        given = job.description
+        filled = given.workspace and (given.awaits_upload or given.stage_in or job.task.workspace)
+        if filled or "X509_USER_PROXY" in given.variables:
+            return False
+        return not job.ended and (given.workspace or not job.folder.is_dir())
+
+    return [job for job in jobs.values() if needs(job)]
 
 
 def _refusal(manager: str, error: CommandError, request: Submission) -> JobFault:
