@@ -138,6 +138,12 @@ def test_pbs_asks_once_for_all_jobs_and_reads_text_where_its_json_is_broken():
     assert (row.id, row.stage, row.label) == ("7.s", Stage.RUNNING, f"a.{TAG}")
 
 
+def test_pbs_does_not_list_everybodys_jobs_when_it_has_none_to_ask_about():
+    calls = []
+    assert asyncio.run(manager("PBS", {"qstat": "{}"}, calls).status([])) == []
+    assert calls == ["qstat -B -f -F json "]
+
+
 def test_pbs_does_not_suspend_a_job_of_several_hosts():
     calls = []
     asyncio.run(

@@ -1,5 +1,7 @@
 """Getting a job into the queue, through a real service: unclear replies, full queues, native options and indices."""
 
+from datetime import UTC, datetime, timedelta
+
 import pytest
 
 from tests.support.agent import gated, shell
@@ -58,6 +60,14 @@ def test_an_unclear_reply_in_an_outage_fails_no_job(cluster):
         assert job.status().queue_held
     job.release()
     assert job.wait(60).exit_code == 3
+
+
+@only("Slurm+accounting")
+def test_accounting_settles_an_unclear_reply_while_squeue_lists_nothing(cluster):
+    later = datetime.now(UTC) + timedelta(hours=1)
+    with cluster.steering("squeue", ":"), cluster.steering("sbatch", 'echo 4242; real "$@"; sleep 2'):
+        job = cluster.submit(shell("true", start_time=later))
+        assert eventually(lambda: job.status().native_id, 60) != "4242"
 
 
 @pytest.mark.long

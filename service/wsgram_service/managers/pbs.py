@@ -111,7 +111,10 @@ class PBS(Manager):
         return next(iter((await self.run("qselect", "-N", request.tagged_name)).split()), None)
 
     async def status(self, ids: Sequence[str]) -> list[Row]:
-        return await self._jobs(ids)
+        if ids:
+            return await self._jobs(ids)
+        await self._listing(["-B"])  # it shows that qstat works, where no id would list everybody's jobs
+        return []
 
     async def history(self, ids: Sequence[str], since: float) -> list[Row]:
         return await self._jobs(ids, "-x")

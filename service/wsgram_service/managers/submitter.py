@@ -1,6 +1,7 @@
 """Gets jobs into the scheduler's queue, once. The tag is on disk first, so after any doubt the job is looked for."""
 
 import asyncio
+import contextlib
 import errno
 import logging
 import os
@@ -188,7 +189,7 @@ class Submitter:
         while True:
             asked, answered = time.monotonic(), False
             try:
-                if native_id := await self._commands.manager.find(request) or await self._untagged(ticket, doubt):
+                if native_id := await self._commands.manager.find(request) or await self._among_named(ticket, doubt):
                     await self._adopt(batch, native_id, ticket)
                     return False
                 answered = True
@@ -213,12 +214,20 @@ class Submitter:
             await asyncio.sleep(delay)
             delay = delay if answered else min(delay * 2, settings.max_poll_seconds)
 
-    async def _untagged(self, ticket: Ticket, doubt: CommandError) -> str | None:
-        """A site's plug-in can replace the tag. The job is then the only new one among those that the reply names."""
+    async def _among_named(self, ticket: Ticket, doubt: CommandError) -> str | None:
+        """Which of the jobs that a reply names is ours, if the queue does not show the tag.
+
+        The status command can be wrong, so accounting is asked. If a site's plug-in has replaced the tag, it is the
+        only new job among them.
+        """
         if not isinstance(doubt, UnclearReplyError):
             return None
         manager = self._commands.manager
         named = {manager.task_id(each, 1) if ticket.size > 1 else each: each for each in doubt.candidates}
+        with contextlib.suppress(CommandError):
+            for row in await manager.history(list(named), ticket.since):
+                if row.id in named and ticket.tag in row.label:
+                    return named[row.id]
         rows = [row for row in await manager.status(list(named)) if row.id in named and not TAG.search(row.label)]
         new = [row for row in rows if row.submitted is None or row.submitted > ticket.since - CLOCK_SKEW_SECONDS]
         return named[new[0].id] if len(new) == 1 else None
