@@ -2,13 +2,15 @@
 
 import os
 import signal
+import subprocess
 import time
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 import pytest
 
-from tests.support.agent import gated, patched, pids_in, shell
+from tests.support import needs
+from tests.support.agent import COMMAND, gated, patched, pids_in, shell
 from tests.support.service import alive, eventually
 from wsgram.model.description import JobDescription, ResourceLimit
 from wsgram.model.faults import Cause
@@ -146,6 +148,24 @@ def test_each_process_has_the_whole_wall_time_from_its_own_start(start_agent, tm
     assert sorted(pids_in(tmp_path / "ranks", 200)) == list(range(200))
 
 
+def test_a_mount_that_comes_later_and_never_answers_is_noticed(start_agent, tmp_path):
+    needs.root()
+    if not os.path.exists("/dev/fuse"):
+        pytest.skip("this kernel offers no FUSE")
+    agent = start_agent(command=[needs.command("unshare"), "--mount", *COMMAND])
+    assert agent.run(TRUE).exit_code == 0
+    (folder := tmp_path / "mount").mkdir()
+    (tmp_path / "link").symlink_to(folder)
+    with open("/dev/fuse", "r+b", buffering=0) as server:
+        options = f"fd={server.fileno()},rootmode=40000,user_id=0,group_id=0"
+        mount = ["mount", "--internal-only", "--no-canonicalize", "-t", "fuse", "-o", options, "silent", folder]
+        subprocess.run(["nsenter", f"--target={agent.pid}", "--mount", *mount], pass_fds=[server.fileno()], check=True)
+        job = agent.start(JobDescription("/bin/true", stdout=tmp_path / "link" / "out"))
+        assert agent.run(TRUE).exit_code == 0
+        assert "file system" in agent.wait(job, Phase.QUEUED).reason
+    assert agent.ended(job).fault.attribute == "stdout"
+
+
 HANGING = """
 import os, time
 stat = os.stat
@@ -154,6 +174,8 @@ def hanging(path, *more, **named):
         time.sleep(0.02)
     return stat(path, *more, **named)
 os.stat = hanging
+from wsgram_service.agent.fork.mounts import Mounts
+Mounts.all_local = lambda _: False
 """
 
 

@@ -26,6 +26,7 @@ from wsgram_service.agent.fork.host import ForkHost
 from wsgram_service.agent.fork.launch import Launch
 from wsgram_service.agent.fork.markers import Markers
 from wsgram_service.agent.fork.meter import Meter
+from wsgram_service.agent.fork.mounts import Mounts
 from wsgram_service.agent.fork.reaper import Reaper
 from wsgram_service.agent.fork.timekeeper import Ending
 from wsgram_service.agent.fork.tree import KILL_SECONDS, Scanner, Tree
@@ -55,6 +56,7 @@ class Facilities:
     markers: Markers
     reaper: Reaper = field(default_factory=Reaper)
     scanner: Scanner = field(default_factory=Scanner)
+    mounts: Mounts = field(default_factory=Mounts)
     slow_starts: int = 0  # jobs whose files did not open promptly, and have not yet
 
 
@@ -104,6 +106,10 @@ class Execution:
         return bool(self._pids)
 
     def start(self) -> None:
+        if self._shared.mounts.all_local() and not self.task.description.setup:
+            # A thread would only slow it. Setup lines need a file for each process, which can take long anywhere.
+            self._guard(lambda: self._prepared(self._launch.prepare))
+            return
         preparation = threads.submit(self._launch.prepare)
         try:
             preparation.exception(0 if self._shared.slow_starts else _PROMPT_SECONDS)
@@ -113,7 +119,7 @@ class Execution:
             self._next_step = self._loop.call_later(_SLOW_SECONDS, self._report_slow)
             preparation.add_done_callback(self._prepared_late)
         else:
-            self._guard(lambda: self._prepared(preparation))
+            self._guard(lambda: self._prepared(preparation.result))
 
     def interrupt(self, fault: JobFault) -> None:
         """End the job, unless its program has ended by itself."""
@@ -162,13 +168,14 @@ class Execution:
             self._preparing = False
             self._shared.slow_starts -= 1
             self._stop_timers()
-            self._guard(self._launch.tidy if self._over else lambda: self._prepared(preparation))
+            self._guard(self._launch.tidy if self._over else lambda: self._prepared(preparation.result))
 
         with contextlib.suppress(RuntimeError):  # the agent is exiting
             self._loop.call_soon_threadsafe(go_on)
 
-    def _prepared(self, preparation: Future[None]) -> None:
-        preparation.result()
+    def _prepared(self, outcome: Callable[[], None]) -> None:
+        """`outcome` raises what went wrong in the preparation."""
+        outcome()
         job = self.task.description
         if job.deadline and has_come(job.deadline):
             self._end(faults.past_deadline(job.deadline, started=False))
