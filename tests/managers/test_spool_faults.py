@@ -64,6 +64,7 @@ def test_a_full_disk_gives_the_true_result_or_is_named(cluster):
         assert (waiting.wait(60).exit_code, runs.read_text()) == (3, "ran\n")
 
 
+@pytest.mark.long
 def test_a_purge_gives_the_true_result_or_is_named(cluster):
     jobs = [active(cluster, then) for then in ("exit 0", "exit 3", "kill -9 $$")]
     waiting, runs = held(cluster)

@@ -56,8 +56,8 @@ def live_through_an_empty_listing(cluster, polls):
     with unlisting(cluster):
         for _ in range(polls // 10):
             cluster.await_polls(9)
-        states = [job.status().state for job in (running, stopped, waiting)]
-        assert states == [State.ACTIVE, State.SUSPENDED, State.PENDING]
+        for job, state in ((running, State.ACTIVE), (stopped, State.SUSPENDED), (waiting, State.PENDING)):
+            assert (status := job.status()).state is state, status.fault
         reason(running, "does not list the job")
     eventually(lambda: running.status().reason is None)
     gate.touch()
@@ -88,6 +88,7 @@ def test_jobs_that_are_not_listed_keep_their_states(cluster):
     live_through_an_empty_listing(cluster, MANY_POLLS)
 
 
+@pytest.mark.long
 def test_jobs_that_are_not_listed_are_really_cancelled(cluster):
     cancel_in(cluster, unlisting(cluster))
 
