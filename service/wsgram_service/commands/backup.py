@@ -35,7 +35,8 @@ def main(argv: list[str]) -> int:
         state_folder.refuse_if_lost(state, folder.accounts(state))
         if target.exists() and (not target.is_dir() or any(target.iterdir())):
             raise WsgramError(f"{target} exists; a backup needs a new folder")
-        if not (state / schema.FILE).exists():
+        # A running service can still copy a store that was deleted under it.
+        if not (state / schema.FILE).exists() and not state_folder.locked(state):
             raise WsgramError(f"there is no store in {state}")
         target.parent.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(dir=target.parent, prefix=f".{target.name}.") as scratch:
