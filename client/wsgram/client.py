@@ -24,7 +24,7 @@ from wsgram.ports import FactoryPort, Port
 from wsgram.ports.resource import When
 from wsgram.state_folder import locked, running, state_folder
 from wsgram.wire import reading
-from wsgram.wire.control import ListJobs
+from wsgram.model.queries import ListJobs
 from wsgram.wire.envelope import message_id
 from wsgram.wire.glue import read_glue
 from wsgram.wire.names import ANY_JOB, DELEGATION

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
 
+from wsgram.addresses import is_loopback
 from wsgram.model.errors import Problem, ProblemsError, WsgramError
 from wsgram.wire.names import FACTORY, SERVICES_PATH
 
@@ -66,10 +67,6 @@ def split(url: str) -> tuple[str, str]:
 def sibling(address: str, service: str) -> str:
     """The address of another port type of the service that `address` belongs to."""
     return f"{address.rstrip('/').rpartition('/')[0]}/{service}"
-
-
-def is_loopback(host: str) -> bool:
-    return host in ("localhost", "::1") or re.fullmatch(r"127(\.\d+){3}", host) is not None
 
 
 def same_service(one: str, other: str) -> bool:

@@ -20,7 +20,11 @@ from wsgram.ports import FactoryPort, JobPort, SubscriptionPort
 from wsgram.ports.factory import POLL_SECONDS
 from wsgram.ports.resource import When
 from wsgram.submission import top_level
-from wsgram.wire.control import MAX_PAGE, ListJobs, ReadOutput, Stream, WaitForChange
+from wsgram.model.queries import MAX_PAGE
+from wsgram.model.queries import ListJobs
+from wsgram.model.queries import ReadOutput
+from wsgram.model.queries import Stream
+from wsgram.model.queries import WaitForChange
 from wsgram.wire.names import FACTORY, STATE_TOPIC
 from wsgram.wire.reading import Element
 from wsgram.wire.status import read_status

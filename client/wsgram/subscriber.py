@@ -10,6 +10,9 @@ from dataclasses import dataclass
 from http import HTTPStatus
 from typing import Self
 
+from wsgram.wire.control import read_changes, read_job_page, read_output_chunk, write_list_jobs, write_read_output, write_wait_for_change
+from wsgram.wire.creation import read_created
+from wsgram.wire.notification import read_state_message, write_notice, write_subscribe
 from wsgram import forks
 from wsgram.listener import Listener
 from wsgram.model.endpoint import Endpoint
@@ -21,7 +24,10 @@ from wsgram.wire.endpoints import read_endpoint
 from wsgram.wire.envelope import read_envelope
 from wsgram.wire.markup import document, element
 from wsgram.wire.names import NOTIFICATION_CONSUMER, RENDEZVOUS_TOPIC, SERVICES_PATH, STATE_TOPIC, clark
-from wsgram.wire.notification import SEQUENCE_HEADER, StateMessage, Subscribe, read_topic
+from wsgram.wire.notification import SEQUENCE_HEADER
+from wsgram.model.subscriptions import StateMessage
+from wsgram.model.subscriptions import Subscribe
+from wsgram.wire.notification import read_topic
 from wsgram.wire.reading import Element
 
 _SECRET = "wg:secret"
@@ -180,6 +186,6 @@ def _read(node: Element) -> Notification:
     content = reading.required(reading.required(node, "Message"), "stateChangeNotificationMessage")
     if topic == RENDEZVOUS_TOPIC:
         return Notification(job, topic, data=reading.binary(reading.required(content, "RegistrantData")))
-    message = StateMessage.read(content)
+    message = read_state_message(content)
     exit_code = message.exit_code if message.state is State.DONE else None
     return Notification(job, topic, message.state, message.holding, exit_code, message.fault)

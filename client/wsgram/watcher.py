@@ -16,7 +16,8 @@ from wsgram.model.errors import WaitTimeoutError, WsgramError
 from wsgram.model.status import JobStatus
 from wsgram.ports import FactoryPort
 from wsgram.ports.factory import POLL_SECONDS
-from wsgram.wire.control import MAX_PAGE, WaitForChange
+from wsgram.model.queries import MAX_PAGE
+from wsgram.model.queries import WaitForChange
 from wsgram.wire.envelope import message_id
 
 #: Gets a job's new status, or the error because of which the job is no longer watched.

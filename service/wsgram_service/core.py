@@ -15,7 +15,6 @@ from wsgram_service.config.settings import Config
 from wsgram_service.folder import recorded_url
 from wsgram_service.health import Health
 from wsgram_service.jobs import publishing
-from wsgram_service.jobs.commands import JobCommands
 from wsgram_service.jobs.creation import Creator
 from wsgram_service.jobs.dependencies import Dependencies
 from wsgram_service.jobs.environment import Tokens
@@ -69,8 +68,8 @@ class Core:
         except sqlite3.Error as error:
             raise schema.unreadable(folder / schema.FILE, error) from error
         self.database = database = Database(db)
-        most_owed = config.notifications.queued_per_subscription
-        self.table = table = JobTable(database, live, last_serial, most_owed=most_owed)
+        most_queued = config.notifications.queued_per_subscription
+        self.table = table = JobTable(database, live, last_serial, most_queued=most_queued)
 
         self.waits = Waits()
         self.agents = Agents(config, folder, name, self.rule)
@@ -78,17 +77,16 @@ class Core:
         self.remotes = Remotes(table, PeerCalls(database, self.rule, gate.trust), self.tokens, self.is_here)
         self.dependencies = Dependencies(table, database)
         self.courier = Courier(config, database, gate, self.rule)
-        self.creator = Creator(config, self.managers, table, database, self.agents, self.is_here)
-        self.commands = JobCommands(table, self.waits, self.dispatcher, self.remotes)
-        self.uploads = Uploads(table, self.commands, config.retention.upload_seconds)
+        self.creator = Creator(config, self.managers, table, database, self.agents.welcome, self.is_here)
+        self.uploads = Uploads(table, config.retention.upload_seconds)
         removal = Removal(database, self.agents, self.remotes)
-        self.sweeper = Sweeper(config.retention, table, database, self.commands, removal)
+        self.sweeper = Sweeper(config.retention, table, database, removal.soon)
         self.health = Health(database, self.agents, self.managers.offered, personal=config.site is None)
         table.listeners = [
             self.dispatcher.on_commit,
             self.remotes.on_commit,
             self.dependencies.on_commit,
-            lambda batch: self.courier.wake(batch.owed),
+            lambda batch: self.courier.wake(batch.notified),
             self.uploads.on_commit,
             self.sweeper.on_commit,
             self.waits.on_commit,

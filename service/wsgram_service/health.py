@@ -36,20 +36,20 @@ class Health:
         links = [link for link in self._agents.links.values() if link.welcome or link.problem]
         found = await gathered((self._of_agent(link, _FRESH_SECONDS) for link in links), len(links))
         if self._personal:
-            return self.own() | {part: text for troubles in found for part, text in troubles.items()}
+            return self._own() | {part: text for troubles in found for part, text in troubles.items()}
         counts = Counter(part if part in self._parts else "agent" for troubles in found for part in troubles)
         rest = f"of {len(links)} accounts; `wsgram doctor` tells them why"
-        return self.own() | {part: f"it fails for {count} {rest}" for part, count in counts.items()}
+        return self._own() | {part: f"it fails for {count} {rest}" for part, count in counts.items()}
 
     async def of_account(self, account: str) -> Troubles:
         link = self._agents.link(account)
         try:
             await link.ready()
         except UnavailableFault as fault:
-            return self.own() | {"agent": str(fault)}
-        return self.own() | await self._of_agent(link, 0.0)
+            return self._own() | {"agent": str(fault)}
+        return self._own() | await self._of_agent(link, 0.0)
 
-    def own(self) -> Troubles:
+    def _own(self) -> Troubles:
         store = self.store or self._database.read_problem
         return mishaps.recent() | ({"store": store} if store else {})
 

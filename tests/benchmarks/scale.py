@@ -8,6 +8,9 @@ from contextlib import closing
 from urllib.parse import urlsplit
 
 import wsgram
+from wsgram.wire.control import read_changes, read_job_page, read_output_chunk, write_list_jobs, write_read_output, write_wait_for_change
+from wsgram.wire.creation import read_created
+from wsgram.wire.notification import read_state_message, write_notice, write_subscribe
 from tests.benchmarks import reads
 from tests.benchmarks.measuring import (
     TIMEOUT,
@@ -19,7 +22,8 @@ from tests.benchmarks.measuring import (
     resident_mb,
     seconds,
 )
-from wsgram.wire.control import ListJobs, WaitForChange
+from wsgram.model.queries import ListJobs
+from wsgram.model.queries import WaitForChange
 from wsgram_service.store import jobs as rows
 from wsgram_service.store import schema
 from wsgram_service.store.records import encode_description
@@ -96,7 +100,7 @@ def _fill(path, job_id, count):
 def waiting_clients():
     with new_service() as service, service.client(transport="direct") as client:
         job = client.submit(HELD)
-        body = WaitForChange({job.id: job.status().version}, 300).write()
+        body = write_wait_for_change(WaitForChange({job.id: job.status().version}, 300))
         request = reads.request(job.factory.endpoint, "wg:waitForChange", body)
         connections = [reads.connect(service, urlsplit(service.url).port) for _ in range(1000)]
         for connection in connections:

@@ -6,6 +6,13 @@ import pytest
 import zeep
 from lxml import etree
 
+from wsgram.wire.control import read_changes, read_job_page, read_output_chunk, write_list_jobs, write_read_output, write_wait_for_change
+from wsgram.wire.creation import read_created
+from wsgram.wire.notification import read_state_message, write_notice, write_subscribe
+from wsgram.model.queries import ListJobs, ReadOutput, WaitForChange
+from wsgram.model.subscriptions import StateMessage
+from wsgram_service.soap.control import FactoryControlPortType, JobControlPortType
+from wsgram_service.soap.messages import ReplyWriter
 from tests.support import soap
 from tests.support.needs import ROOT, shared
 from wsgram.formats import gram, read_file
@@ -67,7 +74,7 @@ def test_the_schemas_can_refuse():
 def test_each_kind_of_job_fault_is_valid(kind):
     fault = JobFault(kind, "why")
     soap.validate(parsed(write_job_fault(fault)))
-    message = notification.StateMessage(State.FAILED, exit_code=1, fault=fault).write()
+    message = write_notice(StateMessage(State.FAILED, exit_code=1, fault=fault))
     soap.validate(parsed(notification.write_notify(STATE_TOPIC, JOB, message)))
 
 
@@ -75,6 +82,10 @@ def test_each_kind_of_job_fault_is_valid(kind):
 def test_each_kind_of_refusal_is_valid(operation):
     for kind in _CLASSES.values():
         assert soap.Fault(parsed(write_soap_fault(kind("why"), operation))).code.endswith(kind.__name__)
+
+
+def reply(method, result):
+    return ReplyWriter(method.descriptor.out_message).write(result)
 
 
 def test_our_own_messages_are_valid_with_every_field_set():
@@ -86,14 +97,12 @@ def test_our_own_messages_are_valid_with_every_field_set():
     )  # fmt: skip
     queue = QueueInfo("q", 1, 2, 3, 4, 600, True)
     for markup in (
-        control.ListJobs(
-            states=(State.DONE,), manager="m", name="n", parent="p", top_level=True, id_prefix="i"
-        ).write(),
-        control.JobPage((status,), "next").write(),
-        control.WaitForChange({"1": 0, "2": 5}, 0.5, True, "key").write(),
-        control.Changes((status,), ("2",)).write(),
-        control.ReadOutput().write(),
-        control.OutputChunk(b"\xff", 1, True).write(),
+        write_list_jobs(ListJobs(states=(State.DONE,), manager="m", name="n", parent="p", top_level=True, id_prefix="i")),
+        reply(FactoryControlPortType.listJobs, ([status], "next")),
+        write_wait_for_change(WaitForChange({"1": 0, "2": 5}, 0.5, True, "key")),
+        reply(FactoryControlPortType.waitForChange, ([status], ["2"])),
+        write_read_output(ReadOutput()),
+        reply(JobControlPortType.readOutput, (b"\xff", 1, True)),
         *map(control.write_steer, Control),
         glue.write_glue("Slurm", ManagerInfo(queue, (queue, queue), "22")),
     ):

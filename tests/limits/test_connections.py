@@ -9,7 +9,7 @@ from tests.limits import raw
 from tests.support.crashes import tracebacks
 from tests.support.jobs import shell
 from tests.support.service import eventually
-from wsgram.wire.control import WaitForChange
+from wsgram.model.queries import WaitForChange
 
 CONFIG = "[limits]\nrequest_seconds = 0.6\nidle_seconds = 0.6\n"
 

@@ -12,7 +12,8 @@ from tests.support.needs import ROOT
 from tests.support.soap import Fault, Resource, description
 from wsgram import IndexRange, JobDescription, MultiJobDescription
 from wsgram.model.errors import LimitExceededFault, SubscribeCreationFailedFault
-from wsgram.wire.control import ReadOutput, WaitForChange
+from wsgram.model.queries import ReadOutput
+from wsgram.model.queries import WaitForChange
 from wsgram_service.config.settings import Limits
 
 CONFIG = """

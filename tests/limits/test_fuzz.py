@@ -14,6 +14,9 @@ from dataclasses import replace
 import pytest
 from lxml import etree
 
+from wsgram.wire.control import read_changes, read_job_page, read_output_chunk, write_list_jobs, write_read_output, write_wait_for_change
+from wsgram.wire.creation import read_created
+from wsgram.wire.notification import read_state_message, write_notice, write_subscribe
 from tests.limits import raw
 from tests.support.consumers import Consumer
 from tests.support.crashes import tracebacks
@@ -23,7 +26,10 @@ from wsgram.formats.gram import write_element
 from wsgram.model.description import ResourceLimit
 from wsgram.model.staging import CleanUp, Deletion, Staging, Transfer, TransferOptions
 from wsgram.wire import names
-from wsgram.wire.control import ListJobs, ReadOutput, WaitForChange, write_steer
+from wsgram.model.queries import ListJobs
+from wsgram.model.queries import ReadOutput
+from wsgram.model.queries import WaitForChange
+from wsgram.wire.control import write_steer
 from wsgram.wire.creation import write_create
 from wsgram.wire.tokens import write_token
 from wsgram_service.security.personal import PersonalGate
@@ -102,8 +108,8 @@ def good_requests(client, traffic, consumer, folder):
     for each, manager in zip(created, ("Fork", "Multi"), strict=True):
         yield names.FACTORY, manager, write_create(write_element(each), "{new}", in_seconds(600), subscribe)
     listing = ListJobs(states=("Done",), manager="Fork", name="n", parent=multi.id, id_prefix="a", page="1")
-    yield names.FACTORY, "Fork", listing.write()
-    yield names.FACTORY, "Fork", WaitForChange({job.id: 1, ended.id: 99}, 1, True, "key").write()
+    yield names.FACTORY, "Fork", write_list_jobs(listing)
+    yield names.FACTORY, "Fork", write_wait_for_change(WaitForChange({job.id: 1, ended.id: 99}, 1, True, "key"))
     flags = ("destroyAfterCleanup", "continueNotifying", "destroyDelegatedCredentials")
     ending = "<term:terminate>" + "".join(f"<term:{flag}>false</term:{flag}>" for flag in flags) + "</term:terminate>"
     credential = client.delegate().endpoint.key
@@ -128,10 +134,10 @@ def good_requests(client, traffic, consumer, folder):
             f"<wsrl:SetTerminationTime>{when}</wsrl:SetTerminationTime>",
             "<wsnt:PauseSubscription/>",
             "<wsnt:ResumeSubscription/>",
-            replace(subscribe, termination_time=in_seconds(600), use_notify=False).write(),
+            write_subscribe(replace(subscribe, termination_time=in_seconds(600), use_notify=False)),
             f"<wsnt:GetCurrentMessage>{topic('Topic', 'types:state')}</wsnt:GetCurrentMessage>",
             "<rdv:registerInput><rdv:data>eA==</rdv:data><rdv:rank>-1</rdv:rank></rdv:registerInput>",
-            ReadOutput(timeout_seconds=1).write(),
+            write_read_output(ReadOutput(timeout_seconds=1)),
             write_steer("hold"),
             "<job:release/>",
             ending,

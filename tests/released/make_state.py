@@ -17,7 +17,7 @@ from tests.support import accounts
 from tests.support.jobs import gated, reach, shell
 from tests.support.service import Service, eventually
 from wsgram import Endpoint, IndexRange, JobDescription, MultiJobDescription
-from wsgram.wire.notification import Subscribe
+from wsgram.model.subscriptions import Subscribe
 
 STATES = Path(__file__).with_name("states")
 MADE_IN = Path("/tmp/wsgram-stored")

@@ -22,10 +22,13 @@ from wsgram.model.faults import FaultKind
 from wsgram.model.states import Control, State
 from wsgram.ports import DelegationPort, JobPort, SubscriptionPort
 from wsgram.subscriber import Subscriber
-from wsgram.wire.control import ListJobs, ReadOutput, Stream, WaitForChange
+from wsgram.model.queries import ListJobs
+from wsgram.model.queries import ReadOutput
+from wsgram.model.queries import Stream
+from wsgram.model.queries import WaitForChange
 from wsgram.wire.envelope import write_request
 from wsgram.wire.markup import qname
-from wsgram.wire.notification import Subscribe
+from wsgram.model.subscriptions import Subscribe
 
 HOUR = timedelta(hours=1)
 TRUE = JobDescription("/bin/true")

@@ -10,7 +10,7 @@ from lxml import etree
 from tests.support.service import eventually
 from wsgram import Endpoint
 from wsgram.wire.names import NAMESPACES, STATE_TOPIC
-from wsgram.wire.notification import Subscribe
+from wsgram.model.subscriptions import Subscribe
 
 
 class Attempt(NamedTuple):

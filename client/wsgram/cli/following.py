@@ -16,7 +16,8 @@ from wsgram.model.states import State
 from wsgram.model.status import FAILURE_CODE, JobStatus
 from wsgram.ports.factory import POLL_SECONDS
 from wsgram.submission import members
-from wsgram.wire.control import ReadOutput, Stream
+from wsgram.model.queries import ReadOutput
+from wsgram.model.queries import Stream
 
 # A job that ends this soon is read afterwards on the one connection, which saves two more TLS handshakes.
 _SHORT_JOB_SECONDS = 0.1

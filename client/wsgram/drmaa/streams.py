@@ -5,7 +5,7 @@ import re
 from dataclasses import dataclass, field
 from typing import Any
 
-from wsgram.contact import is_loopback
+from wsgram.addresses import is_loopback
 from wsgram.drmaa import paths
 from wsgram.drmaa.paths import Place
 from wsgram.drmaa.template import JobTemplate

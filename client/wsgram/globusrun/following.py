@@ -20,7 +20,7 @@ from wsgram.model.faults import FaultKind
 from wsgram.model.states import State
 from wsgram.model.status import Change, JobStatus
 from wsgram.submission import members
-from wsgram.wire.control import Stream
+from wsgram.model.queries import Stream
 
 #: Where each of the job's streams is copied to; empty without streaming.
 Targets = dict[Stream, TextIO]

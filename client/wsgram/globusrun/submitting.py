@@ -18,7 +18,7 @@ from wsgram.model.description import Description
 from wsgram.model.errors import ServiceFault, UnableToSetTerminationTimeFault, WsgramError
 from wsgram.model.states import State
 from wsgram.submission import changed, members, routed, top_level
-from wsgram.wire.creation import Created
+from wsgram.model.queries import Created
 from wsgram.wire.envelope import message_id
 
 _READ_FILES = ("-f", "-Ff", "-Jf", "-Sf", "-Tf")

@@ -5,16 +5,23 @@ import time
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 
+from wsgram.wire.control import read_changes, read_job_page, read_output_chunk, write_list_jobs, write_read_output, write_wait_for_change
+from wsgram.wire.creation import read_created
+from wsgram.wire.notification import read_state_message, write_notice, write_subscribe
 from wsgram.model.description import Description
 from wsgram.model.errors import UnableToSetTerminationTimeFault, WsgramError
 from wsgram.ports.job import JobPort
 from wsgram.ports.resource import SKEW, ControlledPort, When, clock_skew, moment
-from wsgram.wire.control import Changes, JobPage, ListJobs, WaitForChange
-from wsgram.wire.creation import Created, write_create
+from wsgram.model.queries import Changes
+from wsgram.model.queries import JobPage
+from wsgram.model.queries import ListJobs
+from wsgram.model.queries import WaitForChange
+from wsgram.model.queries import Created
+from wsgram.wire.creation import write_create
 from wsgram.wire.envelope import message_id
 from wsgram.wire.markup import Markup
 from wsgram.wire.names import FACTORY
-from wsgram.wire.notification import Subscribe
+from wsgram.model.subscriptions import Subscribe
 
 #: How long the client lets one long poll last: less than firewalls let a connection idle.
 POLL_SECONDS = 55.0
@@ -36,7 +43,7 @@ class FactoryPort(ControlledPort):
         body, key = write_element(description), job_id or message_id()
 
         def create(ends: datetime | None) -> Created:
-            return Created.read(self._call(write_create(body, key, ends, subscribe)))
+            return read_created(self._call(write_create(body, key, ends, subscribe)))
 
         asked = moment(termination_time)
         if not (asked and isinstance(termination_time, timedelta)):
@@ -60,16 +67,16 @@ class FactoryPort(ControlledPort):
         return replace(created, termination_time=granted)
 
     def list_jobs(self, request: ListJobs) -> JobPage:
-        return JobPage.read(self._call(request.write()))
+        return read_job_page(self._call(write_list_jobs(request)))
 
     def wait_for_change(self, request: WaitForChange, deadline: float | None = None) -> Changes:
         """Neither the wait nor the retries go past `deadline`, which is on the clock of `time.monotonic`."""
 
         def body() -> Markup:
             if deadline is None:
-                return request.write()
+                return write_wait_for_change(request)
             left = max(0.0, min(request.timeout_seconds, deadline - time.monotonic()))
-            return replace(request, timeout_seconds=round(left, 3)).write()
+            return write_wait_for_change(replace(request, timeout_seconds=round(left, 3)))
 
         wait = request.timeout_seconds
-        return Changes.read(self._channel.call(self.SERVICE, self.endpoint, body, wait=wait, deadline=deadline))
+        return read_changes(self._channel.call(self.SERVICE, self.endpoint, body, wait=wait, deadline=deadline))

@@ -1,15 +1,21 @@
 """ManagedJobPortType, with GT4.2's `terminate` and wsgram's `readOutput` and `steer`."""
 
+from wsgram.wire.control import read_changes, read_job_page, read_output_chunk, write_list_jobs, write_read_output, write_wait_for_change
+from wsgram.wire.creation import read_created
+from wsgram.wire.notification import read_state_message, write_notice, write_subscribe
 from wsgram.model.errors import ResourceUnknownFault
 from wsgram.model.states import Control
 from wsgram.ports.resource import ControlledPort, MortalPort
 from wsgram.ports.subscription import SubscriptionPort
 from wsgram.wire import reading
-from wsgram.wire.control import OutputChunk, ReadOutput, write_steer
+from wsgram.model.queries import OutputChunk
+from wsgram.model.queries import ReadOutput
+from wsgram.wire.control import write_steer
 from wsgram.wire.endpoints import read_endpoint
 from wsgram.wire.markup import element
 from wsgram.wire.names import ANY_JOB, STATE_TOPIC
-from wsgram.wire.notification import Subscribe, write_topic
+from wsgram.model.subscriptions import Subscribe
+from wsgram.wire.notification import write_topic
 from wsgram.wire.reading import Element
 
 
@@ -42,7 +48,7 @@ class JobPort(MortalPort, ControlledPort):
         return completed is None or reading.boolean(completed)
 
     def subscribe(self, request: Subscribe) -> SubscriptionPort:
-        reference = reading.required(self._call(request.write()), "SubscriptionReference")
+        reference = reading.required(self._call(write_subscribe(request)), "SubscriptionReference")
         return SubscriptionPort(self._channel, read_endpoint(reference))
 
     def get_current_message(self, topic: str = STATE_TOPIC) -> Element:
@@ -56,8 +62,8 @@ class JobPort(MortalPort, ControlledPort):
         return reading.integer(reading.required(answer, "rank"))
 
     def read_output(self, request: ReadOutput) -> OutputChunk:
-        answer = self._channel.call(self.SERVICE, self.endpoint, request.write(), wait=request.timeout_seconds)
-        return OutputChunk.read(answer)
+        answer = self._channel.call(self.SERVICE, self.endpoint, write_read_output(request), wait=request.timeout_seconds)
+        return read_output_chunk(answer)
 
     def steer(self, action: Control) -> None:
         self._call(write_steer(action))

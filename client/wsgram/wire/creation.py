@@ -1,13 +1,13 @@
 """`createManagedJob` and its answer."""
 
-from dataclasses import dataclass
 from datetime import datetime
 
-from wsgram.model.endpoint import Endpoint
+from wsgram.model.queries import Created as Created
+from wsgram.model.subscriptions import Subscribe
 from wsgram.wire import reading
-from wsgram.wire.endpoints import read_endpoint, write_endpoint
-from wsgram.wire.markup import Markup, element, nillable, optional
-from wsgram.wire.notification import Subscribe
+from wsgram.wire.endpoints import read_endpoint
+from wsgram.wire.markup import Markup, element, optional
+from wsgram.wire.notification import write_subscribe
 from wsgram.wire.reading import Element
 
 
@@ -18,33 +18,16 @@ def write_create(
         "job:createManagedJob",
         optional("job:InitialTerminationTime", termination_time),
         optional("job:JobID", job_id),
-        subscribe.write() if subscribe else None,
+        write_subscribe(subscribe) if subscribe else None,
         description,
     )
 
 
-@dataclass(frozen=True, slots=True)
-class Created:
-    job: Endpoint
-    current_time: datetime | None
-    termination_time: datetime | None = None
-    subscription: Endpoint | None = None
-
-    def write(self) -> Markup:
-        return element(
-            "job:createManagedJobResponse",
-            nillable("job:NewTerminationTime", self.termination_time),
-            element("job:CurrentTime", self.current_time),
-            write_endpoint("job:managedJobEndpoint", self.job),
-            write_endpoint("job:subscriptionEndpoint", self.subscription) if self.subscription else None,
-        )
-
-    @classmethod
-    def read(cls, node: Element) -> "Created":
-        subscription = reading.child(node, "subscriptionEndpoint")
-        return cls(
-            read_endpoint(reading.required(node, "managedJobEndpoint")),
-            reading.moment(reading.child(node, "CurrentTime")),
-            reading.moment(reading.child(node, "NewTerminationTime")),
-            None if subscription is None else read_endpoint(subscription),
-        )
+def read_created(node: Element) -> Created:
+    subscription = reading.child(node, "subscriptionEndpoint")
+    return Created(
+        read_endpoint(reading.required(node, "managedJobEndpoint")),
+        reading.moment(reading.child(node, "CurrentTime")),
+        reading.moment(reading.child(node, "NewTerminationTime")),
+        None if subscription is None else read_endpoint(subscription),
+    )

@@ -1,5 +1,8 @@
 """Namespaces, service paths and SOAP actions."""
 
+from wsgram.model.subscriptions import RENDEZVOUS_TOPIC as RENDEZVOUS_TOPIC
+from wsgram.model.subscriptions import STATE_TOPIC as STATE_TOPIC
+
 _GRAM = "http://www.globus.org/namespaces/2004/10/gram/job"
 _WSRF = "http://docs.oasis-open.org/wsrf/2004/06/wsrf-WS-"
 _WSN = "http://docs.oasis-open.org/wsn/2004/06/"
@@ -50,8 +53,6 @@ JOBS_PATH = "/wsgram/jobs/"
 FORK = "Fork"
 MULTI = "Multi"
 
-STATE_TOPIC = "types:state"
-RENDEZVOUS_TOPIC = "rdv:RendezvousCompleted"
 SIMPLE_DIALECT = _WSN + "TopicExpression/Simple"
 XPATH_DIALECT = "http://www.w3.org/TR/1999/REC-xpath-19991116"
 BASE64_ENCODING = _WSS + "soap-message-security-1.0#Base64Binary"

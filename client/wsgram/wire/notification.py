@@ -1,7 +1,5 @@
 """WS-BaseNotification: Subscribe, Notify, and the messages of a job's two topics."""
 
-from dataclasses import dataclass
-from datetime import datetime
 
 from wsgram.model.endpoint import Endpoint
 from wsgram.model.errors import (
@@ -10,8 +8,9 @@ from wsgram.model.errors import (
     SubscribeCreationFailedFault,
     TopicPathDialectUnknownFault,
 )
-from wsgram.model.faults import JobFault
 from wsgram.model.states import State
+from wsgram.model.subscriptions import Notice, RendezvousMessage, StateMessage
+from wsgram.model.subscriptions import Subscribe as Subscribe
 from wsgram.wire import reading
 from wsgram.wire.endpoints import read_endpoint, write_endpoint
 from wsgram.wire.faults import read_job_fault, write_job_fault
@@ -23,74 +22,58 @@ from wsgram.wire.reading import Element
 SEQUENCE_HEADER = "wg:sequence"
 
 
-@dataclass(frozen=True, slots=True)
-class Subscribe:
-    consumer: Endpoint
-    topic: str = STATE_TOPIC
-    termination_time: datetime | None = None
-    use_notify: bool = True  # False: the bare message, without the Notify around it
-
-    def write(self) -> Markup:
-        return element(
-            "wsnt:Subscribe",
-            write_endpoint("wsnt:ConsumerReference", self.consumer),
-            write_topic("wsnt:TopicExpression", self.topic),
-            None if self.use_notify else element("wsnt:UseNotify", False),
-            optional("wsnt:InitialTerminationTime", self.termination_time),
-        )
-
-    @classmethod
-    def read(cls, node: Element) -> "Subscribe":
-        for item in node:
-            name = reading.local_name(item)
-            known = name in {"ConsumerReference", "TopicExpression", "UseNotify", "InitialTerminationTime"}
-            if not known and (len(item) or reading.text(item)):
-                raise SubscribeCreationFailedFault(f"<{name}> is not supported in a subscription")
-        use_notify = reading.child(node, "UseNotify")
-        return cls(
-            read_endpoint(reading.required(node, "ConsumerReference"), opaque=True),
-            read_topic(reading.required(node, "TopicExpression")),
-            reading.moment(reading.child(node, "InitialTerminationTime")),
-            use_notify is None or not reading.text(use_notify) or reading.boolean(use_notify),
-        )
-
-
-@dataclass(frozen=True, slots=True)
-class StateMessage:
-    state: State
-    holding: bool = False
-    exit_code: int = 0  # means something only at the end, and is never 0 when Failed
-    fault: JobFault | None = None
-
-    def write(self) -> Markup:
-        return element(
-            "job:stateChangeNotificationMessage",
-            element("types:state", self.state),
-            write_job_fault(self.fault) if self.fault else None,
-            element("types:exitCode", self.exit_code),
-            element("types:holding", self.holding),
-        )
-
-    @classmethod
-    def read(cls, node: Element) -> "StateMessage":
-        fault = reading.child(node, "fault")
-        try:
-            state = State(reading.text(reading.required(node, "state")))
-        except ValueError as error:
-            raise ProtocolError(str(error)) from None
-        return cls(
-            state,
-            reading.boolean(reading.required(node, "holding")),
-            reading.integer(reading.required(node, "exitCode")),
-            None if fault is None else read_job_fault(fault),
-        )
-
-
-def write_rendezvous_message(data: bytes) -> Markup:
+def write_subscribe(request: Subscribe) -> Markup:
     return element(
-        "rdv:stateChangeNotificationMessage",
-        element("rdv:RendezvousCompleted", True),
-        element("rdv:RegistrantData", data),
+        "wsnt:Subscribe",
+        write_endpoint("wsnt:ConsumerReference", request.consumer),
+        write_topic("wsnt:TopicExpression", request.topic),
+        None if request.use_notify else element("wsnt:UseNotify", False),
+        optional("wsnt:InitialTerminationTime", request.termination_time),
+    )
+
+
+def read_subscribe(node: Element) -> Subscribe:
+    for item in node:
+        name = reading.local_name(item)
+        known = name in {"ConsumerReference", "TopicExpression", "UseNotify", "InitialTerminationTime"}
+        if not known and (len(item) or reading.text(item)):
+            raise SubscribeCreationFailedFault(f"<{name}> is not supported in a subscription")
+    use_notify = reading.child(node, "UseNotify")
+    return Subscribe(
+        read_endpoint(reading.required(node, "ConsumerReference"), opaque=True),
+        read_topic(reading.required(node, "TopicExpression")),
+        reading.moment(reading.child(node, "InitialTerminationTime")),
+        use_notify is None or not reading.text(use_notify) or reading.boolean(use_notify),
+    )
+
+
+def write_notice(notice: Notice) -> Markup:
+    if isinstance(notice, RendezvousMessage):
+        return element(
+            "rdv:stateChangeNotificationMessage",
+            element("rdv:RendezvousCompleted", True),
+            element("rdv:RegistrantData", notice.data),
+        )
+    return element(
+        "job:stateChangeNotificationMessage",
+        element("types:state", notice.state),
+        write_job_fault(notice.fault) if notice.fault else None,
+        element("types:exitCode", notice.exit_code),
+        element("types:holding", notice.holding),
+    )
+
+
+def read_state_message(node: Element) -> StateMessage:
+    fault = reading.child(node, "fault")
+    try:
+        state = State(reading.text(reading.required(node, "state")))
+    except ValueError as error:
+        raise ProtocolError(str(error)) from None
+    return StateMessage(
+        state,
+        reading.boolean(reading.required(node, "holding")),
+        reading.integer(reading.required(node, "exitCode")),
+        None if fault is None else read_job_fault(fault),
     )
 
 

@@ -12,7 +12,7 @@ from typing import Any
 from wsgram.model.errors import Problem, WsgramError
 from wsgram.model.states import State
 from wsgram.wire import names
-from wsgram.wire.control import MAX_PAGE
+from wsgram.model.queries import MAX_PAGE
 from wsgram_service.commands import locating, readiness, site_admin
 from wsgram_service.config.reader import examine
 from wsgram_service.config.settings import Config

@@ -28,8 +28,10 @@ from wsgram_service import folder
 from wsgram_service.commands import locating, site_state
 from wsgram_service.config.settings import Config, Limits, SiteSettings
 from wsgram_service.core import Core
-from wsgram_service.front.operator import Operator
-from wsgram_service.front.routes import Router, is_loopback
+from wsgram_service.front.operator import OperatorDoor
+from wsgram_service.front.routes import Router
+from wsgram.addresses import is_loopback
+from wsgram_service.api.calls import Api
 from wsgram_service.front.server import SPARE_CONNECTIONS, Server
 from wsgram_service.links.agent import jobs_file_limit
 from wsgram_service.loop import reactor
@@ -93,11 +95,12 @@ def _serve(config: Config, state: Path, port: int | None, no_security: bool) -> 
     gc.disable()  # loading jobs makes no garbage, and collecting would double its time
     core = Core(config, state, gate)
     try:
-        server = Server(_within_file_limit(config), gate, Router(core))
+        api = Api(core)
+        server = Server(_within_file_limit(config), gate, Router(api))
         core.port = _listen(server, config, host, port, earlier)
         origin = f"{'http' if no_security else 'https'}://{_shown_host(config, host)}:{core.port}"
         url = origin + names.SERVICES_PATH + names.FACTORY
-        Operator(core, origin).listen()
+        OperatorDoor(api, state, origin).listen()
         tenancy.note_store()
         reactor.adoptStreamPort(tenancy.beacon.fileno(), socket.AF_UNIX, _Beacon(lambda: _mend(tenancy, core)))
         if no_security:

@@ -106,6 +106,9 @@ class Job(NamedTuple):
         """When it ended, if it is the retention time that removes it. A sub-job goes with its parent."""
         return self.timeline[-1][0] if self.terminates is None and self.parent is None and self.settled else None
 
+    def output(self, stream: str) -> Output | None:
+        return self.stdout if stream == "stdout" else self.stderr
+
     @property
     def has_run(self) -> bool:
         """Its program has ended, or will never start."""

@@ -3,7 +3,7 @@
 import ipaddress
 import logging
 import re
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
 from functools import lru_cache, partial
 from urllib.parse import unquote, urlsplit
 
@@ -16,49 +16,45 @@ from wsgram.model.errors import (
 )
 from wsgram.wire import names
 from wsgram.wire.envelope import CONTENT_TYPE
-from wsgram_service.core import Core
-from wsgram_service.front import contract
+from wsgram.addresses import is_loopback
+from wsgram_service.api import monitoring
+from wsgram_service.api.authentication import authenticate
+from wsgram_service.api.calls import Api, Call, as_fault
+from wsgram_service.api.principals import Principal, Right
+from wsgram_service.front import contract, files, pages
 from wsgram_service.front.exchange import TEXT, Exchange, Handler
-from wsgram_service.front.files import FileRoutes
-from wsgram_service.front.monitoring import Monitoring
+from wsgram_service.front.statuses import status_of
 from wsgram_service.loop import spawn
-from wsgram_service.security.gate import Caller
-from wsgram_service.soap.application import SoapApplication
-from wsgram_service.soap.call import Sender
+from wsgram_service.soap.application import SoapDoor
 from wsgram_service.soap.charsets import UnknownCharsetError, named_charset
 
-log = logging.getLogger(__name__)
 _HOST = re.compile(r"([A-Za-z0-9_.-]{1,253}|\[[0-9A-Fa-f:.]+\])(:[0-9]{1,5})?")
 _BODIES_AT_ONCE = 4  # of the largest size, for each user
 _SMALL_BODY = 64 * 1024  # is always taken
-_STATUS = {NotAuthorizedFault: 403, LimitExceededFault: 503, InvalidRequestFault: 400}
 
 
 class Router:
-    def __init__(self, core: Core) -> None:
-        self._core = core
-        self._soap = SoapApplication(core)
-        self._monitoring = Monitoring(core, self._soap)
-        self._files = FileRoutes(core)
-        self._secure = core.gate.context() is not None
-        public = urlsplit(core.config.service.public_url or "")
+    def __init__(self, api: Api) -> None:
+        self._api = api
+        self._soap = SoapDoor(api.config.limits)
+        self._secure = api.secure
+        public = urlsplit(api.config.service.public_url or "")
         prefix = public.path.partition(names.SERVICES_PATH)[0].rstrip("/")
         self._public = f"{public.scheme}://{public.netloc}{prefix}" if public.netloc else None
         self._public_host = public.netloc
 
-    def __call__(self, exchange: Exchange) -> Handler | None:
+    def __call__(self, exchange: Exchange) -> Handler:
         try:
-            return self._route(exchange, self._sender(exchange))
-        except ServiceFault as fault:
-            if self._core.audit and isinstance(fault, NotAuthorizedFault):
-                self._core.audit.record(peer=exchange.client.host, operation="connect", refused=str(fault))
-            return _Then(exchange, partial(exchange.refuse, _STATUS.get(type(fault), 500), fault))
-        except Exception:
-            log.exception("routing a request went wrong")
-            exchange.refuse(500, ServiceFault("internal error; the service's log has the details"))
-            return None
+            origin = self._origin(exchange)
+            call = Call(self._api, self._principal(exchange), origin, exchange.client.host, exchange.on_close)
+            return self._route(exchange, call)
+        except Exception as error:
+            fault = as_fault(error)
+            if isinstance(fault, NotAuthorizedFault):
+                self._api.turned_away(exchange.client.host, fault)
+            return _Then(exchange, partial(exchange.refuse, status_of(fault), fault))
 
-    def _route(self, exchange: Exchange, sender: Sender) -> Handler | None:
+    def _route(self, exchange: Exchange, call: Call) -> Handler:
         path, _, query = exchange.uri.decode("latin-1").partition("?")
         if not path.startswith("/"):
             path = "/" + path.partition("://")[2].partition("/")[2]
@@ -68,45 +64,32 @@ class Router:
                 charset = named_charset(exchange.header(b"Content-Type") or "")
             except UnknownCharsetError as error:
                 return _Then(exchange, partial(exchange.refuse, 415, InvalidRequestFault(str(error))))
-            return _SoapBody(exchange, self._soap, sender, service, unquote(query) or None, charset)
-        if sender.token_job:
-            raise NotAuthorizedFault("a job's token is good for its rendezvous alone")
-        files = path.startswith(names.JOBS_PATH)
-        methods = ["GET", "HEAD", "OPTIONS", *["POST"] * (service is not None), *["PUT"] * files]
+            answer = partial(self._soap.answer, call, service, unquote(query) or None, charset=charset)
+            return _SoapBody(exchange, call.principal.identity, answer)
+        of_job = path.startswith(names.JOBS_PATH)
+        methods = ["GET", "HEAD", "OPTIONS", *["POST"] * (service is not None), *["PUT"] * of_job]
         if exchange.method == b"OPTIONS" or exchange.method.decode() not in methods:
             exchange.setHeader(b"Allow", ", ".join(methods).encode())
             if exchange.method == b"OPTIONS":
                 return _Then(exchange, lambda: exchange.reply(200, TEXT, b""))
             wrong = ServiceFault(f"this address takes {', '.join(methods)}; services are under {names.SERVICES_PATH}")
             return _Then(exchange, lambda: exchange.refuse(405, wrong))
-        if files:
-            return self._files.handler(exchange, sender, path.removeprefix(names.JOBS_PATH), query)
-        if page := self._page(path, service, sender.origin):
-            return _Then(exchange, lambda: exchange.reply(*page))
-        hint = f"there is nothing here; the factory is {sender.origin}{names.SERVICES_PATH}{names.FACTORY}?wsdl"
+        if of_job:
+            return files.handler(call, exchange, path.removeprefix(names.JOBS_PATH), query)
+        if path in pages.PAGES:
+            return _Then(exchange, lambda: spawn(pages.serve(call, exchange, path)))
+        call.require(Right.READ)
+        if document := contract.imported(path) if service is None else contract.entry_point(service, call.origin):
+            return _Then(exchange, lambda: exchange.reply(200, CONTENT_TYPE, document))
+        hint = f"there is nothing here; the factory is {call.origin}{names.SERVICES_PATH}{names.FACTORY}?wsdl"
         return _Then(exchange, lambda: exchange.refuse(404, ServiceFault(hint)))
 
-    def _page(self, path: str, service: str | None, origin: str) -> tuple[int, str, bytes] | None:
-        if path == "/health":
-            return self._monitoring.health()
-        if path == "/metrics":
-            return self._monitoring.metrics()
-        found = contract.imported(path) if service is None else contract.entry_point(service, origin)
-        return (200, CONTENT_TYPE, found) if found else None
-
-    def _sender(self, exchange: Exchange) -> Sender:
-        core, connection = self._core, exchange.connection
-        origin = self._origin(exchange)
-        authorization = exchange.header(b"Authorization")
-        if authorization and authorization[:7].lower() == "bearer ":
-            job = core.table.live.get(core.tokens.job_of(authorization[7:].strip()) or "")
-            if job is None:
-                raise NotAuthorizedFault("the token is not that of an unfinished job")
-            connection.server.admit(connection, job.owner)
-            return Sender(Caller(job.owner, ()), origin, exchange.client.host, job.id)
-        caller = core.gate.identify(connection.tls.connection if connection.tls else None)
-        connection.server.admit(connection, caller.subject)
-        return Sender(caller, origin, exchange.client.host)
+    def _principal(self, exchange: Exchange) -> Principal:
+        connection, authorization = exchange.connection, exchange.header(b"Authorization") or ""
+        token = authorization[7:].strip() if authorization[:7].lower() == "bearer " else None
+        principal = authenticate(self._api, tls=connection.tls.connection if connection.tls else None, token=token)
+        connection.server.admit(connection, principal.identity)
+        return principal
 
     def _origin(self, exchange: Exchange) -> str:
         """The service's address as this caller knows it. A web page, even one behind a rebound name, is refused."""
@@ -131,13 +114,6 @@ def _origin_of(secure: bool, host: str) -> tuple[str, bool]:
     return f"{'https' if secure else 'http'}://{host}", is_loopback(match[1])
 
 
-def is_loopback(host: str) -> bool:
-    try:
-        return ipaddress.ip_address(host.strip("[]")).is_loopback
-    except ValueError:
-        return host.lower() == "localhost"
-
-
 class _Then:
     """Answers once a small body has been read and thrown away, and at once if the body may be large."""
 
@@ -154,22 +130,12 @@ class _Then:
 
 
 class _SoapBody:
-    def __init__(
-        self,
-        exchange: Exchange,
-        soap: SoapApplication,
-        sender: Sender,
-        service: str,
-        key: str | None,
-        charset: str | None,
-    ) -> None:
+    def __init__(self, exchange: Exchange, user: str, soap: Callable[[bytes], Awaitable[tuple[int, bytes]]]) -> None:
         self._exchange = exchange
         self._soap = soap
-        self._target = (sender, service, key)
-        self._charset = charset
         self._chunks: list[bytes] = []
         self._size = 0
-        self._user = sender.caller.subject
+        self._user = user
         self._buffered = exchange.connection.server.buffered
         self._check(exchange.length or 0)
 
@@ -200,6 +166,6 @@ class _SoapBody:
 
     async def _answer(self) -> None:
         body, self._chunks = b"".join(self._chunks), []
-        status, answer = await self._soap.answer(*self._target, body, self._exchange.on_close, self._charset)
+        status, answer = await self._soap(body)
         self._give_back()
         self._exchange.reply(status, CONTENT_TYPE, answer)

@@ -14,8 +14,8 @@ from wsgram.model.errors import (
     LimitExceededFault,
 )
 from wsgram.model.faults import FaultKind, JobFault
+from wsgram.model.subscriptions import Subscribe
 from wsgram.wire import names
-from wsgram.wire.notification import Subscribe
 from wsgram_service.agent.protocol import Step, Welcome
 from wsgram_service.config.settings import Config
 from wsgram_service.engine.events import Created, Effect, Moment, SubJobChanged
@@ -28,7 +28,7 @@ from wsgram_service.jobs.submission import Submission, credentials_of, new_subsc
 from wsgram_service.jobs.table import NewJob
 from wsgram_service.links.outgoing import Address
 from wsgram_service.store.records import encode_description
-from wsgram_service.store.subscriptions import MAIL_TOPIC, Subscription
+from wsgram_service.store.subscriptions import END_TOPIC, SubscriberKind, Subscription
 
 #: Defaults and bulk jobs multiply a description. Written out, it may be this many times limits.body_bytes.
 _MAX_GROWTH = 16
@@ -68,7 +68,7 @@ class Admission:
         submission = self.submission
         return Job(
             id=str(uuid.uuid4()),
-            owner=submission.caller.subject,
+            owner=submission.owner,
             account=submission.account(description),
             manager=submission.manager,
             origin=submission.origin,
@@ -223,7 +223,8 @@ class Admission:
     def _letters(self, job: Job, description: JobDescription) -> tuple[Subscription, ...]:
         if not description.emails:
             return ()
-        return (new_subscription(job, Subscribe(Endpoint(",".join(description.emails)), MAIL_TOPIC), self.now),)
+        request = Subscribe(Endpoint(",".join(description.emails)), END_TOPIC)
+        return (new_subscription(job, request, self.now, kind=SubscriberKind.MAIL),)
 
     def _subscribed(self, new: NewJob) -> NewJob:
         if not self.submission.subscribe:

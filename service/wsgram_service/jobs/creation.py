@@ -1,7 +1,7 @@
 """createManagedJob: gathers what admission needs, and makes each JobID's job exactly once."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -15,14 +15,14 @@ from wsgram.model.errors import (
     UnableToSetTerminationTimeFault,
     UnavailableFault,
 )
+from wsgram_service.agent.protocol import Welcome
 from wsgram_service.config.settings import Config
 from wsgram_service.engine.job import Job
 from wsgram_service.jobs.admission import Admission
 from wsgram_service.jobs.lifetimes import granted, past
 from wsgram_service.jobs.managers import Managers
-from wsgram_service.jobs.submission import Submission, credentials_of, size_of
+from wsgram_service.jobs.submission import Submission, credentials_of, parts_of, size_of
 from wsgram_service.jobs.table import JobTable
-from wsgram_service.links.agents import Agents
 from wsgram_service.loop import Occasion, in_thread
 from wsgram_service.store import credentials, subscriptions
 from wsgram_service.store import jobs as rows
@@ -47,7 +47,7 @@ class Creator:
         managers: Managers,
         table: JobTable,
         database: Database,
-        agents: Agents,
+        welcome: Callable[[str], Awaitable[Welcome]],
         is_here: Callable[[str, str], bool],
     ) -> None:
         self.draining = False
@@ -55,14 +55,14 @@ class Creator:
         self._managers = managers
         self._table = table
         self._database = database
-        self._agents = agents
+        self._welcome = welcome
         self._is_here = is_here
         self._under_way: dict[tuple[str, str], Occasion] = {}
 
     async def create(self, submission: Submission) -> Made:
         if submission.job_id is None:
             return await self._make(submission)
-        key = (submission.caller.subject, submission.job_id)
+        key = (submission.owner, submission.job_id)
         while key in self._under_way:
             await self._under_way[key].wait()
         self._under_way[key] = Occasion()
@@ -96,9 +96,9 @@ class Creator:
             submission = replace(submission, terminates=granted(submission.terminates, self._config.retention))
         except TerminationTimeChangeRejectedFault as fault:
             raise UnableToSetTerminationTimeFault(str(fault)) from None
-        owner, parts, size = submission.caller.subject, submission.parts, size_of(submission.description)
+        owner, parts, size = submission.owner, parts_of(submission.description), size_of(submission.description)
         accounts = {submission.account(part) for part in parts}
-        agents = {account: await self._agents.welcome(account) for account in accounts}
+        agents = {account: await self._welcome(account) for account in accounts}
         labels = {part.label for part in parts} if isinstance(submission.description, MultiJobDescription) else set()
         others = list({need.job for part in parts for need in part.after if need.job not in labels})
         known_jobs = await self._database.read(rows.outcomes, owner, others) if others else {}

@@ -1,22 +1,24 @@
 """A job's record as clients and subscribers see it."""
 
-import json
 from datetime import UTC, datetime
 
 from wsgram.model.endpoint import Endpoint
 from wsgram.model.states import State
 from wsgram.model.status import Change, JobStatus, shell_code
+from wsgram.model.subscriptions import Notice, RendezvousMessage, StateMessage
 from wsgram.wire import names
 from wsgram.wire.endpoints import service_endpoint
-from wsgram.wire.notification import StateMessage, write_rendezvous_message
 from wsgram_service.engine import rendezvous
 from wsgram_service.engine.events import Announce, Effect
 from wsgram_service.engine.job import Job
-from wsgram_service.store.subscriptions import MAIL_TOPIC
 
 
 def moment(seconds: float) -> datetime:
     return datetime.fromtimestamp(seconds, UTC)
+
+
+def optional_moment(seconds: float | None) -> datetime | None:
+    return None if seconds is None else moment(seconds)
 
 
 def endpoint(job: Job, origin: str) -> Endpoint:
@@ -45,7 +47,7 @@ def status(job: Job, origin: str) -> JobStatus:
         fault=job.fault if job.state is State.FAILED else None,
         native_id=job.native_id,
         reason=job.reason,
-        termination_time=None if job.terminates is None else moment(job.terminates),
+        termination_time=optional_moment(job.terminates),
         usage=job.usage,
         timeline=(Change(created, State.UNSUBMITTED), *changes),
     )
@@ -60,18 +62,14 @@ def exit_code(job: Job) -> int | None:
 
 def state_message(job: Job, state: State, holding: bool) -> StateMessage:
     code = exit_code(job) if state is job.state or state in (State.STAGE_OUT, State.CLEAN_UP) else None
-    return StateMessage(state, holding, code or 0, job.fault if state is State.FAILED else None)
+    fault = job.fault if state is State.FAILED else None
+    return StateMessage(state, holding, code or 0, fault, job.name or job.executable)
 
 
-def messages(job: Job, effect: Effect) -> list[tuple[str, str]]:
-    """What the effect owes to subscribers, as (topic, message)."""
-    if not isinstance(effect, Announce):
-        return [(names.RENDEZVOUS_TOPIC, write_rendezvous_message(rendezvous.data(job)))]
-    owed: list[tuple[str, str]] = [(names.STATE_TOPIC, state_message(job, effect.state, effect.holding).write())]
-    if effect.state.final:
-        letter = {"job": job.id, "name": job.name or job.executable, "state": job.state, "end": ending(job)}
-        owed.append((MAIL_TOPIC, json.dumps(letter)))
-    return owed
+def notice(job: Job, effect: Effect) -> Notice:
+    if isinstance(effect, Announce):
+        return state_message(job, effect.state, effect.holding)
+    return RendezvousMessage(rendezvous.data(job))
 
 
 def ending(job: Job) -> str:

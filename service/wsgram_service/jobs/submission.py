@@ -5,19 +5,16 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from wsgram.model.description import Description, JobDescription
-from wsgram.model.errors import (
-    NotAuthorizedFault,
-)
-from wsgram.wire.notification import Subscribe
+from wsgram.model.subscriptions import Subscribe
 from wsgram_service.engine.job import Job
 from wsgram_service.jobs import publishing
-from wsgram_service.security.gate import Caller
-from wsgram_service.store.subscriptions import Subscription
+from wsgram_service.store.subscriptions import SubscriberKind, Subscription
 
 
 @dataclass(frozen=True, slots=True)
 class Submission:
-    caller: Caller
+    owner: str
+    default_account: str
     origin: str
     manager: str
     description: Description
@@ -25,18 +22,15 @@ class Submission:
     terminates: float | None = None
     subscribe: Subscribe | None = None
 
-    @property
-    def parts(self) -> Sequence[JobDescription]:
-        """Each single description in it, as written."""
-        if isinstance(self.description, JobDescription):
-            return (self.description,)
-        return (*self.description.jobs, *filter(None, [self.description.defaults]))
+    def account(self, description: JobDescription) -> str:
+        return description.local_user_id or self.default_account
 
-    def account(self, description: JobDescription | None) -> str:
-        wanted = description and description.local_user_id
-        if wanted and wanted not in self.caller.accounts:
-            raise NotAuthorizedFault(f'<localUserId> "{wanted}" is not yours; use {" or ".join(self.caller.accounts)}')
-        return wanted or self.caller.accounts[0]
+
+def parts_of(description: Description) -> Sequence[JobDescription]:
+    """Each single description in it, as written."""
+    if isinstance(description, JobDescription):
+        return (description,)
+    return (*description.jobs, *filter(None, [description.defaults]))
 
 
 def credentials_of(description: JobDescription) -> tuple[str, ...]:
@@ -46,12 +40,12 @@ def credentials_of(description: JobDescription) -> tuple[str, ...]:
     return tuple(dict.fromkeys(endpoint.key or "" for endpoint in endpoints if endpoint))
 
 
-def new_subscription(job: Job, request: Subscribe, now: float, origin: str | None = None) -> Subscription:
+def new_subscription(job: Job, request: Subscribe, now: float, origin: str | None = None, kind: SubscriberKind = SubscriberKind.SOAP) -> Subscription:
     ends = request.termination_time.timestamp() if request.termination_time else None
     producer = publishing.endpoint(job, origin or job.origin)
     key = str(uuid.uuid4())
     return Subscription(
-        key, job.owner, job.id, request.topic, request.consumer, producer, request.use_notify, now, ends
+        key, job.owner, job.id, request.topic, request.consumer, producer, request.use_notify, now, ends, kind=kind
     )
 
 

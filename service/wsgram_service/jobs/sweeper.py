@@ -2,13 +2,13 @@
 
 import math
 import time
+from collections.abc import Callable
 from sqlite3 import Connection
 
 from wsgram.model.errors import UnavailableFault
 from wsgram_service.config.settings import Retention
 from wsgram_service.engine.job import Job
-from wsgram_service.jobs.commands import BY_EXPIRY, JobCommands
-from wsgram_service.jobs.removal import Removal
+from wsgram_service.jobs.cancellation import BY_EXPIRY, cancel
 from wsgram_service.jobs.table import Batch, JobTable
 from wsgram_service.loop import Alarm
 from wsgram_service.store import credentials, subscriptions
@@ -25,14 +25,13 @@ class Sweeper:
         retention: Retention,
         table: JobTable,
         database: Database,
-        commands: JobCommands,
-        removal: Removal,
+        remove_files: Callable[[str], None],
     ) -> None:
+        """`remove_files` is called with an account whose destroyed jobs have left something behind."""
         self._retention = retention
         self._table = table
         self._database = database
-        self._commands = commands
-        self._removal = removal
+        self._remove_files = remove_files
         self._due = 0.0
         self._alarm: Alarm | None = None
 
@@ -50,7 +49,7 @@ class Sweeper:
             if not job.doomed:
                 self.wake_by(self._end_of(job))
             elif job.settled:
-                self._removal.soon(job.account)
+                self._remove_files(job.account)
                 # A parent's sub-jobs may have other accounts, which a sweep finds.
                 self.wake_by(time.time() + (0 if job.is_parent else self._retention.job_id_seconds))
         for new in batch.new.values():
@@ -75,13 +74,13 @@ class Sweeper:
             # Its owner may have given it more time since the query.
             job = self._table.latest(job)
             if now >= (self._end_of(job) or math.inf):
-                self._commands.cancel(job, BY_EXPIRY, destroy=True)
+                cancel(self._table, job, BY_EXPIRY, destroy=True)
         await self._table.committed()
         if (first := await self._database.read(self._first_end)) is not None and first <= now:
             await self._database.write(self._remove_ended, now)
         self.wake_by(first)
         for account in await self._database.read(rows.littered_accounts):
-            self._removal.soon(account)
+            self._remove_files(account)
 
     def _end_of(self, job: Job) -> float | None:
         return job.terminates if job.retained_since is None else job.retained_since + self._retention.finished_seconds

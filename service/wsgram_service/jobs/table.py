@@ -11,6 +11,7 @@ from twisted.python.failure import Failure
 
 from wsgram.model.description import Description
 from wsgram.model.errors import UnavailableFault
+from wsgram.model.subscriptions import Notice
 from wsgram_service.engine.events import Drive, Effect, Event, Moment, SubJobChanged
 from wsgram_service.engine.job import Job
 from wsgram_service.engine.machine import advance
@@ -43,18 +44,18 @@ class Batch:
 
     jobs: dict[str, Job] = field(default_factory=dict)
     new: dict[str, NewJob] = field(default_factory=dict)
-    messages: list[tuple[str, str, str]] = field(default_factory=list)  # job, topic, message
+    notices: list[tuple[str, Notice]] = field(default_factory=list)  # each with its job
     driven: dict[str, None] = field(default_factory=dict)
     silenced: list[str] = field(default_factory=list)  # jobs whose subscriptions go
     committed: Occasion = field(default_factory=Occasion)
     # Known once it is committed.
     before: dict[str, Job] = field(default_factory=dict)  # of the jobs that were live
     buried: list[str] = field(default_factory=list)
-    owed: set[str] = field(default_factory=set)  # subscriptions
+    notified: set[str] = field(default_factory=set)  # subscriptions
 
 
 class JobTable:
-    def __init__(self, database: Database, live: Iterable[Job], last_serial: int, *, most_owed: int) -> None:
+    def __init__(self, database: Database, live: Iterable[Job], last_serial: int, *, most_queued: int) -> None:
         #: The committed jobs that have not settled. Only these, and a few recent ones, are in memory.
         self.live: dict[str, Job] = {job.id: job for job in live}
         #: Each is called with every batch once it is on disk, before those who wait for it go on.
@@ -63,7 +64,7 @@ class JobTable:
         self.failures = 0  # of commits
         self._database = database
         self._serial = last_serial
-        self._most_owed = most_owed
+        self._most_queued = most_queued
         self._recent: OrderedDict[str, Job] = OrderedDict()
         self._descriptions: OrderedDict[str, Description] = OrderedDict()
         self._uncommitted: dict[str, Job] = {}
@@ -122,6 +123,12 @@ class JobTable:
                 self.apply(self.live[after.parent], SubJobChanged(before, after))
         return after
 
+    def apply_to_all(self, job: Job, event: Event) -> None:
+        """To the job and each of its unfinished sub-jobs."""
+        self.apply(job, event)
+        for sub_job in self.live_sub_jobs(job):
+            self.apply(sub_job, event)
+
     def silence(self, job: Job) -> None:
         """Remove the job's subscriptions, in the same commit as the changes that follow."""
         self._batch().silenced.append(job.id)
@@ -150,7 +157,7 @@ class JobTable:
             if isinstance(effect, Drive):
                 batch.driven[job.id] = None
             elif job.subscribed:
-                batch.messages += [(job.id, *message) for message in publishing.messages(job, effect)]
+                batch.notices.append((job.id, publishing.notice(job, effect)))
 
     def _batch(self) -> Batch:
         if self._open is None:
@@ -173,8 +180,8 @@ class JobTable:
                 subscriptions.insert(db, subscription, len(new.subscriptions))
         for job_id in batch.silenced:
             subscriptions.remove_of_job(db, job_id)
-        for job_id, topic, message in batch.messages:
-            batch.owed.update(subscriptions.enqueue(db, job_id, topic, message, now, self._most_owed))
+        for job_id, notice in batch.notices:
+            batch.notified.update(subscriptions.enqueue(db, job_id, notice, now, self._most_queued))
         for job in batch.jobs.values():
             if job.doomed and job.settled:
                 batch.buried += rows.bury(db, job, now)

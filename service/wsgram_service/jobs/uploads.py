@@ -8,7 +8,7 @@ from twisted.internet.base import DelayedCall
 
 from wsgram.model.faults import Cause, FaultKind, JobFault
 from wsgram_service.engine.job import Job
-from wsgram_service.jobs.commands import JobCommands
+from wsgram_service.jobs.cancellation import cancel
 from wsgram_service.jobs.table import Batch, JobTable
 from wsgram_service.loop import reactor
 
@@ -16,9 +16,8 @@ from wsgram_service.loop import reactor
 class Uploads:
     """The time counts from the job's creation, its last try at an upload, or the service's start."""
 
-    def __init__(self, table: JobTable, commands: JobCommands, seconds: float) -> None:
+    def __init__(self, table: JobTable, seconds: float) -> None:
         self._table = table
-        self._commands = commands
         self._seconds = seconds
         self._timers: dict[str, DelayedCall] = {}
         self._under_way: Counter[str] = Counter()
@@ -54,4 +53,4 @@ class Uploads:
             self._watch([job])
         elif job and self._table.latest(job).awaits_upload:
             why = f"Its input files did not arrive within retention.upload_seconds, {self._seconds:g}."
-            self._commands.cancel(job, JobFault(FaultKind.PLAIN, f"The job did not run. {why}", Cause.CANCELLED))
+            cancel(self._table, job, JobFault(FaultKind.PLAIN, f"The job did not run. {why}", Cause.CANCELLED))

@@ -10,7 +10,8 @@ from wsgram.gsi.locations import find_trust
 from wsgram_service.agent import protocol
 from wsgram_service.agent.protocol import Hello, NetworkRule, Welcome
 from wsgram_service.config.settings import Config
-from wsgram_service.links.agent import AgentLink
+from wsgram_service.links.agent import AgentLink, AgentStartError
+from wsgram.model.errors import ServiceFault
 from wsgram_service.scheduler_variables import carried_over
 from wsgram_service.security.site import agent_path
 
@@ -70,4 +71,8 @@ class Agents:
             link.close()
 
     async def welcome(self, account: str) -> Welcome:
-        return await self.link(account).ready()
+        """For a caller who waits. An agent that has said why it cannot start will not start in a moment either."""
+        try:
+            return await self.link(account).ready()
+        except AgentStartError as error:
+            raise ServiceFault(str(error)) from None

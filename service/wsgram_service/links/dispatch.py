@@ -52,9 +52,6 @@ class Dispatcher:
         self._accounts: dict[str, _Account] = {}
         agents.on_new = self._adopt
 
-    def link(self, account: str) -> AgentLink:
-        return self._agents.link(account)
-
     def recover(self) -> None:
         """Say again all that is wanted. An agent answers with all that it knows."""
         self._say_again(None)
@@ -72,7 +69,7 @@ class Dispatcher:
 
     async def flushed(self, account: str) -> None:
         """Wait until the agent has been told of all that is committed."""
-        await self.link(account).ready()
+        await self._agents.link(account).ready()
         if sending := self._account(account).sending:
             await sending.wait()
 
@@ -82,7 +79,7 @@ class Dispatcher:
         for job in jobs:
             description = descriptions.get(job.id)
             if isinstance(description, JobDescription) and _credential_key(job, description) == credential.id:
-                self.link(job.account).send(Refresh(job.id, credential.pem))
+                self._agents.link(job.account).send(Refresh(job.id, credential.pem))
 
     def close_idle(self) -> None:
         """Let the agents go that have nothing to do."""

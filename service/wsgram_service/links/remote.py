@@ -28,9 +28,10 @@ from wsgram.model.errors import (
     UnreachableError,
 )
 from wsgram.model.faults import Cause, FaultKind, JobFault
+from wsgram.model.queries import OutputChunk, ReadOutput
 from wsgram.model.states import Control, State
-from wsgram.wire.control import OutputChunk, ReadOutput, write_steer
-from wsgram.wire.creation import Created, write_create
+from wsgram.wire.control import read_output_chunk, write_read_output, write_steer
+from wsgram.wire.creation import read_created, write_create
 from wsgram.wire.markup import Markup, element
 from wsgram.wire.reading import Element
 from wsgram_service.agent.protocol import Phase, Report, Step
@@ -83,8 +84,8 @@ class Remotes:
         await self._for_owner(job, "wg:steer", write_steer(action))
 
     async def read_output(self, job: Job, request: ReadOutput, seconds: float) -> OutputChunk:
-        body = replace(request, timeout_seconds=min(seconds, POLL_SECONDS)).write()
-        return OutputChunk.read(await self._for_owner(job, "wg:readOutput", body))
+        body = write_read_output(replace(request, timeout_seconds=min(seconds, POLL_SECONDS)))
+        return read_output_chunk(await self._for_owner(job, "wg:readOutput", body))
 
     async def destroy(self, litter: Litter) -> None:
         """It has ended, so if the other service cannot be reached, that service's own retention removes it."""
@@ -163,7 +164,7 @@ class Remotes:
             body = write_create(write_element(sent), f"uuid:{job.id}", None, None)
         except DescriptionError as error:
             raise InvalidRequestFault(str(error)) from error
-        created = Created.read(await self._as_owner(job, factory, "job:createManagedJob", body))
+        created = read_created(await self._as_owner(job, factory, "job:createManagedJob", body))
         try:
             if len(created.job.handle) > _LONGEST_HANDLE:
                 raise ValueError("it is too long")

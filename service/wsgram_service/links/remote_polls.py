@@ -6,8 +6,9 @@ from collections.abc import Awaitable, Callable
 from twisted.internet.defer import Deferred
 
 from wsgram.model.errors import ResourceUnknownFault
+from wsgram.model.queries import WaitForChange
 from wsgram.model.status import JobStatus
-from wsgram.wire.control import Changes, WaitForChange
+from wsgram.wire.control import read_changes, write_wait_for_change
 from wsgram.wire.markup import Markup
 from wsgram.wire.reading import Element
 from wsgram_service.loop import reactor, spawn
@@ -46,7 +47,8 @@ class RemotePoll:
         number, versions = self._latest, {job: version for job, (version, _) in self._waiting.items()}
         news: dict[str, JobStatus | Exception]
         try:
-            changes = Changes.read(await self._send(WaitForChange(versions, POLL_SECONDS, key=self._key).write()))
+            request = write_wait_for_change(WaitForChange(versions, POLL_SECONDS, key=self._key))
+            changes = read_changes(await self._send(request))
             news = {job: ResourceUnknownFault("it no longer knows the job") for job in changes.unknown}
             news |= {status.id: status for status in changes.jobs}
         except Exception as error:

@@ -1,1 +1,1 @@
-"""Delivers what subscriptions are owed: Notify messages, and e-mail."""
+"""Delivers the events in the outbox: a courier, and a sender for each kind of subscriber."""

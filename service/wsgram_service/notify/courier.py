@@ -1,28 +1,25 @@
 """Empties the outbox: at least once and in order for each subscription, and no consumer waits for another."""
 
-import json
 import logging
 import time
 from collections.abc import AsyncIterator, Hashable, Iterable
 from contextlib import asynccontextmanager
+from typing import Protocol
 
 from twisted.internet.defer import DeferredSemaphore
 
-from wsgram.model.errors import CredentialError, UnavailableFault, UnreachableError
-from wsgram.wire import names, reading
-from wsgram.wire.envelope import write_request
-from wsgram.wire.markup import Markup, element
-from wsgram.wire.notification import SEQUENCE_HEADER, write_notify
+from wsgram.backoff import Backoff
+from wsgram.model.errors import CredentialError, UnavailableFault
 from wsgram_service.agent.protocol import NetworkRule
 from wsgram_service.config.settings import Config
-from wsgram_service.links.outgoing import Peer
-from wsgram_service.loop import in_own_thread, sleep, spawn
+from wsgram_service.loop import sleep, spawn
 from wsgram_service.network import AddressRefusedError
-from wsgram_service.notify import mail
+from wsgram_service.notify.mail import MailSender
+from wsgram_service.notify.soap import SoapSender
 from wsgram_service.security.gate import Gate
 from wsgram_service.store import subscriptions
 from wsgram_service.store.database import Database
-from wsgram_service.store.subscriptions import MAIL_TOPIC, Owed, Subscription
+from wsgram_service.store.subscriptions import OutboxEntry, SubscriberKind, Subscription
 
 log = logging.getLogger(__name__)
 _PER_CONSUMER = 8  # connections
@@ -30,7 +27,16 @@ _PER_OWNER = 512
 _STORE_RETRY_SECONDS = 1.0
 #: However old its messages are, as after an outage of the service, a consumer gets this part of `give_up_seconds`.
 _LEAST_PATIENCE = 1 / 24
-_PIN = names.clark("wg:certificateSha256")
+
+
+class Sender(Protocol):
+    """Renders events for one kind of subscriber, and delivers them."""
+
+    def destination(self, subscription: Subscription) -> str:
+        """Subscriptions of one owner with the same destination share a few connections."""
+
+    async def send(self, subscription: Subscription, entry: OutboxEntry, seconds: float) -> None:
+        """Raises OSError if it is to be tried again."""
 
 
 class Courier:
@@ -38,15 +44,16 @@ class Courier:
         self.delivered = self.failed = 0
         self._config = config
         self._database = database
-        self._gate = gate
-        self._rule = rule
+        self._senders: dict[SubscriberKind, Sender] = {
+            SubscriberKind.SOAP: SoapSender(gate, rule),
+            SubscriberKind.MAIL: MailSender(config.mail),
+        }
         self._serving: dict[str, bool] = {}  # by subscription: whether to look again
         self._unrecorded: dict[str, int] = {}  # by subscription: the last message taken, until the store knows it
         self._turns: dict[Hashable, DeferredSemaphore] = {}
-        self._peers: dict[Hashable, Peer] = {}
 
     async def recover(self) -> None:
-        self.wake(await self._database.read(subscriptions.with_debts))
+        self.wake(await self._database.read(subscriptions.with_outbox))
 
     def wake(self, keys: Iterable[str]) -> None:
         for key in keys:
@@ -57,16 +64,17 @@ class Courier:
 
     async def _serve(self, key: str) -> None:
         settings = self._config.notifications
-        pause, give_up_at = settings.first_retry_seconds, None
+        pauses, give_up_at = Backoff(settings.first_retry_seconds, settings.max_retry_seconds), None
         try:
             while self._serving[key]:
                 self._serving[key] = False
-                subscription, debts = await self._stored(key)
+                subscription, entries = await self._stored(key)
                 if subscription is None or subscription.paused:
                     continue
-                reached, problem = await self._deliver(subscription, debts)
+                reached, problem = await self._deliver(subscription, entries)
                 if reached:
-                    pause, give_up_at = settings.first_retry_seconds, None
+                    pauses.reset()
+                    give_up_at = None
                     self._unrecorded[key] = reached
                     # The next message does not wait for this. If a crash loses it, the consumer gets a repeat.
                     spawn(self._record(key, reached))
@@ -74,7 +82,7 @@ class Courier:
                     continue
                 if give_up_at is None:
                     # Counted from the message, so that restarts cannot keep a dead consumer's for ever.
-                    queued = next(owed.queued for owed in debts if owed.sequence > reached)
+                    queued = next(entry.queued for entry in entries if entry.sequence > reached)
                     patience = settings.give_up_seconds
                     give_up_at = max(queued + patience, time.time() + patience * _LEAST_PATIENCE)
                     log.warning("job %s: cannot notify subscription %s: %r", subscription.producer.key, key, problem)
@@ -82,15 +90,15 @@ class Courier:
                     log.warning("job %s: gave up subscription %s", subscription.producer.key, key)
                     await self._database.write(subscriptions.remove, key)
                     return
-                await sleep(pause)
-                pause, self._serving[key] = min(pause * 2, settings.max_retry_seconds), True
+                await sleep(pauses.next())
+                self._serving[key] = True
         finally:
             del self._serving[key]
 
-    async def _stored(self, key: str) -> tuple[Subscription | None, list[Owed]]:
+    async def _stored(self, key: str) -> tuple[Subscription | None, list[OutboxEntry]]:
         while True:
             try:
-                return await self._database.read(subscriptions.owed, key, self._unrecorded.get(key, 0))
+                return await self._database.read(subscriptions.outbox, key, self._unrecorded.get(key, 0))
             except UnavailableFault:
                 await sleep(_STORE_RETRY_SECONDS)
 
@@ -105,15 +113,16 @@ class Courier:
                 if self._unrecorded.get(key) == reached:
                     del self._unrecorded[key]
 
-    async def _deliver(self, subscription: Subscription, debts: list[Owed]) -> tuple[int, str | None]:
+    async def _deliver(self, subscription: Subscription, entries: list[OutboxEntry]) -> tuple[int, str | None]:
         """The number of the last message that was taken, and why the next was not."""
         reached, owner = 0, subscription.owner
-        address = MAIL_TOPIC if subscription.topic == MAIL_TOPIC else subscription.consumer.address
+        sender = self._senders[subscription.kind]
+        address = sender.destination(subscription)
         try:
-            for owed in debts:
+            for entry in entries:
                 async with self._turn((owner, address), _PER_CONSUMER), self._turn(owner, _PER_OWNER):
-                    await self._send(subscription, owed)
-                reached = owed.sequence
+                    await sender.send(subscription, entry, self._config.notifications.timeout_seconds)
+                reached = entry.sequence
                 self.delivered += 1
         except Exception as error:
             # Any failure takes the way of retries to the stated end, so that no message stays in the store for ever.
@@ -122,32 +131,6 @@ class Courier:
             self.failed += 1
             return reached, str(error)
         return reached, None
-
-    async def _send(self, subscription: Subscription, owed: Owed) -> None:
-        consumer, seconds = subscription.consumer, self._config.notifications.timeout_seconds
-        if subscription.topic == MAIL_TOPIC:
-            letter = json.loads(owed.message)
-            await in_own_thread(mail.send, self._config.mail, consumer.address.split(","), letter, seconds)
-            return
-        body = Markup(owed.message)
-        if subscription.use_notify:
-            body = write_notify(subscription.topic, subscription.producer, body)
-        request = write_request(consumer, "wsnt:Notify", body, element(SEQUENCE_HEADER, owed.sequence))
-        status, _ = await self._peer(subscription).post(names.action("wsnt:Notify"), request, seconds, 65536)
-        if not 200 <= status < 300:
-            raise UnreachableError(f"the consumer answered with status {status}")
-
-    def _peer(self, subscription: Subscription) -> Peer:
-        consumer = subscription.consumer
-        pins = [reading.parse(each) for each in consumer.references if b"certificateSha256" in each]
-        pinned = next((reading.text(node) for node in pins if node.tag == _PIN), None)
-        credential = self._gate.credential
-        key = (subscription.owner, consumer.address, pinned, credential)
-        if key not in self._peers:
-            if len(self._peers) >= 1024:
-                del self._peers[next(iter(self._peers))]
-            self._peers[key] = Peer(consumer.address, self._rule, credential, self._gate.trust, pinned)
-        return self._peers[key]
 
     @asynccontextmanager
     async def _turn(self, key: Hashable, at_once: int) -> AsyncIterator[None]:

@@ -1,31 +1,47 @@
-"""E-mail about a job's end. Blocks, and raises OSError if it should be tried again."""
+"""Tells of a job's end by e-mail."""
 
 import logging
 import os
 import smtplib
 import ssl
 import subprocess
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from email.message import EmailMessage
 from email.utils import formatdate
 
+from wsgram.model.subscriptions import StateMessage
 from wsgram_service.config.settings import Mail
+from wsgram_service.loop import in_own_thread
+from wsgram_service.store.subscriptions import OutboxEntry, Subscription
 
 log = logging.getLogger(__name__)
 
 
-def send(settings: Mail, addresses: Sequence[str], letter: Mapping[str, str], seconds: float) -> None:
+class MailSender:
+    def __init__(self, settings: Mail) -> None:
+        self._settings = settings
+
+    def destination(self, subscription: Subscription) -> str:
+        return "the mail server"
+
+    async def send(self, subscription: Subscription, entry: OutboxEntry, seconds: float) -> None:
+        addresses = subscription.consumer.address.split(",")
+        await in_own_thread(_send, self._settings, addresses, subscription.producer.key, entry.notice, seconds)
+
+
+def _send(settings: Mail, addresses: Sequence[str], job: str, end: StateMessage, seconds: float) -> None:
     host = os.uname().nodename
     sender = settings.sender or f"wsgram@{host}"
-    name = "".join(each if each.isprintable() else " " for each in letter["name"] or "")[:200]
+    name = "".join(each if each.isprintable() else " " for each in end.name or "")[:200]
     message = EmailMessage()
     message["From"] = sender
     message["To"] = ", ".join(addresses)
-    message["Subject"] = f"Job {letter['job']} ({name}) is {letter['state']}"
+    message["Subject"] = f"Job {job} ({name}) is {end.state}"
     message["Date"] = formatdate(usegmt=True)
-    message["Message-ID"] = f"<{letter['job']}@{host}>"  # the same for a repeat
+    message["Message-ID"] = f"<{job}@{host}>"  # the same for a repeat
     message["Auto-Submitted"] = "auto-generated"
-    text = f"Job {letter['job']} ({name}) is {letter['state']}.\n\n{letter['end']}\n"
+    how = end.fault.description if end.fault else f"Exit code {end.exit_code}."
+    text = f"Job {job} ({name}) is {end.state}.\n\n{how}\n"
     message.set_content(text.encode(errors="backslashreplace").decode(), cte="quoted-printable")
     if settings.smtp_host is None:
         _through_sendmail(settings.sendmail, addresses, message, seconds)
@@ -40,7 +56,7 @@ def send(settings: Mail, addresses: Sequence[str], letter: Mapping[str, str], se
                 raise
             refused = error.recipients
     if refused:
-        log.warning("job %s: the mail server refused %r", letter["job"], refused)
+        log.warning("job %s: the mail server refused %r", job, refused)
 
 
 def _through_sendmail(program: str, addresses: Sequence[str], message: EmailMessage, seconds: float) -> None:

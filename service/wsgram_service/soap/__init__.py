@@ -1,1 +1,1 @@
-"""The SOAP operations, a module for each port type. They turn XML into calls on the core and back, and no more."""
+"""The SOAP door. Each port type is a spyne Service whose methods call `api/`; `protocol` reads and writes the XML."""

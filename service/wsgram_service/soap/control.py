@@ -1,64 +1,102 @@
-"""wsgram's own port types: list, long poll, read output, and steer."""
+"""wsgram's own port types, which offer what GT4.0 lacks: list, long poll, read output, and steer."""
 
-from dataclasses import replace
-
-from wsgram.model.errors import InvalidRequestFault
-from wsgram.model.states import Control
-from wsgram.wire.control import MAX_PAGE, Changes, JobPage, ListJobs, ReadOutput, WaitForChange, read_steer
-from wsgram.wire.markup import Markup, element
-from wsgram.wire.reading import Element
-from wsgram_service.engine.job import Job
-from wsgram_service.jobs import publishing
-from wsgram_service.jobs.waiting import Wait
-from wsgram_service.soap.call import Call
-from wsgram_service.store import jobs as rows
+from wsgram.model import errors
+from wsgram.model.queries import ListJobs, ReadOutput, Stream, WaitForChange
+from wsgram.model.states import Control, State
+from wsgram.model.status import JobStatus
+from wsgram.wire.names import clark
+from wsgram_service.api import jobs, output, steering
+from wsgram_service.soap.context import Context, PortType
+from wsgram_service.soap.faults import throws
+from wsgram_service.soap.spyne_core import Boolean, ByteArray, Double, Integer, Unicode, rpc
+from wsgram_service.soap.types import SeenJob, Status, enumeration
 
 
-async def list_jobs(call: Call, body: Element) -> Markup:
-    query = ListJobs.read(body)
-    if query.page is not None and not (query.page.isascii() and query.page.isdigit() and len(query.page) < 18):
-        raise InvalidRequestFault("<page> must be the <nextPage> of an earlier answer")
-    found = await call.core.database.read(rows.page, call.owner, query)
-    jobs = found[: query.limit]
-    statuses = tuple(publishing.status(job, call.origin) for job in jobs if call.sender.owns(job))
-    return JobPage(statuses, str(jobs[-1].serial) if len(found) > len(jobs) else None).write()
+class FactoryControlPortType(PortType):
+    @rpc(
+        enumeration(State)(max_occurs="unbounded"),
+        Unicode,
+        Unicode,
+        Unicode,
+        Boolean(default=False),
+        Unicode,
+        Unicode,
+        Integer(default=ListJobs().limit),
+        _args=["state", "manager", "name", "parent", "topLevel", "idPrefix", "page", "limit"],
+        _in_message_name=clark("wg:listJobs"),
+        _out_message_name=clark("wg:listJobsResponse"),
+        _returns=[Status(max_occurs="unbounded"), Unicode],
+        _out_variable_names=["status", "nextPage"],
+        _throws=throws(),
+    )
+    async def listJobs(
+        ctx: Context,
+        states: list[State],
+        manager: str | None,
+        name: str | None,
+        parent: str | None,
+        top_level: bool,
+        id_prefix: str | None,
+        page: str | None,
+        limit: int,
+    ) -> tuple[tuple[JobStatus, ...], str | None]:
+        query = ListJobs(
+            states=tuple(states),
+            manager=manager,
+            name=name,
+            parent=parent,
+            top_level=top_level,
+            id_prefix=id_prefix,
+            page=page,
+            limit=limit,
+        )
+        found = await jobs.page(ctx.udc, query)
+        return found.jobs, found.next_page
+
+    @rpc(
+        SeenJob(max_occurs="unbounded"),
+        Double(default=0.0),
+        Boolean(default=False),
+        Unicode,
+        _args=["job", "timeoutSeconds", "untilEnded", "key"],
+        _in_message_name=clark("wg:waitForChange"),
+        _out_message_name=clark("wg:waitForChangeResponse"),
+        _returns=[Status(max_occurs="unbounded"), Unicode(max_occurs="unbounded")],
+        _out_variable_names=["status", "unknown"],
+        _throws=throws(),
+    )
+    async def waitForChange(
+        ctx: Context, seen: list[tuple[str, int]], seconds: float, until_ended: bool, key: str | None
+    ) -> tuple[tuple[JobStatus, ...], tuple[str, ...]]:
+        changes = await jobs.wait_for_change(ctx.udc, WaitForChange(dict(seen), seconds, until_ended, key))
+        return changes.jobs, changes.unknown
 
 
-async def wait_for_change(call: Call, body: Element) -> Markup:
-    core, request = call.core, WaitForChange.read(body)
-    key = (call.sender.token_job or call.owner, request.key) if request.key else None
-    if key:
-        core.waits.interrupt(key)
+class JobControlPortType(PortType):
+    @rpc(
+        enumeration(Stream)(min_occurs=1),
+        Integer(default=0),
+        Integer(default=ReadOutput().limit),
+        Double(default=0.0),
+        _args=["stream", "offset", "limit", "timeoutSeconds"],
+        _in_message_name=clark("wg:readOutput"),
+        _out_message_name=clark("wg:readOutputResponse"),
+        _returns=[ByteArray(min_occurs=1), Integer(min_occurs=1), Boolean(min_occurs=1)],
+        _out_variable_names=["data", "nextOffset", "ended"],
+        _throws=throws(errors.ResourceUnknownFault),
+    )
+    async def readOutput(
+        ctx: Context, stream: Stream, offset: int, limit: int, seconds: float
+    ) -> tuple[bytes, int, bool]:
+        chunk = await output.read(ctx.udc, ctx.key, ReadOutput(stream, offset, limit, seconds))
+        return chunk.data, chunk.next_offset, chunk.ended
 
-    def enough(job: Job) -> bool:
-        return job.version > request.jobs[job.id] and (job.state.final or not request.until_ended)
-
-    found = {job.id: job for job in (await core.table.find(request.jobs)).values() if call.sender.owns(job)}
-    changed: dict[str, Job | None] = {
-        job_id: found.get(job_id) for job_id in request.jobs if job_id not in found or enough(found[job_id])
-    }
-    if not changed and request.jobs and request.timeout_seconds:
-        wait = Wait(request.jobs, enough, min(request.timeout_seconds, core.config.limits.wait_seconds))
-        call.on_close(wait.alarm.ring)
-        changed = await core.waits.until(wait, key)
-    jobs = [job for job in changed.values() if job][:MAX_PAGE]
-    unknown = tuple(job_id for job_id, job in changed.items() if job is None)
-    return Changes(tuple(publishing.status(job, call.origin) for job in jobs), unknown).write()
-
-
-async def read_output(call: Call, body: Element) -> Markup:
-    job, request = await call.job(), ReadOutput.read(body)
-    request = replace(request, timeout_seconds=min(request.timeout_seconds, call.core.config.limits.wait_seconds))
-    return (await call.core.commands.read_output(job, request, call.on_close)).write()
-
-
-async def steer(call: Call, body: Element) -> Markup:
-    job, action = await call.job(), read_steer(body)
-    if action is Control.UNHOLD:
-        call.sender.check_may_start()
-    await call.core.commands.steer(job, action)
-    return element("wg:steerResponse")
-
-
-ON_FACTORY = {"wg:listJobs": list_jobs, "wg:waitForChange": wait_for_change}
-ON_JOB = {"wg:readOutput": read_output, "wg:steer": steer}
+    @rpc(
+        enumeration(Control)(min_occurs=1),
+        _args=["action"],
+        _in_message_name=clark("wg:steer"),
+        _out_message_name=clark("wg:steerResponse"),
+        _throws=throws(errors.ResourceUnknownFault),
+    )
+    async def steer(ctx: Context, action: Control) -> None:
+        await steering.steer(ctx.udc, ctx.key, action)

@@ -1,66 +1,46 @@
-"""WS-ResourceLifetime, for any kind of resource."""
+"""WS-ResourceLifetime, which jobs, subscriptions and delegated credentials extend."""
 
-import time
-from collections.abc import Awaitable, Callable
-from typing import Protocol, TypeVar
+from datetime import UTC, datetime
+from typing import Any, ClassVar
 
-from wsgram.model.errors import ProtocolError, UnableToSetTerminationTimeFault
-from wsgram.wire import reading
-from wsgram.wire.markup import Markup, element, nillable
-from wsgram.wire.reading import Element
-from wsgram_service.jobs.lifetimes import past
-from wsgram_service.jobs.publishing import moment
-from wsgram_service.soap.call import Call, PortType
-
-R = TypeVar("R")
-
-
-class _Mortal(Protocol):
-    @property
-    def terminates(self) -> float | None: ...
+from wsgram.model import errors
+from wsgram.wire.markup import Markup, element
+from wsgram.wire.names import clark
+from wsgram_service.api.calls import Call
+from wsgram_service.soap.context import Context, PortType
+from wsgram_service.soap.faults import throws
+from wsgram_service.soap.spyne_core import DateTime, rpc
+from wsgram_service.soap.types import TerminationTime
 
 
 def current_time(_call: Call, _resource: object) -> Markup:
-    return element("wsrl:CurrentTime", moment(time.time()))
+    return element("wsrl:CurrentTime", datetime.now(UTC))
 
 
-def termination_time(_call: Call, resource: _Mortal) -> Markup:
-    return _time("wsrl:TerminationTime", resource.terminates)
+class ResourceLifetime(PortType):
+    #: The module of `api` that has this kind of resource's `destroy` and `set_termination_time`.
+    resources: ClassVar[Any]
 
+    @rpc(
+        _in_message_name=clark("wsrl:Destroy"),
+        _out_message_name=clark("wsrl:DestroyResponse"),
+        _throws=throws(errors.ResourceUnknownFault, errors.ResourceNotDestroyedFault),
+    )
+    async def Destroy(ctx: Context) -> None:
+        await ctx.port_type.resources.destroy(ctx.udc, ctx.key)
 
-def read_time(node: Element | None) -> float | None:
-    try:
-        when = reading.moment(node)
-    except ProtocolError as error:
-        raise UnableToSetTerminationTimeFault(str(error)) from None
-    return None if when is None else when.timestamp()
-
-
-def operations(
-    find: Callable[[Call], Awaitable[R]],
-    destroy: Callable[[Call, R], Awaitable[None]],
-    set_termination: Callable[[Call, R, float | None], Awaitable[float | None]],
-) -> PortType:
-    """`set_termination` commits the time, and gives the one that it set."""
-
-    async def destroy_now(call: Call, _body: Element) -> Markup:
-        await destroy(call, await find(call))
-        return element("wsrl:DestroyResponse")
-
-    async def set_time(call: Call, body: Element) -> Markup:
-        resource = await find(call)
-        asked = read_time(reading.required(body, "RequestedTerminationTime"))
-        if asked is not None and asked < time.time():
-            # A wrong clock or zone must not cancel a job.
-            raise UnableToSetTerminationTimeFault(past(asked) + "; to end it now, use Destroy")
-        granted = await set_termination(call, resource, asked)
-        call.core.sweeper.wake_by(granted)
-        return element(
-            "wsrl:SetTerminationTimeResponse", _time("wsrl:NewTerminationTime", granted), current_time(call, None)
-        )
-
-    return {"wsrl:Destroy": destroy_now, "wsrl:SetTerminationTime": set_time}
-
-
-def _time(name: str, when: float | None) -> Markup:
-    return nillable(name, None if when is None else moment(when))
+    @rpc(
+        TerminationTime(min_occurs=1),
+        _args=["RequestedTerminationTime"],
+        _in_message_name=clark("wsrl:SetTerminationTime"),
+        _out_message_name=clark("wsrl:SetTerminationTimeResponse"),
+        _returns=[DateTime(min_occurs=1), DateTime(min_occurs=1)],
+        _out_variable_names=["NewTerminationTime", "CurrentTime"],
+        _throws=throws(
+            errors.ResourceUnknownFault,
+            errors.UnableToSetTerminationTimeFault,
+            errors.TerminationTimeChangeRejectedFault,
+        ),
+    )
+    async def SetTerminationTime(ctx: Context, asked: datetime | None) -> tuple[datetime | None, datetime]:
+        return await ctx.port_type.resources.set_termination_time(ctx.udc, ctx.key, asked), datetime.now(UTC)

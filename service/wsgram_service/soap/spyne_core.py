@@ -29,7 +29,38 @@ class _SixFinder:
 
 sys.meta_path.append(_SixFinder())
 
-from spyne import AnyXml, Application, MethodContext, Service, rpc  # noqa: E402
+from spyne import (  # noqa: E402
+    Application,
+    Boolean,
+    ByteArray,
+    DateTime,
+    Double,
+    Fault,
+    Integer,
+    MethodContext,
+    Service,
+    Unicode,
+    XmlData,
+    rpc,
+)
+from spyne.model import SimpleModel  # noqa: E402
+from spyne.protocol import ProtocolBase  # noqa: E402
 from spyne.server import ServerBase  # noqa: E402
 
-__all__ = ["AnyXml", "Application", "MethodContext", "ServerBase", "Service", "rpc"]
+__all__ = [
+    "Application",
+    "Boolean",
+    "ByteArray",
+    "DateTime",
+    "Double",
+    "Fault",
+    "Integer",
+    "MethodContext",
+    "ProtocolBase",
+    "ServerBase",
+    "Service",
+    "SimpleModel",
+    "Unicode",
+    "XmlData",
+    "rpc",
+]

@@ -1,142 +1,86 @@
-"""NotificationProducer, on jobs, and the SubscriptionManager."""
+"""WS-BaseNotification: NotificationProducer, which a job extends, and the SubscriptionManager."""
 
-import math
-import time
-from contextlib import suppress
+from collections.abc import Sequence
 
-from wsgram.model.endpoint import SUBSCRIPTION_KEY
-from wsgram.model.errors import (
-    LimitExceededFault,
-    NoCurrentMessageOnTopicFault,
-    ResourceUnknownFault,
-    SubscribeCreationFailedFault,
-    TopicNotSupportedFault,
-)
-from wsgram.wire import names, reading
-from wsgram.wire.endpoints import service_endpoint, write_endpoint
-from wsgram.wire.markup import Markup, element
-from wsgram.wire.notification import Subscribe, read_topic, write_rendezvous_message, write_topic
-from wsgram.wire.reading import Element
-from wsgram_service.engine import rendezvous
-from wsgram_service.engine.events import Amended
-from wsgram_service.jobs import publishing
-from wsgram_service.jobs.lifetimes import past
-from wsgram_service.jobs.submission import new_subscription
-from wsgram_service.links.outgoing import Address, permitted_addresses
-from wsgram_service.network import AddressRefusedError
-from wsgram_service.soap import lifetime, properties
-from wsgram_service.soap.call import Call
-from wsgram_service.soap.properties import Properties
-from wsgram_service.store import subscriptions
-from wsgram_service.store.subscriptions import MAIL_TOPIC, Subscription
+from wsgram.model import errors
+from wsgram.model.endpoint import Endpoint
+from wsgram.model.subscriptions import Subscribe
+from wsgram.wire.endpoints import write_endpoint
+from wsgram.wire.markup import Markup, element, nillable
+from wsgram.wire.names import clark
+from wsgram.wire.notification import write_notice, write_topic
+from wsgram_service.api import subscriptions
+from wsgram_service.api.calls import Call
+from wsgram_service.api.subscriptions import SubscriptionView
+from wsgram_service.soap.context import Context, PortType
+from wsgram_service.soap.faults import throws
+from wsgram_service.soap.lifetime import ResourceLifetime, current_time
+from wsgram_service.soap.properties import PropertyDocument, ResourceProperties
+from wsgram_service.soap.spyne_core import XmlData, rpc
+from wsgram_service.soap.types import AnyContent, EndpointReference, SubscribeRequest, TopicExpression
 
-TOPICS = (names.STATE_TOPIC, names.RENDEZVOUS_TOPIC)
-_LARGEST_CONSUMER = 64 * 1024
+TOPIC_FAULTS = (errors.TopicPathDialectUnknownFault, errors.InvalidTopicExpressionFault, errors.TopicNotSupportedFault)
 
-
-async def checked_subscribe(call: Call, node: Element) -> Subscribe:
-    request = Subscribe.read(node)
-    _check_topic(request.topic)
-    if request.termination_time and request.termination_time.timestamp() < time.time():
-        raise SubscribeCreationFailedFault(past(request.termination_time.timestamp()))
-    consumer, rule = request.consumer, call.core.rule
-    if len(consumer.address) + sum(map(len, consumer.references)) > _LARGEST_CONSUMER:
-        raise LimitExceededFault(f"a consumer's endpoint can have at most {_LARGEST_CONSUMER} bytes")
-    try:
-        address = Address.of(consumer.address)
-        # Each delivery is checked too. A name that does not resolve now may do so then.
-        if rule.allow or rule.deny:
-            with suppress(OSError):
-                await permitted_addresses(address, rule)
-    except (ValueError, AddressRefusedError) as error:
-        raise SubscribeCreationFailedFault(f'cannot notify "{consumer.address[:200]}": {error}') from None
-    return request
-
-
-async def subscribe(call: Call, body: Element) -> Markup:
-    core = call.core
-    await call.job()
-    request = await checked_subscribe(call, body)
-    job = core.table.apply(await call.job(), Amended({"subscribed": True}))
-    await core.table.committed()
-    subscription, most = (
-        new_subscription(job, request, time.time(), call.origin),
-        core.config.limits.subscriptions_per_job,
-    )
-    if not await core.database.write(subscriptions.insert, subscription, most):
-        await call.job()
-        raise SubscribeCreationFailedFault(f"job {job.id} is at limits.subscriptions_per_job, {most}")
-    core.sweeper.wake_by(subscription.terminates)
-    endpoint = service_endpoint(call.origin, names.SUBSCRIPTION_MANAGER, subscription.id, SUBSCRIPTION_KEY)
-    return element("wsnt:SubscribeResponse", write_endpoint("wsnt:SubscriptionReference", endpoint))
-
-
-async def current_message(call: Call, body: Element) -> Markup:
-    job = await call.job()
-    if _check_topic(read_topic(reading.required(body, "Topic"))) == names.STATE_TOPIC:
-        message = publishing.state_message(job, job.state, job.holding).write()
-    elif rendezvous.complete(job):
-        message = write_rendezvous_message(rendezvous.data(job))
-    else:
-        raise NoCurrentMessageOnTopicFault(f"the rendezvous of job {job.id} is not complete")
-    return element("wsnt:GetCurrentMessageResponse", message)
-
-
-def _check_topic(topic: str) -> str:
-    if topic not in TOPICS:
-        raise TopicNotSupportedFault(
-            f"a job has no topic {topic[:200]}; it has {' and '.join(map(names.clark, TOPICS))}"
-        )
-    return topic
-
-
-async def _find(call: Call) -> Subscription:
-    found = await call.core.database.read(subscriptions.by_id, call.key or "")
-    ended = found and (found.job is None or (found.terminates or math.inf) <= time.time())
-    if found is None or ended or found.owner != call.owner or found.topic == MAIL_TOPIC or call.sender.token_job:
-        raise ResourceUnknownFault(f'there is no subscription "{(call.key or "")[:100]}"')
-    return found
-
-
-async def pause(call: Call, _body: Element) -> Markup:
-    """Its messages are kept meanwhile."""
-    await call.core.database.write(subscriptions.set_paused, (await _find(call)).id, True)
-    return element("wsnt:PauseSubscriptionResponse")
-
-
-async def resume(call: Call, _body: Element) -> Markup:
-    subscription = await _find(call)
-    await call.core.database.write(subscriptions.set_paused, subscription.id, False)
-    call.core.courier.wake([subscription.id])
-    return element("wsnt:ResumeSubscriptionResponse")
-
-
-async def _destroy(call: Call, subscription: Subscription) -> None:
-    await call.core.database.write(subscriptions.remove, subscription.id)
-
-
-async def _set_termination(call: Call, subscription: Subscription, asked: float | None) -> float | None:
-    await call.core.database.write(subscriptions.set_termination, subscription.id, asked)
-    return asked
-
-
-_PROPERTIES = Properties[Subscription](
+_PROPERTIES = PropertyDocument[SubscriptionView](
     "wsnt:SubscriptionManagerRP",
     {
-        "wsrl:CurrentTime": lifetime.current_time,
-        "wsrl:TerminationTime": lifetime.termination_time,
+        "wsrl:CurrentTime": current_time,
+        "wsrl:TerminationTime": lambda _, each: nillable("wsrl:TerminationTime", each.termination_time),
         "wsnt:ConsumerReference": lambda _, each: write_endpoint("wsnt:ConsumerReference", each.consumer),
         "wsnt:TopicExpression": lambda _, each: write_topic("wsnt:TopicExpression", each.topic),
         "wsnt:UseNotify": lambda _, each: element("wsnt:UseNotify", each.use_notify),
         **dict.fromkeys(("wsnt:Precondition", "wsnt:Selector", "wsnt:SubscriptionPolicy"), lambda _, _each: None),
-        "wsnt:CreationTime": lambda _, each: element("wsnt:CreationTime", publishing.moment(each.created)),
+        "wsnt:CreationTime": lambda _, each: element("wsnt:CreationTime", each.created),
         "wg:paused": lambda _, each: element("wg:paused", each.paused),
     },
 )
-PRODUCER = {"wsnt:Subscribe": subscribe, "wsnt:GetCurrentMessage": current_message}
-MANAGER = {
-    "wsnt:PauseSubscription": pause,
-    "wsnt:ResumeSubscription": resume,
-    **properties.operations(_find, lambda _: _PROPERTIES),
-    **lifetime.operations(_find, _destroy, _set_termination),
-}
+
+
+class NotificationProducer(PortType):
+    @rpc(
+        XmlData(SubscribeRequest),
+        _in_message_name=clark("wsnt:Subscribe"),
+        _out_message_name=clark("wsnt:SubscribeResponse"),
+        _returns=EndpointReference,
+        _out_variable_name="SubscriptionReference",
+        _throws=throws(errors.ResourceUnknownFault, errors.SubscribeCreationFailedFault, *TOPIC_FAULTS),
+    )
+    async def Subscribe(ctx: Context, request: Subscribe) -> Endpoint:
+        return await subscriptions.subscribe(ctx.udc, ctx.key, request)
+
+    @rpc(
+        TopicExpression(min_occurs=1),
+        _args=["Topic"],
+        _in_message_name=clark("wsnt:GetCurrentMessage"),
+        _out_message_name=clark("wsnt:GetCurrentMessageResponse"),
+        _returns=AnyContent,
+        _throws=throws(errors.ResourceUnknownFault, *TOPIC_FAULTS, errors.NoCurrentMessageOnTopicFault),
+    )
+    async def GetCurrentMessage(ctx: Context, topic: str) -> Markup:
+        return write_notice(await subscriptions.current_notice(ctx.udc, ctx.key, topic))
+
+
+class SubscriptionManager(ResourceLifetime, ResourceProperties):
+    resources = subscriptions
+
+    @staticmethod
+    async def resource(
+        call: Call, key: str | None, wanted: Sequence[str] | None
+    ) -> tuple[PropertyDocument[SubscriptionView], SubscriptionView]:
+        return _PROPERTIES, await subscriptions.get(call, key)
+
+    @rpc(
+        _in_message_name=clark("wsnt:PauseSubscription"),
+        _out_message_name=clark("wsnt:PauseSubscriptionResponse"),
+        _throws=throws(errors.ResourceUnknownFault, errors.PauseFailedFault),
+    )
+    async def PauseSubscription(ctx: Context) -> None:
+        await subscriptions.set_paused(ctx.udc, ctx.key, True)
+
+    @rpc(
+        _in_message_name=clark("wsnt:ResumeSubscription"),
+        _out_message_name=clark("wsnt:ResumeSubscriptionResponse"),
+        _throws=throws(errors.ResourceUnknownFault, errors.ResumeFailedFault),
+    )
+    async def ResumeSubscription(ctx: Context) -> None:
+        await subscriptions.set_paused(ctx.udc, ctx.key, False)

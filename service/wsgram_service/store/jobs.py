@@ -8,19 +8,18 @@ from sqlite3 import Connection
 from typing import Any, NamedTuple
 
 from wsgram.model.description import Description
+from wsgram.model.queries import ListJobs
 from wsgram.model.states import State
-from wsgram.wire.control import ListJobs
 from wsgram.wire.markup import carried
 from wsgram_service.engine.job import Job, Kind
 from wsgram_service.engine.needs import Outcome
-from wsgram_service.store.records import decode_description, decode_job, encode_job, salvage_job
+from wsgram_service.store.records import UNREADABLE, decode_description, decode_job, encode_job, salvage_job
 
 log = logging.getLogger(__name__)
 
 _AT_ONCE = 500
 #: What `_job` takes.
 _JOB = "record, serial, id, owner, parent, manager, live, ended, terminates"
-_UNREADABLE = (ValueError, TypeError, LookupError, AttributeError)
 
 
 class Litter(NamedTuple):
@@ -85,7 +84,7 @@ def descriptions(db: Connection, ids: Sequence[str]) -> dict[str, Description]:
     for job, text in _among(db, "SELECT id, description FROM jobs JOIN descriptions USING (serial) WHERE id IN", ids):
         try:
             found[job] = decode_description(text)
-        except _UNREADABLE as error:
+        except UNREADABLE as error:
             log.error("job %s: its description in the store is damaged: %.200r", job, error)
     return found
 
@@ -181,7 +180,7 @@ def _job(row: Any) -> Job:
     """A damaged record fails its own job, and no query."""
     try:
         return decode_job(row[0])
-    except _UNREADABLE as error:
+    except UNREADABLE as error:
         log.error("job %s: its record in the store is damaged: %.200r", row[2], error)
         return salvage_job(row)
 

@@ -1,4 +1,4 @@
-"""Jobs and descriptions as the JSON that the store holds."""
+"""Jobs, descriptions and events as the JSON that the store holds."""
 
 import json
 import re
@@ -13,8 +13,12 @@ from wsgram.model.faults import Cause, FaultKind, JobFault
 from wsgram.model.plain import from_plain, to_plain
 from wsgram.model.states import State
 from wsgram.model.status import Usage
+from wsgram.model.subscriptions import Notice, RendezvousMessage, StateMessage
 from wsgram_service.agent.protocol import Output, Step
 from wsgram_service.engine.job import Job, Kind, Need
+
+#: What decoding a damaged record raises.
+UNREADABLE = (ValueError, TypeError, LookupError, AttributeError)
 
 _dumps = json.JSONEncoder(separators=(",", ":"), default=to_plain, check_circular=False).encode
 _loads = json.JSONDecoder().raw_decode
@@ -72,3 +76,12 @@ def encode_description(description: Description) -> str:
 def decode_description(record: str) -> Description:
     kind, fields = _loads(record)[0]
     return from_plain(JobDescription, fields) if kind == "job" else from_plain(MultiJobDescription, fields)
+
+
+def encode_notice(notice: Notice) -> str:
+    return _dumps(["rendezvous" if isinstance(notice, RendezvousMessage) else "state", notice])
+
+
+def decode_notice(event: str) -> Notice:
+    kind, fields = _loads(event)[0]
+    return from_plain(StateMessage, fields) if kind == "state" else from_plain(RendezvousMessage, fields)

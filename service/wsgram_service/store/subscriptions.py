@@ -1,15 +1,28 @@
-"""The SQL for subscriptions and the messages that they are owed."""
+"""The SQL for subscriptions and for the outbox, which holds the events that each has yet to be told of."""
 
 import json
+import logging
 from collections.abc import Iterable
+from enum import StrEnum
 from sqlite3 import Connection
 from typing import Any, NamedTuple
 
 from wsgram.model.endpoint import Endpoint
 from wsgram.model.plain import from_plain, to_plain
+from wsgram.model.subscriptions import RENDEZVOUS_TOPIC, STATE_TOPIC, Notice, RendezvousMessage
+from wsgram_service.store.records import UNREADABLE, decode_notice, encode_notice
 
-#: The topic of the subscription that the service makes for a job's `emails`.
-MAIL_TOPIC = "mail"
+log = logging.getLogger(__name__)
+
+#: The changes of state that end a job. The service subscribes a job's `emails` to it.
+END_TOPIC = "end"
+
+
+class SubscriberKind(StrEnum):
+    """How a subscriber is told: `notify/` has a sender for each."""
+
+    SOAP = "soap"
+    MAIL = "mail"
 
 
 class Subscription(NamedTuple):
@@ -23,26 +36,27 @@ class Subscription(NamedTuple):
     created: float
     terminates: float | None = None
     paused: bool = False
+    kind: SubscriberKind = SubscriberKind.SOAP
 
 
-class Owed(NamedTuple):
+class OutboxEntry(NamedTuple):
     sequence: int
     queued: float
-    message: str
+    notice: Notice
 
 
 def insert(db: Connection, subscription: Subscription, most: int) -> bool:
     """False if its job has `most` already, or is gone."""
     exists, others = db.execute(
         "SELECT (SELECT 1 FROM jobs WHERE id = ?1), "
-        "(SELECT count(*) FROM subscriptions WHERE job = ?1 AND topic != ?2)",
-        (subscription.job, MAIL_TOPIC),
+        "(SELECT count(*) FROM subscriptions WHERE job = ?1 AND kind != ?2)",
+        (subscription.job, SubscriberKind.MAIL),
     ).fetchone()
-    if not exists or (others >= most and subscription.topic != MAIL_TOPIC):
+    if not exists or (others >= most and subscription.kind is not SubscriberKind.MAIL):
         return False
     consumer, producer = (json.dumps(to_plain(end)) for end in (subscription.consumer, subscription.producer))
     row = (*subscription[:4], consumer, producer, *subscription[6:])
-    db.execute("INSERT INTO subscriptions VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)", row)
+    db.execute("INSERT INTO subscriptions VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)", row)
     return True
 
 
@@ -68,11 +82,11 @@ def remove(db: Connection, key: str) -> None:
 
 
 def remove_of_job(db: Connection, job: str) -> None:
-    db.execute("DELETE FROM subscriptions WHERE job = ? AND topic != ?", (job, MAIL_TOPIC))
+    db.execute("DELETE FROM subscriptions WHERE job = ? AND kind != ?", (job, SubscriberKind.MAIL))
 
 
 def orphan(db: Connection, jobs: Iterable[str]) -> None:
-    """The jobs are gone. Their subscriptions stay only to deliver what they are owed."""
+    """The jobs are gone. Their subscriptions stay only to deliver what is in their outbox."""
     rows = [(job,) for job in jobs]
     db.executemany(
         "DELETE FROM subscriptions WHERE job = ? "
@@ -92,11 +106,15 @@ def remove_expired(db: Connection, now: float) -> None:
     db.execute("DELETE FROM subscriptions WHERE terminates <= ?", (now,))
 
 
-def enqueue(db: Connection, job: str, topic: str, message: str, now: float, most: int) -> list[str]:
-    """Owe `message` to the job's subscribers, and give their keys. Past `most`, a subscription's oldest is dropped."""
-    keys = [key for (key,) in db.execute("SELECT id FROM subscriptions WHERE job = ? AND topic = ?", (job, topic))]
+def enqueue(db: Connection, job: str, notice: Notice, now: float, most: int) -> list[str]:
+    """Put it in the outbox of the job's subscribers, and give their keys. Past `most`, one's oldest is dropped."""
+    if isinstance(notice, RendezvousMessage):
+        topics: tuple[str, str | None] = RENDEZVOUS_TOPIC, None
+    else:
+        topics = STATE_TOPIC, END_TOPIC if notice.state.final else None
+    keys = [key for (key,) in db.execute("SELECT id FROM subscriptions WHERE job = ? AND topic IN (?, ?)", (job, *topics))]
     for key in keys:
-        db.execute("INSERT INTO outbox VALUES (NULL, ?, ?, ?)", (key, now, message))
+        db.execute("INSERT INTO outbox VALUES (NULL, ?, ?, ?)", (key, now, encode_notice(notice)))
         db.execute(
             "DELETE FROM outbox WHERE subscription = ?1 AND sequence <= "
             "(SELECT sequence FROM outbox WHERE subscription = ?1 ORDER BY sequence DESC LIMIT 1 OFFSET ?2)",
@@ -105,16 +123,20 @@ def enqueue(db: Connection, job: str, topic: str, message: str, now: float, most
     return keys
 
 
-def with_debts(db: Connection) -> list[str]:
+def with_outbox(db: Connection) -> list[str]:
     return [key for (key,) in db.execute("SELECT DISTINCT subscription FROM outbox")]
 
 
-def owed(db: Connection, key: str, after: int) -> tuple[Subscription | None, list[Owed]]:
-    rows = db.execute(
-        "SELECT sequence, queued, message FROM outbox WHERE subscription = ? AND sequence > ? ORDER BY sequence",
-        (key, after),
-    ).fetchall()
-    return by_id(db, key), [Owed(*row) for row in rows]
+def outbox(db: Connection, key: str, after: int) -> tuple[Subscription | None, list[OutboxEntry]]:
+    """An entry that cannot be read is left out, so that the later ones are still delivered."""
+    entries = []
+    select = "SELECT sequence, queued, event FROM outbox WHERE subscription = ? AND sequence > ? ORDER BY sequence"
+    for sequence, queued, event in db.execute(select, (key, after)).fetchall():
+        try:
+            entries.append(OutboxEntry(sequence, queued, decode_notice(event)))
+        except UNREADABLE as error:
+            log.error("subscription %s: event %d in the store is damaged: %.200r", key, sequence, error)
+    return by_id(db, key), entries
 
 
 def delivered(db: Connection, key: str, sequence: int) -> None:
@@ -127,6 +149,6 @@ def delivered(db: Connection, key: str, sequence: int) -> None:
 
 
 def _subscription(row: Any) -> Subscription:
-    key, owner, job, topic, consumer, producer, use_notify, created, terminates, paused = row
+    key, owner, job, topic, consumer, producer, use_notify, created, terminates, paused, kind = row
     consumer, producer = (from_plain(Endpoint, json.loads(text)) for text in (consumer, producer))
-    return Subscription(key, owner, job, topic, consumer, producer, bool(use_notify), created, terminates, bool(paused))
+    return Subscription(key, owner, job, topic, consumer, producer, bool(use_notify), created, terminates, bool(paused), SubscriberKind(kind))

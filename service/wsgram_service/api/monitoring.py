@@ -1,57 +1,56 @@
-"""`/health` and `/metrics`. They give totals alone, never a user's name or a job's id."""
+"""The service's health and metrics. They give totals alone, never a user's name or a job's id."""
 
-import json
 from collections import Counter
 from collections.abc import Iterator
-from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from wsgram.model.states import State
 from wsgram.version import __version__
-from wsgram_service.core import Core
-from wsgram_service.soap.application import SoapApplication
+from wsgram_service.api.calls import Api, Call, operation
+from wsgram_service.api.principals import Right
 
 if TYPE_CHECKING:
-    from prometheus_client import CollectorRegistry, Metric
+    from prometheus_client import Metric
 
 
-class Monitoring:
-    def __init__(self, core: Core, soap: SoapApplication) -> None:
-        self._core = core
-        self._soap = soap
+class HealthReport(NamedTuple):
+    status: str  # "ok", "degraded", "draining" or "failing"
+    version: str
+    store: str
+    troubles: dict[str, str]
 
-    def health(self) -> tuple[int, str, bytes]:
-        return self._health(self._core.health.own())
+    @property
+    def takes_jobs(self) -> bool:
+        return self.status in ("ok", "degraded")
 
-    async def examined_health(self) -> tuple[int, str, bytes]:
-        return self._health(await self._core.health.of_all())
 
-    def _health(self, troubles: dict[str, str]) -> tuple[int, str, bytes]:
-        """Status 503 means that it takes no new jobs."""
-        core = self._core
-        store = core.health.store
-        status = "failing" if store else "draining" if core.creator.draining else "degraded" if troubles else "ok"
-        report = {"status": status, "version": __version__, "store": store or "ok", "troubles": troubles}
-        return 503 if store or core.creator.draining else 200, "application/json", json.dumps(report).encode() + b"\n"
+@operation(Right.READ, audited=False)
+async def health(call: Call) -> HealthReport:
+    core = call.core
+    troubles, store = await core.health.of_all(), core.health.store
+    status = "failing" if store else "draining" if core.creator.draining else "degraded" if troubles else "ok"
+    return HealthReport(status, __version__, store or "ok", troubles)
 
-    def metrics(self) -> tuple[int, str, bytes]:
-        from prometheus_client import generate_latest
 
-        return 200, "text/plain; version=0.0.4; charset=utf-8", generate_latest(self._registry)
+@operation(Right.READ, audited=False)
+def metrics(call: Call) -> bytes:
+    """In Prometheus's text format."""
+    from prometheus_client import CollectorRegistry, ProcessCollector, generate_latest
 
-    @cached_property
-    def _registry(self) -> "CollectorRegistry":
-        from prometheus_client import CollectorRegistry, ProcessCollector
+    registry = CollectorRegistry()
+    ProcessCollector(registry=registry)
+    registry.register(_Collector(call.api))
+    return generate_latest(registry)
 
-        registry = CollectorRegistry()
-        ProcessCollector(registry=registry)
-        registry.register(self)
-        return registry
+
+class _Collector:
+    def __init__(self, api: Api) -> None:
+        self._api = api
 
     def collect(self) -> Iterator["Metric"]:
         from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
 
-        core = self._core
+        core = self._api.core
         live = GaugeMetricFamily("wsgram_jobs", "Unfinished jobs.", labels=["manager", "state"])
         # A remote sub-job's manager is a user's text.
         known = set(core.managers.offered)
@@ -63,8 +62,8 @@ class Monitoring:
         ended = CounterMetricFamily("wsgram_jobs_ended", "Jobs that have ended.", labels=["state"])
         for state in (State.DONE, State.FAILED):
             ended.add_metric([state], core.counts[state])
-        requests = CounterMetricFamily("wsgram_requests", "SOAP requests.", labels=["operation", "result"])
-        for names, count in self._soap.counts.items():
+        requests = CounterMetricFamily("wsgram_requests", "Requests, through any door.", labels=["operation", "result"])
+        for names, count in self._api.counts.items():
             requests.add_metric(names, count)
         notified = CounterMetricFamily("wsgram_notifications", "Attempts to notify.", labels=["result"])
         notified.add_metric(["delivered"], core.courier.delivered)

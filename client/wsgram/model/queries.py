@@ -1,0 +1,100 @@
+"""What a caller can ask about jobs, and the answers."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import datetime
+from enum import StrEnum
+
+from wsgram.model.endpoint import Endpoint
+from wsgram.model.errors import InvalidRequestFault
+from wsgram.model.states import State
+from wsgram.model.status import JobStatus
+
+MAX_PAGE = 1000
+
+
+class Stream(StrEnum):
+    STDOUT = "stdout"
+    STDERR = "stderr"
+
+
+@dataclass(frozen=True, slots=True)
+class Created:
+    """The answer to the creation of a job."""
+
+    job: Endpoint
+    current_time: datetime | None
+    termination_time: datetime | None = None
+    subscription: Endpoint | None = None
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class ListJobs:
+    """The caller's jobs that pass every filter: newest first, but those of one `parent` in their order."""
+
+    states: tuple[State, ...] = ()
+    manager: str | None = None
+    name: str | None = None
+    parent: str | None = None
+    top_level: bool = False  # leave out sub-jobs
+    id_prefix: str | None = None
+    page: str | None = None  # the `next_page` of the answer before
+    limit: int = 100  # a page has at least 1, and at most MAX_PAGE
+
+    def check(self) -> None:
+        """Raises InvalidRequestFault."""
+        _not_negative(limit=self.limit)
+        if self.page is not None and not (self.page.isascii() and self.page.isdigit() and len(self.page) < 18):
+            raise InvalidRequestFault("<page> must be the <nextPage> of an earlier answer")
+
+
+@dataclass(frozen=True, slots=True)
+class JobPage:
+    jobs: tuple[JobStatus, ...]
+    next_page: str | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class WaitForChange:
+    """Answered once a job's version is past the one given (0: any), or it is unknown, or the time is up."""
+
+    jobs: Mapping[str, int]
+    timeout_seconds: float = 0.0
+    until_ended: bool = False  # count only jobs that are Done or Failed
+    #: The same caller's next request with this key makes this one return at once.
+    key: str | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Changes:
+    """At most MAX_PAGE jobs; ask again for the rest."""
+
+    jobs: tuple[JobStatus, ...] = ()
+    unknown: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, slots=True)
+class ReadOutput:
+    """With nothing to read yet, the answer waits for output, or for the program's end, up to `timeout_seconds`."""
+
+    stream: Stream = Stream.STDOUT
+    offset: int = 0
+    limit: int = 2**20
+    timeout_seconds: float = 0.0
+
+    def check(self) -> None:
+        """Raises InvalidRequestFault."""
+        _not_negative(offset=self.offset, limit=self.limit)
+
+
+@dataclass(frozen=True, slots=True)
+class OutputChunk:
+    data: bytes
+    next_offset: int
+    ended: bool  # the program has ended, or will never start, and this is the last of the stream
+
+
+def _not_negative(**numbers: int) -> None:
+    for name, number in numbers.items():
+        if number < 0:
+            raise InvalidRequestFault(f"<{name}> must not be negative")

@@ -1,0 +1,24 @@
+"""The one place where what a request shows becomes a principal."""
+
+from OpenSSL import SSL
+
+from wsgram.model.errors import NotAuthorizedFault
+from wsgram_service.api import principals
+from wsgram_service.api.calls import Api
+from wsgram_service.api.principals import Principal
+
+
+def authenticate(
+    api: Api, *, tls: SSL.Connection | None = None, token: str | None = None, operator: int | None = None
+) -> Principal:
+    """`operator` is the user id at the other end of the operator's socket. Raises NotAuthorizedFault."""
+    core = api.core
+    if operator is not None:
+        return Principal("", (), principals.OPERATOR, operator=operator)
+    if token is not None:
+        job = core.table.live.get(core.tokens.job_of(token) or "")
+        if job is None:
+            raise NotAuthorizedFault("the token is not that of an unfinished job")
+        return Principal(job.owner, (), principals.JOB_TOKEN, job.id)
+    caller = core.gate.identify(tls)
+    return Principal(caller.subject, caller.accounts, principals.LIMITED_PROXY if caller.limited else principals.USER)

@@ -1,0 +1,107 @@
+"""One request, from whichever door: its rights are checked as it goes, and its end is counted and audited."""
+
+import logging
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import wraps
+from typing import Concatenate, ParamSpec, TypeVar
+from weakref import WeakValueDictionary
+
+from twisted.internet.defer import DeferredLock
+
+from wsgram.model.errors import DescriptionError, InvalidRequestFault, NotAuthorizedFault, ProtocolError, ServiceFault
+from wsgram_service.api.principals import Principal, Right, denial, may
+from wsgram_service.core import Core
+from wsgram_service.engine.job import Job
+
+P = ParamSpec("P")
+T = TypeVar("T")
+log = logging.getLogger(__name__)
+
+#: Is given a function to call if the caller hangs up.
+OnClose = Callable[[Callable[[], None]], None]
+
+
+class Api:
+    """What a door holds. `core` is for the operations alone."""
+
+    def __init__(self, core: Core) -> None:
+        self.core = core
+        self.config = core.config
+        self.secure = core.gate.context() is not None
+        self.counts: Counter[tuple[str, str]] = Counter()  # of calls, by name and result
+        self.transfers: Counter[str] = Counter()  # under way, by user
+        self.upload_turns: WeakValueDictionary[str | None, DeferredLock] = WeakValueDictionary()  # by workspace
+
+    def turned_away(self, peer: str, fault: NotAuthorizedFault) -> None:
+        """Record a request that made no call, since it has no principal."""
+        if self.core.audit:
+            self.core.audit.record(peer=peer, operation="connect", refused=str(fault))
+
+
+@dataclass(slots=True)
+class Call:
+    api: Api
+    principal: Principal
+    origin: str  # the service's scheme://host:port, as this caller knows it
+    peer: str | None = None
+    on_close: OnClose = lambda _: None
+    name: str = "unknown"  # the door's word for the request. It labels metrics, so it is never the caller's text.
+    resource: str | None = None  # the key that it names, or that of what it has made
+    audited: bool = False
+    made: Job | None = None
+
+    @property
+    def core(self) -> Core:
+        return self.api.core
+
+    def require(self, right: Right) -> None:
+        if not may(self.principal, right):
+            raise NotAuthorizedFault(denial(self.principal, right))
+
+    def close(self, fault: Exception | None = None) -> None:
+        """Its door calls this once, whether or not the request got as far as an operation."""
+        self.api.counts[self.name, type(fault).__name__ if fault else "ok"] += 1
+        if (audit := self.api.core.audit) and (fault or self.audited):
+            made = self.made
+            audit.record(
+                subject=self.principal.identity or None,
+                operator=self.principal.operator,
+                peer=self.peer,
+                operation=self.name,
+                resource=self.resource and self.resource[:100],
+                account=made and made.account,
+                manager=made and made.manager,
+                executable=made and made.executable,
+                token=self.principal.job,
+                refused=fault and str(fault)[:500],
+            )
+
+
+Operation = Callable[Concatenate[Call, P], T]
+
+
+def operation(right: Right, *, audited: bool = True) -> Callable[[Operation[P, T]], Operation[P, T]]:
+    """One that changes nothing and shows no output need not be audited. A refusal always is."""
+
+    def decorate(function: Operation[P, T]) -> Operation[P, T]:
+        @wraps(function)
+        def guarded(call: Call, /, *arguments: P.args, **options: P.kwargs) -> T:
+            call.require(right)
+            call.audited |= audited
+            return function(call, *arguments, **options)
+
+        return guarded
+
+    return decorate
+
+
+def as_fault(error: Exception) -> ServiceFault:
+    """What the caller is told of any exception."""
+    if isinstance(error, ServiceFault):
+        return error
+    if isinstance(error, ProtocolError | DescriptionError):
+        return InvalidRequestFault(str(error)[:20_000])
+    log.error("a request went wrong", exc_info=error)
+    return ServiceFault("internal error; the service's log has the details")

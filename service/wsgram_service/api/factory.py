@@ -1,0 +1,62 @@
+"""What the service offers, and how its managers are."""
+
+from datetime import datetime
+from typing import NamedTuple
+
+from wsgram.model.errors import ResourceUnknownFault, UnavailableFault, UnknownManagerFault
+from wsgram.model.status import ManagerInfo
+from wsgram.wire import names
+from wsgram_service.agent.protocol import Describe, Reply
+from wsgram_service.api.calls import Call, operation
+from wsgram_service.api.principals import Right
+from wsgram_service.jobs.publishing import moment
+
+
+class Factory(NamedTuple):
+    manager: str
+    managers: tuple[str, ...]
+    scratch_dir: str  # a leading ~ is the account's home
+    started: datetime
+    max_lifetime_seconds: float | None
+    finished_seconds: float
+
+
+@operation(Right.READ, audited=False)
+def get(call: Call, manager: str | None) -> Factory:
+    """Without a name, that of the default manager."""
+    core, retention = call.core, call.core.config.retention
+    try:
+        manager = core.managers.named(manager)
+    except UnknownManagerFault as fault:
+        raise ResourceUnknownFault(str(fault)) from None
+    return Factory(
+        manager,
+        core.managers.offered,
+        core.config.service.scratch_dir,
+        moment(core.started),
+        retention.max_lifetime_seconds,
+        retention.finished_seconds,
+    )
+
+
+@operation(Right.READ, audited=False)
+async def load(call: Call, factory: Factory) -> ManagerInfo | None:
+    """None for Multi, and while the scheduler does not answer."""
+    return (await _described(call, factory)).info
+
+
+@operation(Right.READ, audited=False)
+async def troubles(call: Call, factory: Factory) -> dict[str, str]:
+    """What keeps the service, the caller's agent or this manager from its work, by part."""
+    error = (await _described(call, factory)).error
+    return ({factory.manager: error} if error else {}) | await call.core.health.of_account(call.principal.accounts[0])
+
+
+async def _described(call: Call, factory: Factory) -> Reply:
+    if factory.manager == names.MULTI:
+        return Reply(0)
+    try:
+        link = call.core.agents.link(call.principal.accounts[0])
+        return await link.ask(lambda number: Describe(number, factory.manager))
+    except UnavailableFault:
+        return Reply(0)

@@ -1,0 +1,157 @@
+"""A job's files as streams: its stdout and stderr, and its workspace as tar.
+
+The service opens none of them. They pass through `wsgram-agent files`, which runs as the job's account.
+"""
+
+import secrets
+from collections.abc import Awaitable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from typing import Protocol
+
+from twisted.internet.defer import DeferredLock
+
+from wsgram.model.description import DEFAULT_UMASK, MultiJobDescription
+from wsgram.model.errors import (
+    InvalidRequestFault,
+    InvalidStateFault,
+    LimitExceededFault,
+    ResourceUnknownFault,
+    ServiceFault,
+)
+from wsgram.model.queries import Stream
+from wsgram_service.agent.protocol import Remove, Welcome, kept_output
+from wsgram_service.api.calls import Call, operation
+from wsgram_service.api.lookup import find_job
+from wsgram_service.api.principals import Right
+from wsgram_service.engine.events import Uploaded
+from wsgram_service.engine.job import Job, Kind
+from wsgram_service.jobs.environment import workspace
+from wsgram_service.jobs.table import JobTable
+from wsgram_service.staging.upload import ADD, REPLACE
+
+_PER_USER = 32  # transfers at once
+
+
+class Pipe(Protocol):
+    """A door's way to join the request's body and the reply to a command."""
+
+    @property
+    def arrived(self) -> Awaitable[None]:
+        """All of the body has been given to the command, or the caller has gone."""
+
+    async def start(self, command: list[str], environment: Mapping[str, str]) -> None: ...
+
+    def close_input(self, last: bytes = b"") -> None:
+        """`last` follows the body only if that is whole."""
+
+    async def outcome(self) -> None:
+        """Wait for the command's end. Raises a ServiceFault with its words."""
+
+
+@operation(Right.READ)
+async def send_output(call: Call, key: str, stream: Stream, pipe: Pipe) -> None:
+    """All that the job has written so far."""
+    with _counted(call):
+        job, agent = await _local(call, Right.READ, key)
+        output = job.output(stream)
+        if output is None:
+            raise ResourceUnknownFault(f"job {job.id} has no {stream}")
+        await _start(call, job, pipe, "cat", str(output.start), output.path, kept_output(agent.spool, job.id, stream))
+        await pipe.outcome()
+
+
+@operation(Right.READ)
+async def send_files(call: Call, key: str, paths: Sequence[str], pipe: Pipe) -> None:
+    """These paths of the workspace, or without any, all of it."""
+    if any("\0" in path for path in paths):
+        raise InvalidRequestFault("a path cannot hold NUL")
+    with _counted(call):
+        job, agent = await _local(call, Right.READ, key)
+        await _start(call, job, pipe, "get", _workspace(job, agent), *paths)
+        await pipe.outcome()
+
+
+@operation(Right.START)
+async def receive_files(call: Call, key: str, pipe: Pipe) -> None:
+    """Unpack the job's inputs into its workspace, and let it start."""
+    with _counted(call):
+        job, agent = await _local(call, Right.START, key)
+        folder, token = _workspace(job, agent), secrets.token_hex(16)
+        await _waiting(call, job.id)
+        with call.core.uploads.receiving(job.id):
+            await _start(call, job, pipe, "put", folder, token, f"{await _umask(call, job):o}")
+            await pipe.arrived
+            await _land(call, job, pipe, token)
+
+
+async def _land(call: Call, job: Job, pipe: Pipe, token: str) -> None:
+    """A body can take any time, so whether the job still wants it is decided at its end, one upload at a time."""
+    core = call.core
+    try:
+        async with call.api.upload_turns.setdefault(job.workspace, DeferredLock()):
+            job = await _waiting(call, job.id)
+            pipe.close_input(token.encode() + (REPLACE if _unused(core.table, job) else ADD))
+            try:
+                await pipe.outcome()
+            finally:
+                job = await _waiting(call, job.id)
+            core.table.apply_to_all(job, Uploaded())
+            await core.table.committed()
+    except ServiceFault as fault:
+        pipe.close_input()
+        with suppress(ServiceFault):
+            await pipe.outcome()  # the answer comes when nothing of the upload is left
+        if isinstance(fault, ResourceUnknownFault) and job.workspace == job.id:
+            with suppress(ServiceFault):  # the upload may have landed just after the job's folder was removed
+                await core.agents.link(job.account).ask(lambda number: Remove(number, (job.id,)))
+        raise
+
+
+@contextmanager
+def _counted(call: Call) -> Iterator[None]:
+    transfers, user = call.api.transfers, call.principal.identity
+    if transfers[user] >= _PER_USER:
+        raise LimitExceededFault(f"you have {_PER_USER} transfers under way; wait for one to end")
+    transfers[user] += 1
+    try:
+        yield
+    finally:
+        transfers[user] -= 1
+
+
+async def _local(call: Call, right: Right, key: str) -> tuple[Job, Welcome]:
+    job = await find_job(call, right, key)
+    if job.kind is Kind.REMOTE:
+        raise InvalidRequestFault(f"job {job.id} runs at another service, so it has no files here")
+    return job, await call.core.agents.welcome(job.account)
+
+
+async def _start(call: Call, job: Job, pipe: Pipe, *words: str) -> None:
+    agents = call.core.agents
+    await pipe.start(agents.command(job.account, "files", *words), agents.environment)
+
+
+async def _waiting(call: Call, job_id: str) -> Job:
+    job = call.core.table.latest(await find_job(call, Right.START, job_id))
+    if not job.awaits_upload:
+        raise InvalidStateFault(f"job {job.id} is not waiting for files")
+    return job
+
+
+async def _umask(call: Call, job: Job) -> int:
+    description = (await call.core.table.descriptions([job.id])).get(job.id)
+    top = description.defaults if isinstance(description, MultiJobDescription) else description
+    return DEFAULT_UMASK if top is None or top.umask is None else top.umask
+
+
+def _workspace(job: Job, agent: Welcome) -> str:
+    folder = workspace(job, agent)
+    if folder is None:
+        raise InvalidRequestFault(f"job {job.id} has no workspace; submit it with --in or --out")
+    return folder
+
+
+def _unused(table: JobTable, job: Job) -> bool:
+    """Whether its workspace can hold nothing but an earlier upload. A job from a backup may have run since."""
+    waiting = sum(table.latest(each).awaits_upload and not each.restored for each in table.live_sub_jobs(job))
+    return job.workspace == job.id and not job.restored and (not job.is_parent or waiting == job.capacity)

@@ -1,0 +1,192 @@
+"""Making, finding, following and ending jobs."""
+
+import time
+from dataclasses import replace
+from datetime import datetime
+
+from wsgram.model.description import Description, JobDescription, MultiJobDescription
+from wsgram.model.errors import (
+    LimitExceededFault,
+    NotAuthorizedFault,
+    ResourceNotDestroyedFault,
+    TerminationTimeChangeRejectedFault,
+)
+from wsgram.model.queries import MAX_PAGE, Changes, Created, JobPage, ListJobs, WaitForChange
+from wsgram.model.subscriptions import Subscribe
+from wsgram.wire import names
+from wsgram_service.api import subscriptions
+from wsgram_service.api.calls import Call, operation
+from wsgram_service.api.lifetimes import future_seconds
+from wsgram_service.api.lookup import find_job, reaches
+from wsgram_service.api.principals import Right, may
+from wsgram_service.api.views import JobView, RendezvousView
+from wsgram_service.engine import rendezvous
+from wsgram_service.engine.events import Amended, Registered
+from wsgram_service.engine.job import Job
+from wsgram_service.jobs import cancellation, lifetimes, publishing
+from wsgram_service.jobs.publishing import moment, optional_moment
+from wsgram_service.jobs.submission import Submission, credentials_of, parts_of
+from wsgram_service.jobs.waiting import Wait
+from wsgram_service.store import jobs as rows
+
+_LONGEST_KEY = 1024
+_SETTLE_SECONDS = 90.0
+
+
+@operation(Right.START)
+async def create(
+    call: Call,
+    description: Description,
+    manager: str | None = None,
+    idempotency_key: str | None = None,
+    termination_time: datetime | None = None,
+    subscribe: Subscribe | None = None,
+) -> Created:
+    """The job is on disk when this returns. A repeat with the same key gives the same job."""
+    core, principal = call.core, call.principal
+    manager = core.managers.named(manager or (names.MULTI if isinstance(description, MultiJobDescription) else None))
+    if len(idempotency_key or "") > _LONGEST_KEY:
+        raise LimitExceededFault(f"a JobID can have at most {_LONGEST_KEY} characters")
+    for account in {part.local_user_id for part in parts_of(description)}:
+        if not may(principal, Right.START, account=account):
+            raise NotAuthorizedFault(f'<localUserId> "{account}" is not yours; use {" or ".join(principal.accounts)}')
+    if subscribe:
+        await subscriptions.check(call, subscribe)
+    submission = Submission(
+        principal.identity,
+        principal.accounts[0],
+        call.origin,
+        manager,
+        description,
+        idempotency_key or None,
+        None if termination_time is None else termination_time.timestamp(),
+        subscribe,
+    )
+    job, subscription = await core.creator.create(submission)
+    call.resource, call.made = job.id, job
+    return Created(
+        publishing.endpoint(job, call.origin),
+        moment(time.time()),
+        optional_moment(job.terminates),
+        subscriptions.endpoint(call, subscription) if subscription else None,
+    )
+
+
+@operation(Right.READ, audited=False)
+async def get(call: Call, key: str | None) -> JobView:
+    return JobView(call, await find_job(call, Right.READ, key))
+
+
+@operation(Right.MEET, audited=False)
+async def get_rendezvous(call: Call, key: str | None) -> RendezvousView:
+    return RendezvousView(call, await find_job(call, Right.MEET, key))
+
+
+@operation(Right.READ, audited=False)
+async def page(call: Call, query: ListJobs) -> JobPage:
+    query = replace(query, limit=min(query.limit, MAX_PAGE))
+    jobs, next_page = await records(call, call.principal.identity, query)
+    return JobPage(tuple(publishing.status(job, call.origin) for job in jobs), next_page)
+
+
+async def records(call: Call, owner: str | None, query: ListJobs) -> tuple[list[Job], str | None]:
+    """A page of the owner's jobs, or of everyone's, as far as the caller may see them; and the next page's key."""
+    query.check()
+    query = replace(query, limit=query.limit or 1)
+    found = await call.core.database.read(rows.page, owner, query)
+    jobs = found[: query.limit]
+    return [job for job in jobs if reaches(call, Right.READ, job)], str(jobs[-1].serial) if found[query.limit :] else None
+
+
+@operation(Right.MEET, audited=False)
+async def wait_for_change(call: Call, request: WaitForChange) -> Changes:
+    core = call.core
+    key = (call.principal.job or call.principal.identity, request.key) if request.key else None
+    if key:
+        core.waits.interrupt(key)
+
+    def enough(job: Job) -> bool:
+        return job.version > request.jobs[job.id] and (job.state.final or not request.until_ended)
+
+    found = {job.id: job for job in (await core.table.find(request.jobs)).values() if reaches(call, Right.MEET, job)}
+    changed: dict[str, Job | None] = {
+        job_id: found.get(job_id) for job_id in request.jobs if job_id not in found or enough(found[job_id])
+    }
+    if not changed and request.jobs and request.timeout_seconds > 0:
+        wait = Wait(request.jobs, enough, min(request.timeout_seconds, core.config.limits.wait_seconds))
+        call.on_close(wait.alarm.ring)
+        changed = await core.waits.until(wait, key)
+    jobs = [job for job in changed.values() if job][:MAX_PAGE]
+    unknown = tuple(job_id for job_id, job in changed.items() if job is None)
+    return Changes(tuple(publishing.status(job, call.origin) for job in jobs), unknown)
+
+
+@operation(Right.MEET)
+async def register(call: Call, key: str | None, rank: int, datum: bytes) -> int:
+    """Leave a datum at the job's rendezvous. Gives the rank, which is chosen if it was -1."""
+    table = call.core.table
+    job = table.latest(await find_job(call, Right.MEET, key))
+    rank = rendezvous.rank_for(job, rank)
+    most = call.core.config.limits.rendezvous_bytes
+    if len(datum) + sum(len(other) for _, other in job.registrants) > most:
+        raise LimitExceededFault(f"the job's rendezvous data would be more than limits.rendezvous_bytes, {most}")
+    table.apply(job, Registered(rank, datum))
+    await table.committed()
+    return rank
+
+
+@operation(Right.CHANGE)
+async def terminate(
+    call: Call, key: str | None, *, destroy: bool = False, silence: bool = False, destroy_credentials: bool = False
+) -> bool:
+    """A cancel and all that goes with it, in one commit. Says whether the job had ended already."""
+    table, job = call.core.table, await find_job(call, Right.CHANGE, key)
+    credentials: set[str] = set()
+    if destroy_credentials:
+        description = (await table.descriptions([job.id])).get(job.id)
+        shared = description if isinstance(description, JobDescription) else description and description.defaults
+        credentials = {*job.credentials, *(credentials_of(shared) if shared else ())}
+        job = await find_job(call, Right.CHANGE, key)
+    if silence:
+        table.silence(job)
+    if credentials:
+        table.apply(job, Amended({"spent_credentials": tuple(sorted(credentials))}))
+    by = cancellation.BY_USER if call.principal.operator is None else cancellation.BY_OPERATOR
+    cancellation.cancel(table, job, by, destroy=destroy)
+    await table.committed()
+    if credentials:
+        await _settled(call, job)  # they go only then, since its clean-up may need them
+    return job.settled
+
+
+@operation(Right.CHANGE)
+async def destroy(call: Call, key: str | None) -> None:
+    """Returns once nothing of the job runs, and it is gone."""
+    job = await find_job(call, Right.CHANGE, key)
+    cancellation.cancel(call.core.table, job, cancellation.BY_USER, destroy=True)
+    await call.core.table.committed()
+    if not await _settled(call, job):
+        raise ResourceNotDestroyedFault(
+            f"job {job.id} is cancelled, but its manager has not yet confirmed its end; it will be destroyed then"
+        )
+
+
+@operation(Right.CHANGE)
+async def set_termination_time(call: Call, key: str | None, asked: datetime | None) -> datetime | None:
+    """Gives the time that was set."""
+    core, job = call.core, await find_job(call, Right.CHANGE, key)
+    seconds = future_seconds(asked)
+    if core.table.latest(job).doomed:
+        raise TerminationTimeChangeRejectedFault(f"job {job.id} is being destroyed")
+    # A sub-job lives as long as its parent, unless it is given a time of its own.
+    terminates = None if seconds is None and job.parent else lifetimes.granted(seconds, core.config.retention)
+    core.table.apply(job, Amended({"terminates": terminates}))
+    await core.table.committed()
+    return optional_moment(terminates)
+
+
+async def _settled(call: Call, job: Job) -> bool:
+    """Give a cancelled job time to end, and say whether it has."""
+    if job.id in call.core.table.live:
+        await call.core.waits.until(Wait([job.id], lambda each: each.settled, _SETTLE_SECONDS))
+    return job.id not in call.core.table.live

@@ -1,0 +1,30 @@
+"""Finding a job for a caller. Another user's job is answered exactly as one that does not exist."""
+
+from wsgram.model.errors import ResourceUnknownFault
+from wsgram_service.api.calls import Call
+from wsgram_service.api.principals import Right, may
+from wsgram_service.engine.job import Job
+from wsgram_service.store import jobs as rows
+
+
+def reaches(call: Call, right: Right, job: Job) -> bool:
+    return may(call.principal, right, job.owner, job.account, job.id)
+
+
+async def find_job(call: Call, right: Right, key: str | None) -> Job:
+    """The job as committed. Give it to the table with no `await` in between.
+
+    The key is a job's id, or else its JobID without `uuid:`. Early releases of GT4.0 made the one from the other, and
+    scripts that build an endpoint from the `Job ID:` line of globusrun-ws count on it.
+    """
+    if not key:
+        raise ResourceUnknownFault("the request names no job: send a ResourceID header, or add ?ID to the address")
+    core, job_id = call.core, key.removeprefix("uuid:")
+    job = core.table.get(job_id) or (await core.table.find([job_id])).get(job_id)
+    if job and reaches(call, right, job):
+        return job
+    made = await core.database.read(rows.by_job_id, call.principal.identity, f"uuid:{job_id}")
+    job = (await core.table.find([made])).get(made) if made else None
+    if job and reaches(call, right, job):
+        return job
+    raise ResourceUnknownFault(f'there is no job "{key[:100]}"')

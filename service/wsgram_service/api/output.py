@@ -1,0 +1,50 @@
+"""Reading a job's output in pieces, as it is written."""
+
+import base64
+import time
+from dataclasses import replace
+
+from wsgram.model.errors import InvalidStateFault
+from wsgram.model.queries import OutputChunk, ReadOutput
+from wsgram_service.agent.protocol import MAX_READ, Read
+from wsgram_service.api.calls import Call, operation
+from wsgram_service.api.lookup import find_job
+from wsgram_service.api.principals import Right
+from wsgram_service.engine.job import Job
+from wsgram_service.jobs.waiting import Wait
+
+
+@operation(Right.READ)
+async def read(call: Call, key: str | None, request: ReadOutput) -> OutputChunk:
+    request.check()
+    core, job = call.core, await find_job(call, Right.READ, key)
+    if job.is_parent:
+        raise InvalidStateFault(f"job {job.id} is a multi-job; read the output of its sub-jobs")
+    seconds = min(request.timeout_seconds, core.config.limits.wait_seconds)
+    deadline, limit = time.monotonic() + seconds, min(request.limit or 1, MAX_READ)
+
+    def begun(each: Job) -> bool:
+        return each.has_run or each.remote is not None or each.output(request.stream) is not None
+
+    if not begun(job) and seconds > 0:
+        wait = Wait([job.id], begun, seconds)
+        call.on_close(wait.alarm.ring)
+        job = (await core.waits.until(wait)).get(job.id) or job
+    left = max(0.0, deadline - time.monotonic())
+    if job.remote:
+        return await core.remotes.read_output(job, replace(request, limit=limit), left)
+    output = job.output(request.stream)
+    if output is None:
+        return OutputChunk(b"", request.offset, job.has_run)
+    waited = 0.0 if job.has_run else left
+    reply = await core.agents.link(job.account).ask(
+        lambda number: Read(number, job.id, request.stream, output, request.offset, limit, waited), waited
+    )
+    if reply.error:
+        raise InvalidStateFault(f"cannot read the {request.stream} of job {job.id}: {reply.error}")
+    data = base64.b64decode(reply.data)
+    if not data and not job.has_run and time.monotonic() < deadline:
+        # The agent has seen the end. Waiting for its commit keeps the caller from asking again and again.
+        await core.table.committed()
+    # Only a read that began after the end is sure to have seen everything.
+    return OutputChunk(data, request.offset + len(data), job.has_run and len(data) < limit)

@@ -1,0 +1,99 @@
+"""A job as a door may look at it."""
+
+from datetime import datetime
+
+from wsgram.model.description import Description
+from wsgram.model.endpoint import Endpoint
+from wsgram.model.faults import JobFault
+from wsgram.model.queries import Stream
+from wsgram.model.states import State
+from wsgram.model.status import JobStatus
+from wsgram.wire import names
+from wsgram.wire.endpoints import service_endpoint
+from wsgram_service.api.calls import Call
+from wsgram_service.engine import rendezvous
+from wsgram_service.engine.job import Job
+from wsgram_service.jobs import publishing
+from wsgram_service.jobs.publishing import optional_moment
+from wsgram_service.store import jobs as rows
+
+
+class RendezvousView:
+    """What a job's own processes may see of it."""
+
+    __slots__ = ("_call", "_job")
+
+    def __init__(self, call: Call, job: Job) -> None:
+        self._call, self._job = call, job
+
+    @property
+    def multi(self) -> bool:
+        return self._job.is_parent
+
+    @property
+    def capacity(self) -> int:
+        return self._job.capacity
+
+    @property
+    def registrant_data(self) -> bytes | None:
+        """None until all have registered."""
+        return rendezvous.data(self._job) if rendezvous.complete(self._job) else None
+
+
+class JobView(RendezvousView):
+    """A job at one moment. Each fact is worked out when it is read, since most callers want only one."""
+
+    __slots__ = ()
+
+    @property
+    def owner(self) -> str:
+        return self._job.owner
+
+    @property
+    def account(self) -> str:
+        return self._job.account
+
+    @property
+    def state(self) -> State:
+        return self._job.state
+
+    @property
+    def holding(self) -> bool:
+        return self._job.holding
+
+    @property
+    def exit_code(self) -> int | None:
+        """Never 0 for a Failed job."""
+        return publishing.exit_code(self._job)
+
+    @property
+    def fault(self) -> JobFault | None:
+        return self._job.fault if self._job.state is State.FAILED else None
+
+    @property
+    def termination_time(self) -> datetime | None:
+        return optional_moment(self._job.terminates)
+
+    @property
+    def credential_path(self) -> str | None:
+        return self._job.credential_path
+
+    @property
+    def status(self) -> JobStatus:
+        return publishing.status(self._job, self._call.origin)
+
+    def output_url(self, stream: Stream) -> str | None:
+        return f"{self._call.origin}{names.JOBS_PATH}{self._job.id}/{stream}" if self._job.output(stream) else None
+
+    async def description(self) -> Description | None:
+        return (await self._call.core.table.descriptions([self._job.id])).get(self._job.id)
+
+    async def sub_jobs(self) -> list[Endpoint]:
+        """In their order. One at another service has its endpoint there."""
+        origin = self._call.origin
+        return [
+            Endpoint.from_handle(remote) if remote else service_endpoint(origin, names.EXECUTABLE_JOB, job_id)
+            for job_id, remote in await self._call.core.database.read(rows.sub_jobs, self._job.id)
+        ]
+
+

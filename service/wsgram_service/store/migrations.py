@@ -1,0 +1,112 @@
+"""The store's tables, as the steps that lead to each version. A released step is never changed."""
+
+import json
+from contextlib import suppress
+from sqlite3 import Connection
+
+from wsgram.model.faults import FaultKind, JobFault
+from wsgram.model.states import State
+from wsgram.model.subscriptions import Notice, RendezvousMessage, StateMessage
+from wsgram.wire import reading
+from wsgram.wire.markup import Markup, document
+from wsgram.wire.notification import read_state_message
+from wsgram_service.store.records import UNREADABLE, encode_notice
+
+_VERSION_1 = """
+    CREATE TABLE facts (name TEXT PRIMARY KEY, value TEXT NOT NULL) WITHOUT ROWID;
+    CREATE TABLE jobs (
+        serial INTEGER PRIMARY KEY, id TEXT NOT NULL UNIQUE, owner TEXT NOT NULL, job_id TEXT, parent TEXT,
+        manager TEXT NOT NULL, name TEXT, state TEXT NOT NULL, live INTEGER NOT NULL,
+        terminates REAL,
+        ended REAL,  -- only where retention applies: a settled job with no parent and no termination time
+        record TEXT NOT NULL
+    );
+    CREATE INDEX jobs_of_owner ON jobs (owner);
+    CREATE INDEX jobs_in_state ON jobs (owner, state);
+    CREATE INDEX jobs_on_top ON jobs (owner) WHERE parent IS NULL;
+    CREATE INDEX jobs_by_name ON jobs (owner, name) WHERE name IS NOT NULL;
+    CREATE UNIQUE INDEX jobs_by_job_id ON jobs (owner, job_id) WHERE job_id IS NOT NULL;
+    CREATE INDEX jobs_of_parent ON jobs (parent) WHERE parent IS NOT NULL;
+    CREATE INDEX jobs_live ON jobs (live) WHERE live;
+    CREATE INDEX jobs_terminating ON jobs (terminates) WHERE terminates IS NOT NULL;
+    CREATE INDEX jobs_ended ON jobs (ended) WHERE ended IS NOT NULL;
+    CREATE TABLE descriptions (serial INTEGER PRIMARY KEY, description TEXT NOT NULL);
+
+    -- What is left of a destroyed job: enough to refuse its JobID, and to decide a dependency on it.
+    CREATE TABLE graves (
+        id TEXT NOT NULL UNIQUE, owner TEXT NOT NULL, job_id TEXT, state TEXT NOT NULL, exit_code INTEGER,
+        buried REAL NOT NULL
+    );
+    CREATE INDEX graves_by_job_id ON graves (owner, job_id) WHERE job_id IS NOT NULL;
+    CREATE INDEX graves_by_age ON graves (buried);
+    -- What a destroyed job has left to remove: its spool folder, or the job at another service.
+    CREATE TABLE litter (job TEXT NOT NULL UNIQUE, account TEXT NOT NULL, remote TEXT, credential TEXT, owner TEXT);
+    CREATE INDEX litter_of_account ON litter (account);
+
+    CREATE TABLE subscriptions (
+        id TEXT PRIMARY KEY, owner TEXT NOT NULL,
+        job TEXT,  -- NULL once the job is gone: the subscription goes when its last message is delivered
+        topic TEXT NOT NULL, consumer TEXT NOT NULL, producer TEXT NOT NULL, use_notify INTEGER NOT NULL,
+        created REAL NOT NULL, terminates REAL, paused INTEGER NOT NULL
+    );
+    CREATE INDEX subscriptions_of_job ON subscriptions (job);
+    CREATE INDEX subscriptions_terminating ON subscriptions (terminates) WHERE terminates IS NOT NULL;
+    CREATE TABLE outbox (
+        sequence INTEGER PRIMARY KEY AUTOINCREMENT,
+        subscription TEXT NOT NULL REFERENCES subscriptions ON DELETE CASCADE,
+        queued REAL NOT NULL, message TEXT NOT NULL
+    );
+    CREATE INDEX outbox_of_subscription ON outbox (subscription);
+
+    CREATE TABLE credentials (
+        id TEXT PRIMARY KEY, owner TEXT NOT NULL, pem TEXT NOT NULL, expires REAL NOT NULL, terminates REAL NOT NULL
+    );
+    CREATE INDEX credentials_of_owner ON credentials (owner);
+    CREATE INDEX credentials_terminating ON credentials (terminates);
+"""
+_VERSION_2 = """
+    ALTER TABLE graves RENAME TO tombstones;
+    ALTER TABLE tombstones RENAME COLUMN buried TO destroyed;
+    ALTER TABLE tombstones RENAME COLUMN job_id TO idempotency_key;
+    ALTER TABLE litter RENAME TO pending_clean_ups;
+    ALTER TABLE jobs RENAME COLUMN job_id TO idempotency_key;
+    -- A quote inside a JSON string is escaped, so these match only the names of fields.
+    UPDATE jobs SET record =
+        replace(replace(record, '"job_id":', '"idempotency_key":'), '"doomed":', '"destroy_requested":');
+
+    ALTER TABLE subscriptions ADD COLUMN kind TEXT NOT NULL DEFAULT 'soap';
+    UPDATE subscriptions SET kind = 'mail', topic = 'end' WHERE topic = 'mail';
+    ALTER TABLE outbox RENAME COLUMN message TO event;
+    UPDATE outbox SET event = event_of_message(event);
+"""
+#: The JSON in `record`, `description` and `event` is versioned with the tables.
+_STEPS = (_VERSION_1, _VERSION_2)
+VERSION = len(_STEPS)
+
+
+def migrate(db: Connection, version: int, mark: str) -> None:
+    """Each step is one transaction, with the SQL of `mark` in it."""
+    db.create_function("event_of_message", 1, _event_of_message)
+    for number, script in enumerate(_STEPS[version:], version + 1):
+        db.executescript(f"BEGIN; {script}; PRAGMA user_version = {number}; {mark}; COMMIT")
+        # So that an older wsgram finds the new version in the main file.
+        db.execute("PRAGMA wal_checkpoint(TRUNCATE)")
+
+
+def _event_of_message(message: str) -> str:
+    """Version 1 held a notification's XML, or a letter's JSON. One that is damaged stays so."""
+    with suppress(*UNREADABLE):
+        return encode_notice(_from_xml(message) if message.startswith("<") else _from_letter(json.loads(message)))
+    return message
+
+
+def _from_xml(message: str) -> Notice:
+    node = reading.parse(document(Markup(message)))
+    data = reading.child(node, "RegistrantData")
+    return read_state_message(node) if data is None else RendezvousMessage(reading.binary(data))
+
+
+def _from_letter(letter: dict[str, str]) -> Notice:
+    if letter["state"] == State.DONE:
+        return StateMessage(State.DONE, exit_code=int(letter["end"].split()[-1].rstrip(".")), name=letter["name"])
+    return StateMessage(State.FAILED, fault=JobFault(FaultKind.PLAIN, letter["end"]), name=letter["name"])
