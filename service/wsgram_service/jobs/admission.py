@@ -3,30 +3,29 @@
 import uuid
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
-from itertools import chain
+from itertools import chain, islice
 
-from wsgram.formats import workflow
+from wsgram.model import validation
 from wsgram.model.description import Description, JobDescription, MultiJobDescription
 from wsgram.model.endpoint import Endpoint
 from wsgram.model.errors import (
-    DescriptionError,
     InvalidRequestFault,
     LimitExceededFault,
 )
 from wsgram.model.faults import FaultKind, JobFault
 from wsgram.model.subscriptions import Subscribe
+from wsgram.model.messages import MAX_PROBLEMS, printable
 from wsgram.wire import names
 from wsgram_service.agent.protocol import Step, Welcome
 from wsgram_service.config.settings import Config
 from wsgram_service.engine.events import Created, Effect, Moment, SubJobChanged
 from wsgram_service.engine.job import Job, Kind, Need
 from wsgram_service.engine.machine import advance
-from wsgram_service.jobs.flaws import flaw, wrong
+from wsgram_service.jobs.flaws import flaw
 from wsgram_service.jobs.managers import Managers
 from wsgram_service.jobs.preparation import prepared
 from wsgram_service.jobs.submission import Submission, credentials_of, new_subscription, size_of
 from wsgram_service.jobs.table import NewJob
-from wsgram_service.links.outgoing import Address
 from wsgram_service.store.records import encode_description
 from wsgram_service.store.subscriptions import END_TOPIC, SubscriberKind, Subscription
 
@@ -60,7 +59,7 @@ class Admission:
             return self._family(description, description.defaults or JobDescription())
         if description.array:
             return self._family(MultiJobDescription([replace(description, factory=None)], workflow=True), description)
-        self._check_dependencies(description)
+        self._refuse_if_flawed()
         _, new = self._executable(self._top(description), description, {})
         return [self._subscribed(new)]
 
@@ -85,7 +84,7 @@ class Admission:
             raise InvalidRequestFault("a <multiJob> needs at least one <job>")
         if size > self.config.limits.sub_jobs:
             raise LimitExceededFault(f"{size} sub-jobs are more than limits.sub_jobs, {self.config.limits.sub_jobs}")
-        self._check_dependencies(multi)
+        self._refuse_if_flawed()
         members = [(str(uuid.uuid4()), description, index) for description, index in _members(multi)]
         labelled: dict[str, list[str]] = {}
         for job_id, description, _ in members:
@@ -118,13 +117,8 @@ class Admission:
                 array_index=index,
             )
             if parent.workspace:
-                if afar or job.account != parent.account:
-                    raise InvalidRequestFault(
-                        "sub-jobs that share a workspace must run at this service, as one account"
-                    )
                 job = job._replace(workspace=parent.id)
-            mismatch = shared.hold_state and description.hold_state is not shared.hold_state
-            fault = wrong("holdState", "A sub-job's holdState must be that of its multi-job.") if mismatch else None
+            fault = next((found.fault for found in validation.sub_job_flaws(description, shared)), None)
             before, new = self._executable(job, replace(description, emails=()) if bulk else description, labels, fault)
             sub_jobs.append(new)
             parent, more = advance(parent, SubJobChanged(before, new.job), Moment(self.now))
@@ -136,15 +130,8 @@ class Admission:
     def _placement(self, factory: Endpoint | None) -> tuple[str, bool]:
         """A sub-job's manager, and whether it is another service's."""
         if factory and factory.address and not self.is_here(factory.address):
-            try:
-                Address.of(factory.address)
-            except ValueError as error:
-                raise InvalidRequestFault(f'a sub-job\'s factory cannot be "{factory.address}": {error}') from None
             return factory.key or names.FORK, True
-        manager = self.managers.named(factory.key if factory else None)
-        if manager == names.MULTI:
-            raise InvalidRequestFault("a sub-job cannot go to Multi; give its <factoryEndpoint> another ResourceID")
-        return manager, False
+        return self.managers.named(factory.key if factory else None), False
 
     def _executable(
         self,
@@ -163,7 +150,7 @@ class Admission:
             job = job._replace(workspace=job.id)
         if job.kind is Kind.REMOTE:
             # The other service resolves the variables and checks the rest.
-            credentials = self._calling_credential(job, description)
+            credentials = self._calling_credential(description)
         else:
             description, found = prepared(self.config, job, description, agent)
             credentials = credentials_of(description)
@@ -195,21 +182,17 @@ class Admission:
         self._bytes += sum(len(need.jobs) for need in before.needs) * len(job.id)
         return before, NewJob(after, effects, description, self._encoded(description), self._letters(job, description))
 
-    def _calling_credential(self, job: Job, description: JobDescription) -> tuple[str, ...]:
+    def _calling_credential(self, description: JobDescription) -> tuple[str, ...]:
         """With which this service calls a remote sub-job's: the multi-job's, or else the sub-job's own."""
-        if job.array_index is not None or description.awaits_upload:
-            raise InvalidRequestFault("a sub-job at another service can be neither a bulk job nor await an upload")
         whole = self.submission.description
         shared = whole.defaults.job_credential if isinstance(whole, MultiJobDescription) and whole.defaults else None
         endpoint = shared or description.job_credential
         return (endpoint.key or "",) if endpoint else ()
 
-    def _check_dependencies(self, description: Description) -> None:
-        multi = description if isinstance(description, MultiJobDescription) else None
-        if multi is None and isinstance(description, JobDescription) and description.after:
-            multi = MultiJobDescription([replace(description, label=None)])
-        if multi and (problems := workflow.problems(multi, self.known_jobs.__contains__)):
-            raise InvalidRequestFault(str(DescriptionError(problems)))
+    def _refuse_if_flawed(self) -> None:
+        known = validation.Knowledge(self.known_jobs.__contains__, self.is_here, self.submission.account)
+        if found := list(islice(validation.refusals(self.submission.description, known), MAX_PROBLEMS)):
+            raise InvalidRequestFault("\n".join(dict.fromkeys(printable(each.message) for each in found)))
 
     def _encoded(self, description: Description) -> str:
         encoded = encode_description(description)

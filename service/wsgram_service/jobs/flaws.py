@@ -3,9 +3,6 @@
 from wsgram.model import validation
 from wsgram.model.description import JobDescription
 from wsgram.model.faults import JobFault
-from wsgram.model.validation.flaw import wrong
-
-__all__ = ["flaw", "wrong"]
 
 
 def flaw(description: JobDescription) -> JobFault | None:
