@@ -155,3 +155,22 @@ def test_a_conversion_never_deletes_more_than_the_original(name, source, deleted
     written = formats.write(job, name)
     assert formats.read(written.data).description.clean_up is None
     assert "fileCleanUp" in written.lost
+
+
+@pytest.mark.parametrize("option", ["-d", "--in"])
+def test_relative_staging_follows_a_job_that_an_option_moves(service, home, tmp_path, option):
+    staging = "(file_stage_in=($(HOME)/birds.txt notes.txt))(file_clean_up=notes.txt)"
+    (tmp_path / "job").write_text(f"&(executable=/usr/bin/wc)(arguments=-l notes.txt){staging}")
+    result = service.run("run", option, tmp_path if option == "-d" else "birds.txt", "-f", tmp_path / "job")
+    assert (result.returncode, result.stdout) == (0, "3 notes.txt\n"), result.stderr
+
+
+def test_the_array_option_warns_of_a_result_that_the_tasks_share(service, home):
+    assert "only one copy is kept" in service.run("run", "--array", "1-2", "-f", JOBS / "12-hpc-profile.jsdl").stderr
+
+
+@pytest.mark.parametrize(("more", "kept"), [("", True), (staged("notes.txt", DELETE), False)], ids=["kept", "deleted"])
+def test_globusrun_keeps_a_job_whose_output_is_only_in_its_directory(service, home, tmp_path, more, kept):
+    (tmp_path / "job").write_text(jsdl("<Input>in</Input><Output>notes.txt</Output>", staged("in"), more))
+    result = service.run("-submit", "-f", tmp_path / "job", program="globusrun-ws")
+    assert (result.returncode, "Destroying job" not in result.stderr) == (0, kept), result.stderr

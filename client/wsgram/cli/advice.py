@@ -9,7 +9,9 @@ from wsgram.model import variables
 from wsgram.model.description import Description
 from wsgram.model.faults import FaultKind
 from wsgram.model.status import JobStatus
-from wsgram.submission import members
+from wsgram.model.validation.clashes import clashes
+from wsgram.model.validation.jobs import numbered
+from wsgram.submission import changed, members, top_level
 
 _JOB_FILE_ENDINGS = (".xml", ".rsl", ".jsdl", ".sss")
 
@@ -24,6 +26,16 @@ def on_workspace(description: Description, args: argparse.Namespace) -> None:
             where = f"the job runs in {job.directory}, but the files of --in and --out are in ${{GLOBUS_WORKSPACE}}"
             terminal.say(f"warning: {where}", "yellow")
             return
+
+
+def on_tasks(description: Description, args: argparse.Namespace) -> None:
+    """Warns of the files that the tasks of `--array` would share, which reading the job file could not."""
+    if args.array and args.file:
+        whole = (
+            changed(description, workspace=True, shared_workspace=True) if args.inputs or args.outputs else description
+        )
+        for message in dict.fromkeys(flaw.message for flaw in clashes(numbered(whole), top_level(whole))):
+            terminal.say(f"warning: {message}", "yellow")
 
 
 def on_fault(status: JobStatus, args: argparse.Namespace) -> None:

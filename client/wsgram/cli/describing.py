@@ -144,11 +144,13 @@ def add_description(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def read_job_file(path: str, *, warn: bool = True) -> formats.Reading:
-    if path == "-":
-        found = formats.read(sys.stdin.buffer.read(formats.MAX_FILE_BYTES + 1), "stdin")
-    else:
-        found = formats.read_file(path)
+def read_job_file(path: str, *, warn: bool = True, placement: dict[str, object] | None = None) -> formats.Reading:
+    from wsgram.formats import files
+    from wsgram.formats.report import Report
+
+    report = Report("stdin" if path == "-" else path, placement)
+    data = sys.stdin.buffer.read(formats.MAX_FILE_BYTES + 1) if path == "-" else files.content(path)
+    found = formats.Reading(*files.understood(data, report), tuple(report.warnings))
     for warning in found.warnings if warn else ():
         terminal.say(str(replace(warning, message=f"warning: {warning.message}")), "yellow", prefix=False)
     return found
@@ -157,15 +159,16 @@ def read_job_file(path: str, *, warn: bool = True) -> formats.Reading:
 def described(args: argparse.Namespace) -> Description:
     """All that can be known without the service."""
     _check_together(args)
-    description: Description
-    if args.file is None:
-        description = JobDescription(args.command[0], args.command[1:])
-    else:
-        description = read_job_file(args.file).description
     names = [field for options in _OPTIONS.values() for _, field, _, _ in options]
     given = {name: value for name in names if (value := getattr(args, name)) is not None}
     if args.here:
         given["directory"] = variables.literal(_present_directory())
+    description: Description
+    if args.file is None:
+        description = JobDescription(args.command[0], args.command[1:])
+    else:
+        placement = {"directory": given.get("directory"), "workspace": bool(args.inputs or args.outputs)}
+        description = read_job_file(args.file, placement={k: v for k, v in placement.items() if v}).description
     if not given:
         return description
     top, typed = top_level(description), JobDescription(**given)

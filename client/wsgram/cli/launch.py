@@ -114,6 +114,7 @@ def _common_options(parser: argparse.ArgumentParser) -> None:
 def _prepared(args: argparse.Namespace) -> Iterator[tuple[Client, Description]]:
     description = describing.described(args)
     advice.on_workspace(description, args)
+    advice.on_tasks(description, args)
     with connecting.connect(args, _address_in(description)) as client:
         yield client, describing.completed(description, args, client)
 

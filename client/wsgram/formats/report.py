@@ -1,6 +1,6 @@
 """Collecting all that is wrong with one description, each problem with its line."""
 
-from collections.abc import Callable, Collection, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from typing import NamedTuple, NoReturn, TypeVar
 
 from wsgram.model.errors import DescriptionError, Problem, ProtocolError
@@ -23,8 +23,10 @@ class Origin(NamedTuple):
 
 
 class Report:
-    def __init__(self, source: str | None = None) -> None:
+    def __init__(self, source: str | None = None, placement: Mapping[str, object] | None = None) -> None:
         self.source = source
+        #: The `directory` and `workspace` that options give the job. Relative staging paths must follow them.
+        self.placement = dict(placement or {})
         # Dictionaries, because a slip in a default is met once for each job that inherits it.
         self.problems: dict[Problem, None] = {}
         self.warnings: dict[Problem, None] = {}

@@ -1,6 +1,7 @@
 """Following a job to its end, streaming its output, and destroying it."""
 
 import contextlib
+import posixpath
 import queue
 import sys
 import threading
@@ -10,11 +11,12 @@ from typing import TextIO
 from wsgram.cli import wording
 from wsgram.cli.following import Copier
 from wsgram.client import Client
+from wsgram.formats.transfers import WORKSPACE, absolute, local_path
 from wsgram.globusrun import delegating
 from wsgram.globusrun.options import Given
 from wsgram.globusrun.progress import CLIENT_ERROR, QUERYING, Progress, StepError, complain, failing_as
 from wsgram.job import Job
-from wsgram.model.description import Description
+from wsgram.model.description import Description, JobDescription
 from wsgram.model.errors import ResourceUnknownFault, UnreachableError, WaitTimeoutError, WsgramError
 from wsgram.model.faults import FaultKind
 from wsgram.model.states import State
@@ -192,9 +194,19 @@ class Attachment:
             return "some of its output could not be read"
         parts = [part for part in members(self._description) if part.workspace]
         stuck = any(status.fault and status.fault.state is State.STAGE_OUT for status in statuses)
-        if parts and (stuck or any(part.outputs for part in parts)):
+        if parts and (stuck or any(part.outputs or _leaves_output(part) for part in parts)):
             return "its results are in its workspace, for `wsgram fetch`"
         return None
+
+
+def _leaves_output(job: JobDescription) -> bool:
+    """Whether the job's stdout or stderr is a file in its workspace that is neither staged out nor to be deleted."""
+    urls = [item.source for item in job.stage_out.transfers] if job.stage_out else []
+    urls += [item.url for item in job.clean_up.deletions] if job.clean_up else []
+    dealt_with = tuple(f"{posixpath.normpath(path)}/" for url in urls if (path := local_path(url)))
+    directory = absolute(job.directory or "", WORKSPACE)
+    paths = (posixpath.normpath(absolute(path, directory)) for path in (job.stdout, job.stderr) if path)
+    return any(path.startswith(WORKSPACE) and not f"{path}/".startswith(dealt_with) for path in paths)
 
 
 def _in_background(failed: Callable[[Exception], None], work: Callable[..., None], argument: object) -> None:

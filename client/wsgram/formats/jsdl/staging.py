@@ -38,6 +38,7 @@ def names_no_directory(directory: str | None) -> bool:
 def read_staging(nodes: list[Element], draft: Draft, mounted: Mounted) -> None:
     """The application must have been read."""
     report, transfers = draft.report, Transfers(draft)
+    draft.values |= report.placement
     files = [file for node in nodes if (file := _file(node, report, mounted))]
     own = names_no_directory(draft.values.get("directory")) and not all(is_absolute(file.path) for file in files)
     if own:

@@ -34,7 +34,7 @@ Scope: TypeAlias = ChainMap[str, str]
 def read_text(text: str, report: Report) -> Description:
     request = parse(text, report)
     scope = ChainMap({name: f"${{{name}}}" for name in variables.STANDARD} | VARIABLES)
-    jobs = list(_Reader(report).jobs(request, scope))
+    jobs = list(_Reader(report, multi=request.operator == "+").jobs(request, scope))
     if not jobs:
         report.stop(request.line, "the request holds no job; each is written (&(executable=...)...)")
     return MultiJobDescription(jobs) if request.operator == "+" else jobs[0]
@@ -45,8 +45,9 @@ def _name(relation: Relation) -> str | None:
 
 
 class _Reader:
-    def __init__(self, report: Report) -> None:
+    def __init__(self, report: Report, *, multi: bool) -> None:
         self.report = report
+        self.multi = multi
         self.substituted = 0
 
     def jobs(self, request: Compound, outer: Scope) -> Iterator[JobDescription]:
@@ -96,6 +97,8 @@ class _Reader:
             elif name != "rsl_substitution":
                 seen.add(name)
                 self._attribute(name, relation, scope, transfers)
+        # Options override a job's own values, but are only defaults for sub-jobs.
+        draft.values = self.report.placement | draft.values if self.multi else draft.values | self.report.placement
         transfers.localise("executable", "stdin", "stdout", "stderr")
         transfers.finish()
         return draft.job()
