@@ -18,13 +18,13 @@ from wsgram.job import Job, listed, unknown_job
 from wsgram.model.description import Description
 from wsgram.model.endpoint import DELEGATION_KEY, Endpoint
 from wsgram.model.errors import InvalidResourcePropertyQNameFault, ResourceUnknownFault, UnavailableFault, WsgramError
+from wsgram.model.queries import ListJobs
 from wsgram.model.states import State
 from wsgram.model.status import JobStatus, ManagerInfo
 from wsgram.ports import FactoryPort, Port
 from wsgram.ports.resource import When
 from wsgram.state_folder import locked, running, state_folder
 from wsgram.wire import reading
-from wsgram.model.queries import ListJobs
 from wsgram.wire.envelope import message_id
 from wsgram.wire.glue import read_glue
 from wsgram.wire.names import ANY_JOB, DELEGATION

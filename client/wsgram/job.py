@@ -14,17 +14,13 @@ from wsgram.contact import sibling
 from wsgram.model.description import Description
 from wsgram.model.endpoint import Endpoint
 from wsgram.model.errors import ProtocolError, ResourceUnknownFault, UnavailableFault, WaitTimeoutError
+from wsgram.model.queries import MAX_PAGE, ListJobs, ReadOutput, Stream, WaitForChange
 from wsgram.model.states import Control
 from wsgram.model.status import JobStatus
 from wsgram.ports import FactoryPort, JobPort, SubscriptionPort
 from wsgram.ports.factory import POLL_SECONDS
 from wsgram.ports.resource import When
 from wsgram.submission import top_level
-from wsgram.model.queries import MAX_PAGE
-from wsgram.model.queries import ListJobs
-from wsgram.model.queries import ReadOutput
-from wsgram.model.queries import Stream
-from wsgram.model.queries import WaitForChange
 from wsgram.wire.names import FACTORY, STATE_TOPIC
 from wsgram.wire.reading import Element
 from wsgram.wire.status import read_status

@@ -14,8 +14,8 @@ from http.server import BaseHTTPRequestHandler
 from typing import Any
 
 from wsgram import forks
-from wsgram.contact import AddressError
 from wsgram.addresses import is_loopback
+from wsgram.contact import AddressError
 
 MAX_BODY_BYTES = 4 * 2**20
 _CONNECTIONS = 128

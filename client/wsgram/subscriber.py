@@ -10,24 +10,19 @@ from dataclasses import dataclass
 from http import HTTPStatus
 from typing import Self
 
-from wsgram.wire.control import read_changes, read_job_page, read_output_chunk, write_list_jobs, write_read_output, write_wait_for_change
-from wsgram.wire.creation import read_created
-from wsgram.wire.notification import read_state_message, write_notice, write_subscribe
 from wsgram import forks
 from wsgram.listener import Listener
 from wsgram.model.endpoint import Endpoint
 from wsgram.model.errors import ProtocolError, ServiceFault, WaitTimeoutError, WsgramError
 from wsgram.model.faults import JobFault
 from wsgram.model.states import State
+from wsgram.model.subscriptions import Subscribe
 from wsgram.wire import reading
 from wsgram.wire.endpoints import read_endpoint
 from wsgram.wire.envelope import read_envelope
 from wsgram.wire.markup import document, element
 from wsgram.wire.names import NOTIFICATION_CONSUMER, RENDEZVOUS_TOPIC, SERVICES_PATH, STATE_TOPIC, clark
-from wsgram.wire.notification import SEQUENCE_HEADER
-from wsgram.model.subscriptions import StateMessage
-from wsgram.model.subscriptions import Subscribe
-from wsgram.wire.notification import read_topic
+from wsgram.wire.notification import SEQUENCE_HEADER, read_state_message, read_topic
 from wsgram.wire.reading import Element
 
 _SECRET = "wg:secret"

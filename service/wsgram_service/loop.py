@@ -124,8 +124,8 @@ class Alarm:
             self.rung.callback(None)
 
 
-class Occasion:
-    """Something that any number of coroutines can await, before or after it has happened or failed."""
+class Latch:
+    """Something that any number of coroutines can await, before or after it is opened, with an error or without."""
 
     __slots__ = ("_error", "_over", "_waiting")
 
@@ -142,7 +142,7 @@ class Occasion:
             # A copy, so that tracebacks do not pile up on one exception.
             raise type(self._error)(*self._error.args)
 
-    def happen(self, error: Exception | None = None) -> None:
+    def open(self, error: Exception | None = None) -> None:
         self._over, self._error = True, error
         waiting, self._waiting = self._waiting, []
         for waiter in waiting:

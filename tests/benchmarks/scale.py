@@ -8,9 +8,6 @@ from contextlib import closing
 from urllib.parse import urlsplit
 
 import wsgram
-from wsgram.wire.control import read_changes, read_job_page, read_output_chunk, write_list_jobs, write_read_output, write_wait_for_change
-from wsgram.wire.creation import read_created
-from wsgram.wire.notification import read_state_message, write_notice, write_subscribe
 from tests.benchmarks import reads
 from tests.benchmarks.measuring import (
     TIMEOUT,
@@ -22,8 +19,10 @@ from tests.benchmarks.measuring import (
     resident_mb,
     seconds,
 )
-from wsgram.model.queries import ListJobs
-from wsgram.model.queries import WaitForChange
+from wsgram.model.queries import ListJobs, WaitForChange
+from wsgram.wire.control import (
+    write_wait_for_change,
+)
 from wsgram_service.store import jobs as rows
 from wsgram_service.store import schema
 from wsgram_service.store.records import encode_description

@@ -8,16 +8,12 @@ from urllib.parse import urlsplit
 import pytest
 
 import wsgram
-from wsgram.wire.control import read_changes, read_job_page, read_output_chunk, write_list_jobs, write_read_output, write_wait_for_change
-from wsgram.wire.creation import read_created
-from wsgram.wire.notification import read_state_message, write_notice, write_subscribe
 from wsgram import Endpoint, JobDescription, State, listener
+from wsgram.model.subscriptions import StateMessage
 from wsgram.wire.envelope import write_request
 from wsgram.wire.markup import document, element
 from wsgram.wire.names import RENDEZVOUS_TOPIC, STATE_TOPIC
-from wsgram.wire.notification import SEQUENCE_HEADER
-from wsgram.model.subscriptions import StateMessage
-from wsgram.wire.notification import write_notify
+from wsgram.wire.notification import SEQUENCE_HEADER, write_notice, write_notify
 
 
 def post(address, data, headers=()):

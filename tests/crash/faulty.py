@@ -30,5 +30,5 @@ def failing(module, name):
 
 for name in ("outcomes", "expired", "descriptions", "earliest"):
     failing(jobs, name)
-failing(subscriptions, "owed")
+failing(subscriptions, "outbox")
 sys.exit(serve.main(sys.argv[3:]))

@@ -19,7 +19,7 @@ from wsgram_service.commands import serve
 from wsgram_service.front.exchange import Exchange
 from wsgram_service.jobs.table import JobTable
 from wsgram_service.links.agent import AgentLink
-from wsgram_service.notify.courier import Courier
+from wsgram_service.notify.soap import SoapSender
 
 FOLDER = Path(sys.argv[1])
 NAMES = {}  # of jobs, by id
@@ -53,7 +53,7 @@ def changes(table, batch):
         NAMES[job.id] = job.name
         before = table.get(job.id)
         facts = [state + "-Hold" * held for _, state, held in job.timeline[len(before.timeline) if before else 0 :]]
-        facts += ["created"] * (before is None) + ["gone"] * (job.doomed and job.settled)
+        facts += ["created"] * (before is None) + ["gone"] * (job.destroy_requested and job.settled)
         if before:
             facts += ["cancelled"] * (job.cancelled > before.cancelled)
             facts += [f"begins {job.step}"] * (job.step not in (None, before.step))
@@ -109,12 +109,12 @@ def received(original, link, wire, message):
     step("after", labels)
 
 
-@wrap(Courier, "_send")
-async def notify(original, courier, subscription, owed):
-    state = re.search(r"state>(\w+)<", owed.message)[1] + "-Hold" * ("holding>true" in owed.message)
+@wrap(SoapSender, "send")
+async def notify(original, sender, subscription, entry, seconds):
+    state = entry.notice.state + "-Hold" * entry.notice.holding
     labels = [f"the Notify of {NAMES.get(subscription.producer.key)} {state}"]
     step("before", labels)
-    await original(courier, subscription, owed)
+    await original(sender, subscription, entry, seconds)
     step("after", labels)
 
 

@@ -181,7 +181,7 @@ def test_cancelling_a_chain_at_once_leaves_nothing_waiting(service, client):
 
 def test_retention_leaves_nothing_of_a_job_and_spares_the_living(start_service, tmp_path):
     service = start_service("[retention]\nfinished_seconds = 0.5\njob_id_seconds = 0.5\njournal_seconds = 0.5")
-    log, tables = tmp_path / "runs", ("descriptions", "graves", "litter", "subscriptions", "outbox")
+    log, tables = tmp_path / "runs", ("descriptions", "tombstones", "pending_clean_ups", "subscriptions", "outbox")
 
     def journals():
         with suppress(FileNotFoundError):
@@ -196,7 +196,7 @@ def test_retention_leaves_nothing_of_a_job_and_spares_the_living(start_service, 
         eventually(lambda: {status.id for status in client.jobs()} == {running.id, kept.id})
         eventually(lambda: {path.name for path in spool(service, kept).parent.iterdir()} == {running.id, kept.id})
         eventually(lambda: (text := journals()) and single.id.encode() not in text)
-        eventually(lambda: not stored(service, "SELECT * FROM graves"))
+        eventually(lambda: not stored(service, "SELECT * FROM tombstones"))
         service.kill()
         assert [len(stored(service, f"SELECT * FROM {table}")) for table in tables] == [2, 0, 0, 0, 0]
         service.start()

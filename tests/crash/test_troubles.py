@@ -65,7 +65,7 @@ def test_a_background_task_that_raises_is_logged_shown_and_started_again(faulty,
 
 def test_notifications_go_on_after_a_bug(faulty):
     service, client = faulty
-    service.fail("owed", "bug")
+    service.fail("outbox", "bug")
     with Consumer() as consumer:
         job = client.submit(shell("true", hold_state="Pending"), subscriber=consumer)
         eventually(lambda: consumer.news(job))
@@ -175,9 +175,13 @@ def test_a_folder_on_a_read_only_spool_is_removed_later(tmp_path):
             with read_only(service.home):
                 job.destroy()
                 eventually(lambda: "will be tried again" in service.log.read_text())
-                assert spool(service, job).exists() and stored(service, "SELECT job FROM litter") == [(job.id,)]
+                assert spool(service, job).exists() and stored(service, "SELECT job FROM pending_clean_ups") == [
+                    (job.id,)
+                ]
                 assert "Read-only" in client.troubles()["spool"]
-        eventually(lambda: not spool(service, job).exists() and not stored(service, "SELECT job FROM litter"))
+        eventually(
+            lambda: not spool(service, job).exists() and not stored(service, "SELECT job FROM pending_clean_ups")
+        )
 
 
 def test_a_job_whose_files_never_come_expires(start_service):

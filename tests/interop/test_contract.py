@@ -6,24 +6,27 @@ import pytest
 import zeep
 from lxml import etree
 
-from wsgram.wire.control import read_changes, read_job_page, read_output_chunk, write_list_jobs, write_read_output, write_wait_for_change
-from wsgram.wire.creation import read_created
-from wsgram.wire.notification import read_state_message, write_notice, write_subscribe
-from wsgram.model.queries import ListJobs, ReadOutput, WaitForChange
-from wsgram.model.subscriptions import StateMessage
-from wsgram_service.soap.control import FactoryControlPortType, JobControlPortType
-from wsgram_service.soap.messages import ReplyWriter
 from tests.support import soap
 from tests.support.needs import ROOT, shared
 from wsgram.formats import gram, read_file
 from wsgram.model.endpoint import Endpoint
 from wsgram.model.faults import Cause, FaultKind, JobFault
+from wsgram.model.queries import ListJobs, ReadOutput, WaitForChange
 from wsgram.model.states import Control, State
 from wsgram.model.status import Change, JobStatus, ManagerInfo, QueueInfo, Usage
+from wsgram.model.subscriptions import StateMessage
 from wsgram.wire import control, glue, notification
+from wsgram.wire.control import (
+    write_list_jobs,
+    write_read_output,
+    write_wait_for_change,
+)
 from wsgram.wire.faults import _CLASSES, write_job_fault, write_soap_fault
 from wsgram.wire.markup import document, element
 from wsgram.wire.names import STATE_TOPIC, action, prefixed
+from wsgram.wire.notification import write_notice
+from wsgram_service.soap.control import FactoryControlPortType, JobControlPortType
+from wsgram_service.soap.messages import ReplyWriter
 
 ORIGINALS = {
     "ManagedJobFactoryService": "gram/managed_job_factory_service.wsdl",
@@ -97,7 +100,9 @@ def test_our_own_messages_are_valid_with_every_field_set():
     )  # fmt: skip
     queue = QueueInfo("q", 1, 2, 3, 4, 600, True)
     for markup in (
-        write_list_jobs(ListJobs(states=(State.DONE,), manager="m", name="n", parent="p", top_level=True, id_prefix="i")),
+        write_list_jobs(
+            ListJobs(states=(State.DONE,), manager="m", name="n", parent="p", top_level=True, id_prefix="i")
+        ),
         reply(FactoryControlPortType.listJobs, ([status], "next")),
         write_wait_for_change(WaitForChange({"1": 0, "2": 5}, 0.5, True, "key")),
         reply(FactoryControlPortType.waitForChange, ([status], ["2"])),

@@ -12,8 +12,7 @@ from tests.support.needs import ROOT
 from tests.support.soap import Fault, Resource, description
 from wsgram import IndexRange, JobDescription, MultiJobDescription
 from wsgram.model.errors import LimitExceededFault, SubscribeCreationFailedFault
-from wsgram.model.queries import ReadOutput
-from wsgram.model.queries import WaitForChange
+from wsgram.model.queries import ReadOutput, WaitForChange
 from wsgram_service.config.settings import Limits
 
 CONFIG = """

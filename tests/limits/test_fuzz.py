@@ -14,9 +14,6 @@ from dataclasses import replace
 import pytest
 from lxml import etree
 
-from wsgram.wire.control import read_changes, read_job_page, read_output_chunk, write_list_jobs, write_read_output, write_wait_for_change
-from wsgram.wire.creation import read_created
-from wsgram.wire.notification import read_state_message, write_notice, write_subscribe
 from tests.limits import raw
 from tests.support.consumers import Consumer
 from tests.support.crashes import tracebacks
@@ -24,13 +21,17 @@ from tests.support.soap import direct_session, envelope, in_seconds, topic
 from wsgram import Dependency, Endpoint, IndexRange, JobDescription, MultiJobDescription
 from wsgram.formats.gram import write_element
 from wsgram.model.description import ResourceLimit
+from wsgram.model.queries import ListJobs, ReadOutput, WaitForChange
 from wsgram.model.staging import CleanUp, Deletion, Staging, Transfer, TransferOptions
 from wsgram.wire import names
-from wsgram.model.queries import ListJobs
-from wsgram.model.queries import ReadOutput
-from wsgram.model.queries import WaitForChange
-from wsgram.wire.control import write_steer
+from wsgram.wire.control import (
+    write_list_jobs,
+    write_read_output,
+    write_steer,
+    write_wait_for_change,
+)
 from wsgram.wire.creation import write_create
+from wsgram.wire.notification import write_subscribe
 from wsgram.wire.tokens import write_token
 from wsgram_service.security.personal import PersonalGate
 from wsgram_service.soap import application

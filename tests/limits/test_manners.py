@@ -10,16 +10,16 @@ from contextlib import suppress
 import pytest
 from lxml import etree
 
-from wsgram.wire.control import read_changes, read_job_page, read_output_chunk, write_list_jobs, write_read_output, write_wait_for_change
-from wsgram.wire.creation import read_created
-from wsgram.wire.notification import read_state_message, write_notice, write_subscribe
 from tests.limits import raw
 from tests.support.jobs import shell
 from tests.support.service import eventually
 from tests.support.soap import description, envelope
 from wsgram.gsi.contexts import client_context
-from wsgram.wire import names
 from wsgram.model.queries import WaitForChange
+from wsgram.wire import names
+from wsgram.wire.control import (
+    write_wait_for_change,
+)
 
 LENGTH = f"Content-Length: {len(raw.ASK)}"
 
@@ -44,7 +44,9 @@ def statuses(replies):
 
 
 def long_poll(service, job):
-    return raw.request(service, envelope(write_wait_for_change(WaitForChange({job.id: job.status().version}, 100, True))))
+    return raw.request(
+        service, envelope(write_wait_for_change(WaitForChange({job.id: job.status().version}, 100, True)))
+    )
 
 
 @pytest.mark.parametrize("path", ["/health", f"{names.SERVICES_PATH}{names.FACTORY}?wsdl", "/nothing"])
@@ -83,7 +85,7 @@ def test_methods(capped, method, path, status, allowed):
 @pytest.mark.parametrize(
     ("headers", "body", "expected", "words"),
     [
-        (["Content-Encoding: gzip", "Content-Length: 20"], gzip.compress(b""), [415], "gzip"),
+        (["Content-Encoding: gzip", "Content-Length: 20"], gzip.compress(b"", mtime=0), [415], "gzip"),
         (["Content-Encoding: identity, BR", LENGTH], raw.ASK, [415], "br"),
         (["Content-Encoding: identity", LENGTH], raw.ASK, [200], "CurrentTime"),
         (["Content-Type: text/xml; charset=klingon", LENGTH], raw.ASK, [415], "klingon"),

@@ -19,16 +19,13 @@ from wsgram.model.description import JobDescription, MultiJobDescription
 from wsgram.model.endpoint import Endpoint
 from wsgram.model.errors import InvalidRequestFault, ResourceUnknownFault
 from wsgram.model.faults import FaultKind
+from wsgram.model.queries import ListJobs, ReadOutput, Stream, WaitForChange
 from wsgram.model.states import Control, State
+from wsgram.model.subscriptions import Subscribe
 from wsgram.ports import DelegationPort, JobPort, SubscriptionPort
 from wsgram.subscriber import Subscriber
-from wsgram.model.queries import ListJobs
-from wsgram.model.queries import ReadOutput
-from wsgram.model.queries import Stream
-from wsgram.model.queries import WaitForChange
 from wsgram.wire.envelope import write_request
 from wsgram.wire.markup import qname
-from wsgram.model.subscriptions import Subscribe
 
 HOUR = timedelta(hours=1)
 TRUE = JobDescription("/bin/true")

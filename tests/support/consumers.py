@@ -9,8 +9,8 @@ from lxml import etree
 
 from tests.support.service import eventually
 from wsgram import Endpoint
-from wsgram.wire.names import NAMESPACES, STATE_TOPIC
 from wsgram.model.subscriptions import Subscribe
+from wsgram.wire.names import NAMESPACES, STATE_TOPIC
 
 
 class Attempt(NamedTuple):

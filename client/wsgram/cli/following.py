@@ -12,12 +12,11 @@ from wsgram.cli import terminal, wording
 from wsgram.job import Job
 from wsgram.model.description import Description, JobDescription
 from wsgram.model.errors import UnreachableError, WaitTimeoutError, WsgramError
+from wsgram.model.queries import ReadOutput, Stream
 from wsgram.model.states import State
 from wsgram.model.status import FAILURE_CODE, JobStatus
 from wsgram.ports.factory import POLL_SECONDS
 from wsgram.submission import members
-from wsgram.model.queries import ReadOutput
-from wsgram.model.queries import Stream
 
 # A job that ends this soon is read afterwards on the one connection, which saves two more TLS handshakes.
 _SHORT_JOB_SECONDS = 0.1

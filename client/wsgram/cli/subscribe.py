@@ -7,9 +7,9 @@ import time
 from datetime import UTC, datetime
 from urllib.parse import urlsplit
 
+from wsgram.addresses import is_loopback
 from wsgram.cli import connecting, terminal, values, wording
 from wsgram.cli.terminal import TIMEOUT_CODE
-from wsgram.addresses import is_loopback
 from wsgram.model.errors import WaitTimeoutError, WsgramError
 from wsgram.model.plain import to_plain
 from wsgram.model.states import State

@@ -19,10 +19,10 @@ from wsgram.job import Job
 from wsgram.model.description import Description, JobDescription
 from wsgram.model.errors import ResourceUnknownFault, UnreachableError, WaitTimeoutError, WsgramError
 from wsgram.model.faults import FaultKind
+from wsgram.model.queries import Stream
 from wsgram.model.states import State
 from wsgram.model.status import Change, JobStatus
 from wsgram.submission import members
-from wsgram.model.queries import Stream
 
 #: Where each of the job's streams is copied to; empty without streaming.
 Targets = dict[Stream, TextIO]

@@ -16,9 +16,9 @@ from wsgram.globusrun.options import Given
 from wsgram.globusrun.progress import SUBMITTING, Progress, complain, failing_as
 from wsgram.model.description import Description
 from wsgram.model.errors import ServiceFault, UnableToSetTerminationTimeFault, WsgramError
+from wsgram.model.queries import Created
 from wsgram.model.states import State
 from wsgram.submission import changed, members, routed, top_level
-from wsgram.model.queries import Created
 from wsgram.wire.envelope import message_id
 
 _READ_FILES = ("-f", "-Ff", "-Jf", "-Sf", "-Tf")

@@ -5,23 +5,22 @@ import time
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 
-from wsgram.wire.control import read_changes, read_job_page, read_output_chunk, write_list_jobs, write_read_output, write_wait_for_change
-from wsgram.wire.creation import read_created
-from wsgram.wire.notification import read_state_message, write_notice, write_subscribe
 from wsgram.model.description import Description
 from wsgram.model.errors import UnableToSetTerminationTimeFault, WsgramError
+from wsgram.model.queries import Changes, Created, JobPage, ListJobs, WaitForChange
+from wsgram.model.subscriptions import Subscribe
 from wsgram.ports.job import JobPort
 from wsgram.ports.resource import SKEW, ControlledPort, When, clock_skew, moment
-from wsgram.model.queries import Changes
-from wsgram.model.queries import JobPage
-from wsgram.model.queries import ListJobs
-from wsgram.model.queries import WaitForChange
-from wsgram.model.queries import Created
-from wsgram.wire.creation import write_create
+from wsgram.wire.control import (
+    read_changes,
+    read_job_page,
+    write_list_jobs,
+    write_wait_for_change,
+)
+from wsgram.wire.creation import read_created, write_create
 from wsgram.wire.envelope import message_id
 from wsgram.wire.markup import Markup
 from wsgram.wire.names import FACTORY
-from wsgram.model.subscriptions import Subscribe
 
 #: How long the client lets one long poll last: less than firewalls let a connection idle.
 POLL_SECONDS = 55.0

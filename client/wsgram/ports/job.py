@@ -1,21 +1,17 @@
 """ManagedJobPortType, with GT4.2's `terminate` and wsgram's `readOutput` and `steer`."""
 
-from wsgram.wire.control import read_changes, read_job_page, read_output_chunk, write_list_jobs, write_read_output, write_wait_for_change
-from wsgram.wire.creation import read_created
-from wsgram.wire.notification import read_state_message, write_notice, write_subscribe
 from wsgram.model.errors import ResourceUnknownFault
+from wsgram.model.queries import OutputChunk, ReadOutput
 from wsgram.model.states import Control
+from wsgram.model.subscriptions import Subscribe
 from wsgram.ports.resource import ControlledPort, MortalPort
 from wsgram.ports.subscription import SubscriptionPort
 from wsgram.wire import reading
-from wsgram.model.queries import OutputChunk
-from wsgram.model.queries import ReadOutput
-from wsgram.wire.control import write_steer
+from wsgram.wire.control import read_output_chunk, write_read_output, write_steer
 from wsgram.wire.endpoints import read_endpoint
 from wsgram.wire.markup import element
 from wsgram.wire.names import ANY_JOB, STATE_TOPIC
-from wsgram.model.subscriptions import Subscribe
-from wsgram.wire.notification import write_topic
+from wsgram.wire.notification import write_subscribe, write_topic
 from wsgram.wire.reading import Element
 
 
@@ -62,7 +58,9 @@ class JobPort(MortalPort, ControlledPort):
         return reading.integer(reading.required(answer, "rank"))
 
     def read_output(self, request: ReadOutput) -> OutputChunk:
-        answer = self._channel.call(self.SERVICE, self.endpoint, write_read_output(request), wait=request.timeout_seconds)
+        answer = self._channel.call(
+            self.SERVICE, self.endpoint, write_read_output(request), wait=request.timeout_seconds
+        )
         return read_output_chunk(answer)
 
     def steer(self, action: Control) -> None:

@@ -1,6 +1,5 @@
 """WS-BaseNotification: Subscribe, Notify, and the messages of a job's two topics."""
 
-
 from wsgram.model.endpoint import Endpoint
 from wsgram.model.errors import (
     InvalidTopicExpressionFault,

@@ -95,7 +95,9 @@ async def records(call: Call, owner: str | None, query: ListJobs) -> tuple[list[
     query = replace(query, limit=query.limit or 1)
     found = await call.core.database.read(rows.page, owner, query)
     jobs = found[: query.limit]
-    return [job for job in jobs if reaches(call, Right.READ, job)], str(jobs[-1].serial) if found[query.limit :] else None
+    return [job for job in jobs if reaches(call, Right.READ, job)], str(jobs[-1].serial) if found[
+        query.limit :
+    ] else None
 
 
 @operation(Right.MEET, audited=False)
@@ -176,7 +178,7 @@ async def set_termination_time(call: Call, key: str | None, asked: datetime | No
     """Gives the time that was set."""
     core, job = call.core, await find_job(call, Right.CHANGE, key)
     seconds = future_seconds(asked)
-    if core.table.latest(job).doomed:
+    if core.table.latest(job).destroy_requested:
         raise TerminationTimeChangeRejectedFault(f"job {job.id} is being destroyed")
     # A sub-job lives as long as its parent, unless it is given a time of its own.
     terminates = None if seconds is None and job.parent else lifetimes.granted(seconds, core.config.retention)

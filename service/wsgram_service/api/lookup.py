@@ -23,7 +23,7 @@ async def find_job(call: Call, right: Right, key: str | None) -> Job:
     job = core.table.get(job_id) or (await core.table.find([job_id])).get(job_id)
     if job and reaches(call, right, job):
         return job
-    made = await core.database.read(rows.by_job_id, call.principal.identity, f"uuid:{job_id}")
+    made = await core.database.read(rows.by_idempotency_key, call.principal.identity, f"uuid:{job_id}")
     job = (await core.table.find([made])).get(made) if made else None
     if job and reaches(call, right, job):
         return job

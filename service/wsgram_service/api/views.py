@@ -95,5 +95,3 @@ class JobView(RendezvousView):
             Endpoint.from_handle(remote) if remote else service_endpoint(origin, names.EXECUTABLE_JOB, job_id)
             for job_id, remote in await self._call.core.database.read(rows.sub_jobs, self._job.id)
         ]
-
-

@@ -10,9 +10,9 @@ from pathlib import Path
 from typing import Any
 
 from wsgram.model.errors import Problem, WsgramError
+from wsgram.model.queries import MAX_PAGE
 from wsgram.model.states import State
 from wsgram.wire import names
-from wsgram.model.queries import MAX_PAGE
 from wsgram_service.commands import locating, readiness, site_admin
 from wsgram_service.config.reader import examine
 from wsgram_service.config.settings import Config

@@ -102,7 +102,7 @@ def bound_to_fail(job: Job, fault: JobFault, at: Moment) -> Job:
 
 def reprieved(job: Job) -> Job:
     """The work had ended by itself before the cancel reached it. That the news came late changes nothing."""
-    return job._replace(cancelled=False, fault=None) if job.cancelled and not job.doomed else job
+    return job._replace(cancelled=False, fault=None) if job.cancelled and not job.destroy_requested else job
 
 
 def _through_gates(job: Job, at: Moment) -> Job:

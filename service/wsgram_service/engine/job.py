@@ -39,7 +39,7 @@ class Job(NamedTuple):
     kind: Kind = Kind.EXECUTABLE
     serial: int = 0  # its row in the store
     version: int = 1
-    job_id: str | None = None  # the client's JobID
+    idempotency_key: str | None = None  # the client's JobID
     name: str | None = None
     executable: str | None = None
     parent: str | None = None
@@ -86,7 +86,7 @@ class Job(NamedTuple):
     subscribed: bool = False  # it has had a subscription, so its changes are worth looking one up for
     terminates: float | None = None
     spent_credentials: tuple[str, ...] = ()  # the keys of delegated ones to destroy once it has settled
-    doomed: bool = False  # destroy it once it has settled
+    destroy_requested: bool = False  # destroy it once it has settled
 
     @property
     def is_parent(self) -> bool:

@@ -1,12 +1,11 @@
 """Which handler a request goes to, and whether its sender may come in."""
 
-import ipaddress
-import logging
 import re
 from collections.abc import Awaitable, Callable
 from functools import lru_cache, partial
 from urllib.parse import unquote, urlsplit
 
+from wsgram.addresses import is_loopback
 from wsgram.model.errors import (
     InvalidRequestFault,
     LimitExceededFault,
@@ -16,8 +15,6 @@ from wsgram.model.errors import (
 )
 from wsgram.wire import names
 from wsgram.wire.envelope import CONTENT_TYPE
-from wsgram.addresses import is_loopback
-from wsgram_service.api import monitoring
 from wsgram_service.api.authentication import authenticate
 from wsgram_service.api.calls import Api, Call, as_fault
 from wsgram_service.api.principals import Principal, Right

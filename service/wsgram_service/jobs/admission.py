@@ -13,8 +13,8 @@ from wsgram.model.errors import (
     LimitExceededFault,
 )
 from wsgram.model.faults import FaultKind, JobFault
-from wsgram.model.subscriptions import Subscribe
 from wsgram.model.messages import MAX_PROBLEMS, printable
+from wsgram.model.subscriptions import Subscribe
 from wsgram.wire import names
 from wsgram_service.agent.protocol import Step, Welcome
 from wsgram_service.config.settings import Config
@@ -72,7 +72,7 @@ class Admission:
             manager=submission.manager,
             origin=submission.origin,
             created=self.now,
-            job_id=submission.job_id,
+            idempotency_key=submission.idempotency_key,
             name=description.name,
             terminates=submission.terminates,
             subscribed=submission.subscribe is not None,

@@ -14,4 +14,4 @@ def cancel(table: JobTable, job: Job, fault: JobFault, *, destroy: bool = False)
     """With its sub-jobs. The caller awaits the commit."""
     table.apply_to_all(job, Cancelled(fault))
     if destroy:
-        table.apply(job, Amended({"doomed": True}))
+        table.apply(job, Amended({"destroy_requested": True}))

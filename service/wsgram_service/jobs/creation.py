@@ -23,7 +23,7 @@ from wsgram_service.jobs.lifetimes import granted, past
 from wsgram_service.jobs.managers import Managers
 from wsgram_service.jobs.submission import Submission, credentials_of, parts_of, size_of
 from wsgram_service.jobs.table import JobTable
-from wsgram_service.loop import Occasion, in_thread
+from wsgram_service.loop import Latch, in_thread
 from wsgram_service.store import credentials, subscriptions
 from wsgram_service.store import jobs as rows
 from wsgram_service.store.database import Database
@@ -57,26 +57,27 @@ class Creator:
         self._database = database
         self._welcome = welcome
         self._is_here = is_here
-        self._under_way: dict[tuple[str, str], Occasion] = {}
+        self._under_way: dict[tuple[str, str], Latch] = {}
 
     async def create(self, submission: Submission) -> Made:
-        if submission.job_id is None:
+        if submission.idempotency_key is None:
             return await self._make(submission)
-        key = (submission.owner, submission.job_id)
+        key = (submission.owner, submission.idempotency_key)
         while key in self._under_way:
             await self._under_way[key].wait()
-        self._under_way[key] = Occasion()
+        self._under_way[key] = Latch()
         try:
-            earlier = await self._database.read(rows.by_job_id, *key)
+            earlier = await self._database.read(rows.by_idempotency_key, *key)
             return await (self._repeat(submission, earlier) if earlier else self._make(submission))
         finally:
-            self._under_way.pop(key).happen()
+            self._under_way.pop(key).open()
 
     async def _repeat(self, submission: Submission, job_id: str) -> Made:
         job = (await self._table.find([job_id])).get(job_id)
         if job is None:
             raise JobIdUsedFault(
-                f"JobID {submission.job_id} was that of job {job_id}, which is gone; to run it again, use a new JobID"
+                f"JobID {submission.idempotency_key} was that of job {job_id}, which is gone; "
+                "to run it again, use a new JobID"
             )
         wanted = submission.subscribe
         if wanted is None:

@@ -47,7 +47,7 @@ class Removal:
             while account.again:
                 await sleep(_GATHER_SECONDS)
                 account.again = False
-                if pending := await self._database.read(rows.litter, name, frozenset(account.stuck)):
+                if pending := await self._database.read(rows.pending_clean_ups, name, frozenset(account.stuck)):
                     account.again = True
                     await self._remove(name, account, pending)
             if not account.stuck:
@@ -55,13 +55,13 @@ class Removal:
         finally:
             account.working = False
 
-    async def _remove(self, name: str, account: _Account, pending: list[rows.Litter]) -> None:
+    async def _remove(self, name: str, account: _Account, pending: list[rows.PendingCleanUp]) -> None:
         left = await self._clear_spool(name, account, [each.job for each in pending if not each.remote])
         if left and not account.stuck:
             spawn(self._retry(name, account))
         account.stuck.update(left)
         await gathered(self._remotes.destroy(each) for each in pending if each.remote)
-        await self._database.write(rows.forget_litter, [each.job for each in pending if each.job not in left])
+        await self._database.write(rows.forget_clean_ups, [each.job for each in pending if each.job not in left])
 
     async def _clear_spool(self, name: str, account: _Account, jobs: list[str]) -> set[str]:
         """Gives the jobs whose folders may still be there."""

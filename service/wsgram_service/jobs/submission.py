@@ -18,7 +18,7 @@ class Submission:
     origin: str
     manager: str
     description: Description
-    job_id: str | None = None
+    idempotency_key: str | None = None
     terminates: float | None = None
     subscribe: Subscribe | None = None
 
@@ -40,7 +40,9 @@ def credentials_of(description: JobDescription) -> tuple[str, ...]:
     return tuple(dict.fromkeys(endpoint.key or "" for endpoint in endpoints if endpoint))
 
 
-def new_subscription(job: Job, request: Subscribe, now: float, origin: str | None = None, kind: SubscriberKind = SubscriberKind.SOAP) -> Subscription:
+def new_subscription(
+    job: Job, request: Subscribe, now: float, origin: str | None = None, kind: SubscriberKind = SubscriberKind.SOAP
+) -> Subscription:
     ends = request.termination_time.timestamp() if request.termination_time else None
     producer = publishing.endpoint(job, origin or job.origin)
     key = str(uuid.uuid4())

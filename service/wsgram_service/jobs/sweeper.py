@@ -46,7 +46,7 @@ class Sweeper:
         for job in batch.jobs.values():
             if job.spent_credentials and job.settled:
                 self.wake_by(time.time())  # one that is kept a little longer has a new end
-            if not job.doomed:
+            if not job.destroy_requested:
                 self.wake_by(self._end_of(job))
             elif job.settled:
                 self._remove_files(job.account)
@@ -79,24 +79,24 @@ class Sweeper:
         if (first := await self._database.read(self._first_end)) is not None and first <= now:
             await self._database.write(self._remove_ended, now)
         self.wake_by(first)
-        for account in await self._database.read(rows.littered_accounts):
+        for account in await self._database.read(rows.accounts_to_clean_up):
             self._remove_files(account)
 
     def _end_of(self, job: Job) -> float | None:
         return job.terminates if job.retained_since is None else job.retained_since + self._retention.finished_seconds
 
     def _first_end(self, db: Connection) -> float | None:
-        terminates, ended, buried = rows.earliest(db)
+        terminates, ended, destroyed = rows.earliest(db)
         ends = (
             terminates,
             ended and ended + self._retention.finished_seconds,
-            buried and buried + self._retention.job_id_seconds,
+            destroyed and destroyed + self._retention.job_id_seconds,
             subscriptions.earliest(db),
             credentials.earliest(db),
         )
         return min((end for end in ends if end is not None), default=None)
 
     def _remove_ended(self, db: Connection, now: float) -> None:
-        rows.forget_graves(db, now - self._retention.job_id_seconds)
+        rows.forget_tombstones(db, now - self._retention.job_id_seconds)
         subscriptions.remove_expired(db, now)
         credentials.remove_expired(db, now)

@@ -16,7 +16,7 @@ from wsgram_service.engine.events import Drive, Effect, Event, Moment, SubJobCha
 from wsgram_service.engine.job import Job
 from wsgram_service.engine.machine import advance
 from wsgram_service.jobs import publishing
-from wsgram_service.loop import Occasion, mishaps
+from wsgram_service.loop import Latch, mishaps
 from wsgram_service.store import credentials, subscriptions
 from wsgram_service.store import jobs as rows
 from wsgram_service.store.database import Database
@@ -47,10 +47,10 @@ class Batch:
     notices: list[tuple[str, Notice]] = field(default_factory=list)  # each with its job
     driven: dict[str, None] = field(default_factory=dict)
     silenced: list[str] = field(default_factory=list)  # jobs whose subscriptions go
-    committed: Occasion = field(default_factory=Occasion)
+    committed: Latch = field(default_factory=Latch)
     # Known once it is committed.
     before: dict[str, Job] = field(default_factory=dict)  # of the jobs that were live
-    buried: list[str] = field(default_factory=list)
+    removed: list[str] = field(default_factory=list)
     notified: set[str] = field(default_factory=set)  # subscriptions
 
 
@@ -113,7 +113,10 @@ class JobTable:
     def apply(self, job: Job, event: Event) -> Job:
         """Give the event to the latest form of `job`. Nobody sees the result before `committed` returns."""
         before = self.latest(job)
-        if any(each and each.doomed and each.settled for each in (before, self._uncommitted.get(job.parent or ""))):
+        if any(
+            each and each.destroy_requested and each.settled
+            for each in (before, self._uncommitted.get(job.parent or ""))
+        ):
             return before  # it is being destroyed
         after, effects = advance(before, event, Moment(time.time(), self.journals.get(job.account)))
         if after is not before:
@@ -183,15 +186,15 @@ class JobTable:
         for job_id, notice in batch.notices:
             batch.notified.update(subscriptions.enqueue(db, job_id, notice, now, self._most_queued))
         for job in batch.jobs.values():
-            if job.doomed and job.settled:
-                batch.buried += rows.bury(db, job, now)
+            if job.destroy_requested and job.settled:
+                batch.removed += rows.remove(db, job, now)
             for key in job.spent_credentials if job.settled else ():
-                if rows.litter_needs(db, key):
+                if rows.clean_up_needs(db, key):
                     credentials.end_by(db, job.owner, key, now + _REMOTE_DESTROY_SECONDS)
                 else:
                     credentials.remove(db, job.owner, key)
-        if batch.buried:
-            subscriptions.orphan(db, batch.buried)
+        if batch.removed:
+            subscriptions.orphan(db, batch.removed)
 
     def _publish(self, batch: Batch) -> None:
         for job_id, job in batch.jobs.items():
@@ -203,7 +206,7 @@ class JobTable:
         for job_id, new in batch.new.items():
             if len(new.encoded) < _SMALL_DESCRIPTION:
                 _remember(self._descriptions, job_id, new.description, _RECENT_DESCRIPTIONS)
-        for job_id in batch.buried:
+        for job_id in batch.removed:
             self._recent.pop(job_id, None)
             self._descriptions.pop(job_id, None)
         if self._newest is batch:
@@ -214,7 +217,7 @@ class JobTable:
             except Exception as error:
                 mishaps.record("acting on a commit", error)
                 mishaps.recover()
-        batch.committed.happen()
+        batch.committed.open()
 
     def _place(self, job: Job) -> None:
         if not job.settled:
@@ -228,7 +231,7 @@ class JobTable:
         _remember(self._recent, job.id, job, _RECENT_JOBS)
 
     def _refuse(self, batch: Batch, failure: Failure) -> None:
-        batch.committed.happen(UnavailableFault(str(failure.value)))
+        batch.committed.open(UnavailableFault(str(failure.value)))
 
 
 def _remember(cache: OrderedDict[str, T], key: str, value: T, most: int) -> None:

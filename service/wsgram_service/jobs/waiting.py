@@ -55,7 +55,7 @@ class Waits:
                 if wait.enough(job):
                     wait.changed[job.id] = job
                     over.add(wait)
-        for job_id in batch.buried:
+        for job_id in batch.removed:
             for wait in self._by_job.get(job_id, ()):
                 # A waiter still gets the last state of a job that ended and was destroyed at once.
                 wait.changed.setdefault(job_id, None)

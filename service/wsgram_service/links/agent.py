@@ -20,7 +20,7 @@ from wsgram import inheritance
 from wsgram.model.errors import UnavailableFault
 from wsgram_service.agent import endings, protocol
 from wsgram_service.agent.protocol import Examine, Hello, Message, Phase, Reply, Report, Step, Welcome
-from wsgram_service.loop import Alarm, Occasion, mishaps, reactor, spawn
+from wsgram_service.loop import Alarm, Latch, mishaps, reactor, spawn
 
 log = logging.getLogger(__name__)
 _CONNECT_SECONDS = 30.0
@@ -56,7 +56,7 @@ class AgentLink:
         self._hello = hello
         self._environment = environment
         self._wire: _Wire | None = None
-        self._connecting: Occasion | None = None
+        self._connecting: Latch | None = None
         self._requests: dict[int, tuple[Alarm, list[Reply]]] = {}
         self._numbers = itertools.count(1)
 
@@ -68,7 +68,7 @@ class AgentLink:
         """Raises AgentStartError if the agent says why it cannot start, and UnavailableFault if it does not answer."""
         while self.welcome is None:
             if self._connecting is None:
-                self._connecting = Occasion()
+                self._connecting = Latch()
                 reactor.callLater(0, lambda: spawn(self._connect()))
             await self._connecting.wait()
         return self.welcome
@@ -134,7 +134,7 @@ class AgentLink:
             fault = kind(f"the service cannot act as {self.account}: {problem}")
         connecting, self._connecting = self._connecting, None
         assert connecting
-        connecting.happen(fault)
+        connecting.open(fault)
 
     def received(self, wire: "_Wire", message: Message) -> None:
         if wire is not self._wire:

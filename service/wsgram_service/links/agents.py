@@ -7,11 +7,11 @@ from collections.abc import Callable
 from pathlib import Path
 
 from wsgram.gsi.locations import find_trust
+from wsgram.model.errors import ServiceFault
 from wsgram_service.agent import protocol
 from wsgram_service.agent.protocol import Hello, NetworkRule, Welcome
 from wsgram_service.config.settings import Config
 from wsgram_service.links.agent import AgentLink, AgentStartError
-from wsgram.model.errors import ServiceFault
 from wsgram_service.scheduler_variables import carried_over
 from wsgram_service.security.site import agent_path
 

@@ -20,7 +20,7 @@ from wsgram_service.jobs.environment import Tokens
 from wsgram_service.jobs.table import Batch, JobTable
 from wsgram_service.links.agent import AgentLink
 from wsgram_service.links.agents import Agents
-from wsgram_service.loop import Occasion, sleep, spawn
+from wsgram_service.loop import Latch, sleep, spawn
 from wsgram_service.store import credentials
 from wsgram_service.store.credentials import Credential
 from wsgram_service.store.database import Database
@@ -36,7 +36,7 @@ class _Account:
     link: AgentLink
     #: The jobs to speak of. True: the step is new, and no agent can have heard of it.
     due: dict[str, bool] = field(default_factory=dict)
-    sending: Occasion | None = None
+    sending: Latch | None = None
     ended: list[tuple[str, Step]] = field(default_factory=list)  # to acknowledge once committed
     first_release: tuple[Welcome, bool] | None = None  # for the agent that was last asked
 
@@ -117,7 +117,7 @@ class Dispatcher:
 
     def _send_soon(self, account: _Account) -> None:
         if account.due and not account.sending:
-            account.sending = Occasion()
+            account.sending = Latch()
             spawn(self._send(account))
 
     async def _send(self, account: _Account) -> None:
@@ -132,7 +132,7 @@ class Dispatcher:
         finally:
             sending, account.sending = account.sending, None
             assert sending
-            sending.happen()
+            sending.open()
 
     def _explain(self, account: _Account) -> None:
         """The agent's first report on each job takes this reason away again."""

@@ -44,7 +44,7 @@ from wsgram_service.links.peers import PeerCalls
 from wsgram_service.links.remote_polls import POLL_SECONDS, RemotePoll
 from wsgram_service.loop import sleep, spawn
 from wsgram_service.network import AddressRefusedError
-from wsgram_service.store.jobs import Litter
+from wsgram_service.store.jobs import PendingCleanUp
 
 _LONGEST_RETRY = 15.0
 _LONGEST_HANDLE = 4096
@@ -87,11 +87,11 @@ class Remotes:
         body = write_read_output(replace(request, timeout_seconds=min(seconds, POLL_SECONDS)))
         return read_output_chunk(await self._for_owner(job, "wg:readOutput", body))
 
-    async def destroy(self, litter: Litter) -> None:
+    async def destroy(self, pending: PendingCleanUp) -> None:
         """It has ended, so if the other service cannot be reached, that service's own retention removes it."""
-        endpoint = Endpoint.from_handle(litter.remote or "")
+        endpoint = Endpoint.from_handle(pending.remote or "")
         with suppress(*_PASSING, *_REFUSALS):
-            await self._calls.call(litter.owner, litter.credential, endpoint, "wsrl:Destroy", element("wsrl:Destroy"))
+            await self._calls.call(pending.owner, pending.credential, endpoint, "wsrl:Destroy", element("wsrl:Destroy"))
 
     def _drive(self, job: Job, untried: bool) -> None:
         if job.kind is not Kind.REMOTE or job.step is None:

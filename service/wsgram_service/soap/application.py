@@ -15,7 +15,7 @@ from wsgram_service.soap.context import Context, PortType
 from wsgram_service.soap.control import FactoryControlPortType, JobControlPortType
 from wsgram_service.soap.delegation import DelegationFactoryPortType, DelegationPortType
 from wsgram_service.soap.factory import ManagedJobFactoryPortType
-from wsgram_service.soap.faults import fault_class
+from wsgram_service.soap.faults import Refusal
 from wsgram_service.soap.job import ManagedExecutableJobPortType, ManagedJobPortType, ManagedMultiJobPortType
 from wsgram_service.soap.protocol import GramSoap
 from wsgram_service.soap.spyne_core import Application, ServerBase
@@ -80,14 +80,12 @@ class _Server(ServerBase):
             ctx.fire_event("method_return_object")
             self.get_out_string(ctx)
         except Exception as error:
-            fault = as_fault(error)
-            ctx.out_error, ctx.out_document = fault_class(type(fault))(error, fault), None
+            ctx.out_error, ctx.out_document = Refusal(error, as_fault(error)), None
             ctx.fire_event("method_exception_object")
             self.get_out_string(ctx)
-        # The context is part of reference cycles, so a large request would stay in memory until a collection.
-        status, (envelope,) = 200 if ctx.out_error is None else 500, ctx.out_string
-        vars(ctx).clear()
-        return status, envelope
+        (envelope,) = ctx.out_string
+        ctx.event = None  # it points back at the context, which would keep a large request until a collection
+        return 200 if ctx.out_error is None else 500, envelope
 
     def _read(self, ctx: Context, charset: str | None) -> None:
         protocol: Any = self.app.in_protocol

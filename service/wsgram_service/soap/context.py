@@ -15,7 +15,9 @@ class Context(MethodContext):
     #: The port type that the request came to. The operation may be one that it inherits.
     port_type: Any = None
 
-    # spyne's own check for misspelt attributes costs a fifth of a property read. mypy does that here.
+    TransportContext = None  # HTTP is over before spyne begins
+
+    # spyne's own check for misspelt attributes is a call in Python for each of some fifty assignments a request.
     __setattr__ = object.__setattr__
 
 

@@ -31,7 +31,9 @@ _OF_CREDENTIAL = PropertyDocument[datetime](
 
 class DelegationFactoryPortType(ResourceProperties):
     @staticmethod
-    async def resource(call: Call, key: str | None, wanted: Sequence[str] | None) -> tuple[PropertyDocument[None], None]:
+    async def resource(
+        call: Call, key: str | None, wanted: Sequence[str] | None
+    ) -> tuple[PropertyDocument[None], None]:
         return _OF_FACTORY, None
 
     @rpc(

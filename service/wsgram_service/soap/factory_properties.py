@@ -70,12 +70,8 @@ PROPERTIES = PropertyDocument[Factory](
         "mds:ServiceMetaDataInfo": _metadata,
         "wsrl:CurrentTime": current_time,
         "wg:manager": lambda _, each: joined(element("wg:manager", name) for name in each.managers),
-        "wg:maxJobLifetime": lambda _, each: element(
-            "wg:maxJobLifetime", int(each.max_lifetime_seconds or -1)
-        ),
-        "wg:jobTTLAfterProcessing": lambda _, each: element(
-            "wg:jobTTLAfterProcessing", int(each.finished_seconds)
-        ),
+        "wg:maxJobLifetime": lambda _, each: element("wg:maxJobLifetime", int(each.max_lifetime_seconds or -1)),
+        "wg:jobTTLAfterProcessing": lambda _, each: element("wg:jobTTLAfterProcessing", int(each.finished_seconds)),
         "wg:trouble": _troubles,
     },
 )

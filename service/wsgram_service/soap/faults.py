@@ -17,9 +17,9 @@ class Refusal(Fault):
 
 def throws(*kinds: type[ServiceFault]) -> list[Any]:
     """For `@rpc`: the faults that have an element of their own in the WSDL. Any other is a BaseFault."""
-    return [fault_class(kind) for kind in (*kinds, ServiceFault)]
+    return [*(_declared(kind.__name__) for kind in kinds), _declared("BaseFault")]
 
 
 @cache
-def fault_class(kind: type[ServiceFault]) -> Any:
-    return type(Refusal)("BaseFault" if kind is ServiceFault else kind.__name__, (Refusal,), {})
+def _declared(name: str) -> Any:
+    return type(Fault)(name, (Fault,), {})

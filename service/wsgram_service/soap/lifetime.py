@@ -1,7 +1,7 @@
 """WS-ResourceLifetime, which jobs, subscriptions and delegated credentials extend."""
 
 from datetime import UTC, datetime
-from typing import Any, ClassVar
+from typing import Any
 
 from wsgram.model import errors
 from wsgram.wire.markup import Markup, element
@@ -19,7 +19,7 @@ def current_time(_call: Call, _resource: object) -> Markup:
 
 class ResourceLifetime(PortType):
     #: The module of `api` that has this kind of resource's `destroy` and `set_termination_time`.
-    resources: ClassVar[Any]
+    resources: Any
 
     @rpc(
         _in_message_name=clark("wsrl:Destroy"),

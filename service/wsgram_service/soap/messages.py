@@ -63,7 +63,9 @@ class RequestReader:
         for node in body if self._parts else ():
             part = self._parts.get(name := reading.local_name(node))
             if part is None:
-                raise ProtocolError(f"<{reading.local_name(body)}> has no <{name:.200}>; it takes {', '.join(self._parts)}")
+                raise ProtocolError(
+                    f"<{reading.local_name(body)}> has no <{name:.200}>; it takes {', '.join(self._parts)}"
+                )
             if part.repeats:
                 found[name].append(part.code(node))
             elif name in found:

@@ -33,7 +33,9 @@ class PropertyDocument(Generic[R]):
             if name not in self.getters:
                 offered = ", ".join(each.partition(":")[2] for each in self.getters)
                 shown = clark(name) if name.partition(":")[0] in names.NAMESPACES and ":" in name else name
-                raise errors.InvalidResourcePropertyQNameFault(f"there is no property {shown:.200}; there are {offered}")
+                raise errors.InvalidResourcePropertyQNameFault(
+                    f"there is no property {shown:.200}; there are {offered}"
+                )
             value = self.getters[name](call, resource)
             known[name] = value if value is None or isinstance(value, str) else await value
         values, most = [known[name] for name in wanted], call.api.config.limits.body_bytes
@@ -89,6 +91,6 @@ class ResourceProperties(PortType):
 
 
 async def _values(ctx: Context, wanted: list[str]) -> Markup:
-    properties: PropertyDocument[Any]
-    properties, resource = await ctx.port_type.resource(ctx.udc, ctx.key, wanted)
+    port_type: type[ResourceProperties] = ctx.port_type
+    properties, resource = await port_type.resource(ctx.udc, ctx.key, wanted)
     return await properties.values(ctx.udc, resource, wanted)

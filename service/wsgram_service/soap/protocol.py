@@ -93,7 +93,10 @@ class GramSoap(ProtocolBase):
         operation = self._operations.get(ctx.method_request_string)
         name = operation.request.name if operation else ""
         if ctx.out_error is None and operation:
-            ctx.out_header_doc, ctx.out_document = ctx.in_header.reply_headers(name), operation.reply.write(ctx.out_object)
+            ctx.out_header_doc, ctx.out_document = (
+                ctx.in_header.reply_headers(name),
+                operation.reply.write(ctx.out_object),
+            )
         else:
             mismatch = isinstance(ctx.out_error.error, VersionMismatchError)
             ctx.out_header_doc = _UPGRADE if mismatch else ctx.in_header.reply_headers(None)

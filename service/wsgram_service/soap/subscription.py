@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 
 from wsgram.model import errors
+from wsgram.model import subscriptions as model
 from wsgram.model.endpoint import Endpoint
-from wsgram.model.subscriptions import Subscribe
 from wsgram.wire.endpoints import write_endpoint
 from wsgram.wire.markup import Markup, element, nillable
 from wsgram.wire.names import clark
@@ -45,7 +45,7 @@ class NotificationProducer(PortType):
         _out_variable_name="SubscriptionReference",
         _throws=throws(errors.ResourceUnknownFault, errors.SubscribeCreationFailedFault, *TOPIC_FAULTS),
     )
-    async def Subscribe(ctx: Context, request: Subscribe) -> Endpoint:
+    async def Subscribe(ctx: Context, request: model.Subscribe) -> Endpoint:
         return await subscriptions.subscribe(ctx.udc, ctx.key, request)
 
     @rpc(

@@ -36,7 +36,6 @@ _ALIASES = {
 }
 
 
-
 class Coded(SimpleModel):
     """One in a request has `read(element)`, and one in a reply has `write(name, value)`."""
 

@@ -22,7 +22,7 @@ _AT_ONCE = 500
 _JOB = "record, serial, id, owner, parent, manager, live, ended, terminates"
 
 
-class Litter(NamedTuple):
+class PendingCleanUp(NamedTuple):
     job: str
     account: str
     remote: str | None
@@ -33,7 +33,10 @@ class Litter(NamedTuple):
 def insert(db: Connection, new: Sequence[tuple[Job, str]]) -> None:
     db.executemany(
         "INSERT INTO jobs VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
-        [(j.serial, j.id, j.owner, j.job_id, j.parent, _name(j.manager), _name(j.name), *_changing(j)) for j, _ in new],
+        [
+            (j.serial, j.id, j.owner, j.idempotency_key, j.parent, _name(j.manager), _name(j.name), *_changing(j))
+            for j, _ in new
+        ],
     )
     db.executemany("INSERT INTO descriptions VALUES (?, ?)", [(job.serial, text) for job, text in new])
 
@@ -45,18 +48,18 @@ def update(db: Connection, jobs: Iterable[Job]) -> None:
     )
 
 
-def bury(db: Connection, job: Job, now: float) -> list[str]:
-    """Remove a settled job and its sub-jobs, and give their ids."""
+def remove(db: Connection, job: Job, now: float) -> list[str]:
+    """Remove a settled job and its sub-jobs, leaving tombstones, and give their ids."""
     rows = db.execute(f"SELECT {_JOB} FROM jobs WHERE parent = ?", (job.id,)).fetchall() if job.is_parent else []
     dead = [job, *map(_job, rows)]
     db.executemany("DELETE FROM jobs WHERE serial = ?", [(job.serial,) for job in dead])
     db.executemany("DELETE FROM descriptions WHERE serial = ?", [(job.serial,) for job in dead])
     db.executemany(
-        "INSERT OR REPLACE INTO graves VALUES (?, ?, ?, ?, ?, ?)",
-        [(job.id, job.owner, job.job_id, job.state.value, _storable(job.exit_code), now) for job in dead],
+        "INSERT OR REPLACE INTO tombstones VALUES (?, ?, ?, ?, ?, ?)",
+        [(job.id, job.owner, job.idempotency_key, job.state.value, _storable(job.exit_code), now) for job in dead],
     )
     db.executemany(
-        "INSERT OR REPLACE INTO litter VALUES (?, ?, ?, ?, ?)",
+        "INSERT OR REPLACE INTO pending_clean_ups VALUES (?, ?, ?, ?, ?)",
         [
             (job.id, job.account, job.remote, job.credentials[0] if job.remote and job.credentials else None, job.owner)
             for job in dead
@@ -89,20 +92,20 @@ def descriptions(db: Connection, ids: Sequence[str]) -> dict[str, Description]:
     return found
 
 
-def by_job_id(db: Connection, owner: str, job_id: str) -> str | None:
+def by_idempotency_key(db: Connection, owner: str, idempotency_key: str) -> str | None:
     """The id of the job that was created with this JobID, even if it is gone."""
     row = db.execute(
-        "SELECT id FROM jobs WHERE owner = ?1 AND job_id = ?2 "
-        "UNION ALL SELECT id FROM graves WHERE owner = ?1 AND job_id = ?2",
-        (owner, job_id),
+        "SELECT id FROM jobs WHERE owner = ?1 AND idempotency_key = ?2 "
+        "UNION ALL SELECT id FROM tombstones WHERE owner = ?1 AND idempotency_key = ?2",
+        (owner, idempotency_key),
     ).fetchone()
     return row[0] if row else None
 
 
 def outcomes(db: Connection, owner: str, ids: Sequence[str]) -> dict[str, Outcome]:
     """Where each of the owner's jobs stands, or stood when it was destroyed."""
-    graves = _among(db, "SELECT id, owner, state, exit_code FROM graves WHERE id IN", ids)
-    found = {job: Outcome(State(state), code) for job, whose, state, code in graves if whose == owner}
+    tombstones = _among(db, "SELECT id, owner, state, exit_code FROM tombstones WHERE id IN", ids)
+    found = {job: Outcome(State(state), code) for job, whose, state, code in tombstones if whose == owner}
     return found | {job.id: Outcome(job.state, job.exit_code) for job in by_ids(db, ids) if job.owner == owner}
 
 
@@ -150,30 +153,33 @@ def expired(db: Connection, now: float, ended_before: float) -> list[str]:
 
 
 def earliest(db: Connection) -> list[float | None]:
-    """The first termination time, the first end of a job that has none, and the first burial."""
-    columns = (("terminates", "jobs"), ("ended", "jobs"), ("buried", "graves"))
+    """The first termination time, the first end of a job that has none, and the oldest tombstone."""
+    columns = (("terminates", "jobs"), ("ended", "jobs"), ("destroyed", "tombstones"))
     return [db.execute(f"SELECT min({x}) FROM {table} WHERE {x} IS NOT NULL").fetchone()[0] for x, table in columns]
 
 
-def forget_graves(db: Connection, before: float) -> None:
-    db.execute("DELETE FROM graves WHERE rowid IN (SELECT rowid FROM graves WHERE buried <= ? LIMIT 5000)", (before,))
+def forget_tombstones(db: Connection, before: float) -> None:
+    db.execute(
+        "DELETE FROM tombstones WHERE rowid IN (SELECT rowid FROM tombstones WHERE destroyed <= ? LIMIT 5000)",
+        (before,),
+    )
 
 
-def littered_accounts(db: Connection) -> list[str]:
-    return [account for (account,) in db.execute("SELECT DISTINCT account FROM litter")]
+def accounts_to_clean_up(db: Connection) -> list[str]:
+    return [account for (account,) in db.execute("SELECT DISTINCT account FROM pending_clean_ups")]
 
 
-def litter(db: Connection, account: str, but: Container[str]) -> list[Litter]:
-    with closing(db.execute("SELECT * FROM litter WHERE account = ? ORDER BY rowid", (account,))) as rows:
-        return list(islice((Litter(*row) for row in rows if row[0] not in but), _AT_ONCE))
+def pending_clean_ups(db: Connection, account: str, but: Container[str]) -> list[PendingCleanUp]:
+    with closing(db.execute("SELECT * FROM pending_clean_ups WHERE account = ? ORDER BY rowid", (account,))) as rows:
+        return list(islice((PendingCleanUp(*row) for row in rows if row[0] not in but), _AT_ONCE))
 
 
-def litter_needs(db: Connection, credential: str) -> bool:
-    return db.execute("SELECT 1 FROM litter WHERE credential = ?", (credential,)).fetchone() is not None
+def clean_up_needs(db: Connection, credential: str) -> bool:
+    return db.execute("SELECT 1 FROM pending_clean_ups WHERE credential = ?", (credential,)).fetchone() is not None
 
 
-def forget_litter(db: Connection, ids: Iterable[str]) -> None:
-    db.executemany("DELETE FROM litter WHERE job = ?", [(job,) for job in ids])
+def forget_clean_ups(db: Connection, ids: Iterable[str]) -> None:
+    db.executemany("DELETE FROM pending_clean_ups WHERE job = ?", [(job,) for job in ids])
 
 
 def _job(row: Any) -> Job:
@@ -191,7 +197,7 @@ def _storable(exit_code: int | None) -> int | None:
 
 
 def _changing(job: Job) -> tuple[str, bool, float | None, float | None, str]:
-    terminates = None if job.doomed else job.terminates
+    terminates = None if job.destroy_requested else job.terminates
     return job.state.value, not job.settled, terminates, job.retained_since, encode_job(job)
 
 

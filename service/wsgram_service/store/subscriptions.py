@@ -48,8 +48,7 @@ class OutboxEntry(NamedTuple):
 def insert(db: Connection, subscription: Subscription, most: int) -> bool:
     """False if its job has `most` already, or is gone."""
     exists, others = db.execute(
-        "SELECT (SELECT 1 FROM jobs WHERE id = ?1), "
-        "(SELECT count(*) FROM subscriptions WHERE job = ?1 AND kind != ?2)",
+        "SELECT (SELECT 1 FROM jobs WHERE id = ?1), (SELECT count(*) FROM subscriptions WHERE job = ?1 AND kind != ?2)",
         (subscription.job, SubscriberKind.MAIL),
     ).fetchone()
     if not exists or (others >= most and subscription.kind is not SubscriberKind.MAIL):
@@ -112,7 +111,9 @@ def enqueue(db: Connection, job: str, notice: Notice, now: float, most: int) -> 
         topics: tuple[str, str | None] = RENDEZVOUS_TOPIC, None
     else:
         topics = STATE_TOPIC, END_TOPIC if notice.state.final else None
-    keys = [key for (key,) in db.execute("SELECT id FROM subscriptions WHERE job = ? AND topic IN (?, ?)", (job, *topics))]
+    keys = [
+        key for (key,) in db.execute("SELECT id FROM subscriptions WHERE job = ? AND topic IN (?, ?)", (job, *topics))
+    ]
     for key in keys:
         db.execute("INSERT INTO outbox VALUES (NULL, ?, ?, ?)", (key, now, encode_notice(notice)))
         db.execute(
@@ -151,4 +152,16 @@ def delivered(db: Connection, key: str, sequence: int) -> None:
 def _subscription(row: Any) -> Subscription:
     key, owner, job, topic, consumer, producer, use_notify, created, terminates, paused, kind = row
     consumer, producer = (from_plain(Endpoint, json.loads(text)) for text in (consumer, producer))
-    return Subscription(key, owner, job, topic, consumer, producer, bool(use_notify), created, terminates, bool(paused), SubscriberKind(kind))
+    return Subscription(
+        key,
+        owner,
+        job,
+        topic,
+        consumer,
+        producer,
+        bool(use_notify),
+        created,
+        terminates,
+        bool(paused),
+        SubscriberKind(kind),
+    )
