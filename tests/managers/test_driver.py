@@ -184,7 +184,7 @@ async def test_accounting_keeps_a_job_for_as_long_as_it_says_that_it_may_run(sit
     assert ("cancel", "b") in site.calls
     assert records.seal(site.spool / "b")
     await site.polls(10)
-    assert "accounting says PENDING" in site.reports["a"].reason
+    assert "says PENDING" in site.reports["a"].reason
 
 
 @on_a_site

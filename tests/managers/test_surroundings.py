@@ -112,3 +112,13 @@ def test_a_job_waits_for_a_full_disk_and_then_runs_once(slurm, tmp_path, disk):
         assert agent.ended(job, timeout=60).exit_code == 0
         agent.ended(cancelled, timeout=60)
         assert (agent.home / "runs").read_text() == "ran\n" * (1 if disk == "spool" else 2)
+
+
+@pytest.mark.parametrize("workspace", [False, True])
+def test_a_job_waits_for_a_spool_that_has_no_room_for_its_folder(slurm, tmp_path, workspace):
+    with small_disk(tmp_path / "spool"), Agent(tmp_path, managers=settings(slurm)) as agent:
+        subprocess.run(["mount", "-o", "remount,nr_inodes=1", agent.spool], check=True)
+        job = agent.start(shell("exit 3", workspace=workspace), manager="Slurm")
+        agent.wait(job, lambda report: "No space left" in (report.reason or ""))
+        subprocess.run(["mount", "-o", "remount,nr_inodes=1000", agent.spool], check=True)
+        assert agent.ended(job, timeout=60).exit_code == 3

@@ -12,6 +12,7 @@ from tests.support import clusters
 from tests.support.agent import pids_in, shell
 from tests.support.clusters import LATE_FILE_SECONDS, only, reach
 from tests.support.service import alive, eventually
+from wsgram.model.description import IndexRange
 from wsgram.model.errors import ServiceFault
 from wsgram.model.faults import Cause
 from wsgram.model.states import State
@@ -120,6 +121,24 @@ def test_accounting_speaks_for_jobs_that_are_not_listed():
 
 
 @pytest.mark.long
+@pytest.mark.timeout(300)
+@only("Slurm")
+def test_the_controller_speaks_for_jobs_that_are_not_listed(cluster):
+    bulk = cluster.submit(shell("exit 3", array=IndexRange(1, 3), queue_hold=True))
+    for task in bulk.sub_jobs():
+        eventually(lambda task=task: task.status().native_id)
+    live_through_an_empty_listing(cluster, LATE_FILE_SECONDS * 70)
+    first, *others = bulk.sub_jobs()
+    with unlisting(cluster):
+        cluster.operator("scancel", first.status().native_id)
+        assert first.wait(90).fault.cause is Cause.OPERATOR
+        for task in others:
+            task.release()
+        assert [task.wait(60).exit_code for task in others] == [3, 3]
+
+
+@pytest.mark.long
+@only("PBS", "LSF", "SGE", "Condor")
 def test_a_job_that_is_given_up_is_cancelled(cluster):
     job, native_id, _ = active(cluster)
     (file,) = cluster.service.home.glob(f".wsgram/spool/{job.id}/*/pid.0")

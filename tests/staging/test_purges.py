@@ -110,6 +110,27 @@ def test_a_job_starts_only_with_its_inputs(submit, tmp_path, hold, lost):
         assert ("input 'data/a' is gone" if lost == "one" else "input files are gone") in status.fault.description
 
 
+@pytest.mark.parametrize("files_only", [False, True])
+def test_nor_without_what_was_staged_in(submit, tmp_path, files_only):
+    staged = transfers((lay_out(tmp_path, {"a": "1"}) / "a", "file://${GLOBUS_WORKSPACE}/"))
+    job = submit(shell("true", hold_state=State.PENDING, stage_in=staged, **NAMED))
+    eventually(lambda: job.status().holding)
+    purge(folder_of(job), files_only)
+    job.release()
+    status = job.wait(120)
+    assert (status.ran, "gone" in status.fault.description) == (False, True)
+
+
+@pytest.mark.parametrize("now", ["", "another job's output\n"])
+def test_output_that_is_changed_after_the_end_is_an_error(submit, now):
+    job = submit(shell("echo out", **NAMED))
+    job.wait(120).check()
+    (folder_of(job) / "stdout").write_text(now)
+    with pytest.raises(wsgram.WsgramError, match="truncated or replaced"):
+        job.output()
+    assert get(job, "stdout")[0] == 500
+
+
 def test_the_tasks_of_a_bulk_job_may_delete_their_inputs(submit, tmp_path):
     lay_out(tmp_path, {"a": "1"})
     assert submit(shell("rm -f a", array=wsgram.IndexRange(1, 3)), inputs=[tmp_path / "a"]).wait(120).succeeded

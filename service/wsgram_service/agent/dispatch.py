@@ -126,6 +126,7 @@ class Dispatcher:
             return
         if report.phase is Phase.ENDED:
             self.unfinished -= 1
+            self.spool.record_output(report)
             if entry.credential_path:
                 with contextlib.suppress(OSError):
                     os.unlink(entry.credential_path)
@@ -159,9 +160,11 @@ class Dispatcher:
         return self.ledger.folder
 
     def check_inputs(self, task: Task) -> None:
-        if task.description.workspace and task.description.awaits_upload:
-            owner = task.workspace or task.job
+        job, owner = task.description, task.workspace or task.job
+        if job.workspace and job.awaits_upload:
             self.spool.check_inputs(owner, shared=owner != task.job)
+        if job.workspace and job.stage_in and task.step is Step.RUN:
+            self.spool.check_workspace(owner)
 
     def append_facts(self, task: Task, facts: Mapping[str, Any]) -> None:
         entry = self.ledger.entries.get((task.job, task.step))

@@ -206,6 +206,10 @@ class Manager(ABC):
         """
         return []
 
+    async def look_up(self, ids: Sequence[str]) -> list[Row]:
+        """A second opinion, from another command, on jobs that neither `status` nor `history` has."""
+        return []
+
     async def array_limit(self, job: JobDescription) -> int:
         """The most tasks in one array."""
         return 1

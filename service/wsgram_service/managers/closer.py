@@ -5,6 +5,7 @@ is cancelled first.
 """
 
 import asyncio
+import contextlib
 import logging
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -64,12 +65,15 @@ class Closer:
         try:
             rows = await self._commands.manager.history(list(by_id), since)
         except Exception as error:
+            rows = []
             if described(error) != self._accounting_error:
                 self._accounting_error = described(error)
                 log.info("%s has no accounting to offer: %s", self._commands.name, self._accounting_error)
             for each in by_id.values():
                 each.accounting_down = not isinstance(error, CommandError) or error.unanswered
-            return
+        if unknown := sorted(by_id.keys() - {row.id for row in rows}):
+            with contextlib.suppress(Exception):  # as when the scheduler has forgotten them
+                rows = [*rows, *await self._commands.manager.look_up(unknown)]
         for row in {row.id: row for row in rows if row.id in by_id and by_id[row.id].job.owns(row)}.values():
             case = by_id[row.id]
             if row.stage is Stage.ENDED:
@@ -159,7 +163,7 @@ class Closer:
         if case.found.error:
             job.show(f"{said}, and its records cannot be read ({case.found.error})")
         elif case.alive and (job.silence.seconds or job.silence.beating):
-            job.show(f"{said}, but its accounting says {case.alive.word}")
+            job.show(f"{said}, but its accounting or another of its commands says {case.alive.word}")
         elif job.silence.beating and not case.found.sizes_after:
             job.show(f"{said}, but its script has given signs of life")
         elif job.silence.seconds:

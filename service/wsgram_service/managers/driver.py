@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import errno
 import time
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -164,6 +165,8 @@ class Driver:
         try:
             return self._host.folder(task.job)
         except OSError as error:
+            if error.errno in (errno.ENOSPC, errno.EDQUOT):  # the submitter makes it once there is room
+                return Path(expand(self._host.settings.spool), task.job)
             fault = verdict.launch_fault(f"the job's spool folder cannot be made: {error}")
             self._host.report(failed(task.job, Step.RUN, fault))
             return None

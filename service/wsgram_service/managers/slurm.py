@@ -134,6 +134,23 @@ class Slurm(Manager):
         shared = [replace(row, id=each) for row in rows if "[" in row.id for each in ids if _covers(row.id, each)]
         return shared + [row for row in rows if "[" not in row.id]
 
+    async def look_up(self, ids: Sequence[str]) -> list[Row]:
+        numbers = {each.partition("_")[0] for each in ids}
+        rows = []
+        for line in (await self.run("scontrol", "-o", "show", "job", *(numbers if len(numbers) == 1 else ()))).split(
+            "\n"
+        ):
+            job = dict(reversed(re.findall(r"(\w+)=(\S*)", line)))
+            if "JobState" not in job:
+                continue
+            tasks = f"{job['ArrayJobId']}_{job.get('ArrayTaskId')}" if "ArrayJobId" in job else job.get("JobId", "")
+            code, _, signal = job.get("ExitCode", "").partition(":")
+            status = int(code) * 256 if code.isdecimal() and signal == "0" else ""
+            fields = job["JobState"], job.get("SubmitTime", ""), job.get("Reason", "")
+            label = f"{job.get('JobName')}|{job.get('Comment')}|{status}"
+            rows += [_row(each, *fields, label) for each in ids if each == tasks or _covers(tasks, each)]
+        return rows
+
     async def cancel(self, ids: Sequence[str]) -> None:
         await self.run("scancel", *ids)
 

@@ -62,7 +62,7 @@ class _Server(ServerBase):
     transport = "http://schemas.xmlsoap.org/soap/http"
 
     def __init__(self, name: str, key_name: str, port_types: list[type[PortType]], limits: Limits) -> None:
-        protocol = GramSoap(key_name, limits)
+        protocol = GramSoap(key_name, port_types, limits)
         super().__init__(Application(port_types, names.NAMESPACES["job"], name, protocol, protocol))
         self.app.event_manager.add_listener("method_return_string", _close_call)
         self.app.event_manager.add_listener("method_exception_string", _close_call)

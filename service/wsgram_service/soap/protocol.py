@@ -16,7 +16,7 @@ from wsgram.wire.reading import Element
 from wsgram_service.config.settings import Limits
 from wsgram_service.soap.addressing import NotUnderstoodError, read_addressing
 from wsgram_service.soap.charsets import as_utf8
-from wsgram_service.soap.context import Context
+from wsgram_service.soap.context import Context, PortType
 from wsgram_service.soap.faults import Refusal
 from wsgram_service.soap.messages import ReplyWriter, RequestReader
 from wsgram_service.soap.spyne_core import ProtocolBase
@@ -37,20 +37,20 @@ class _Operation(NamedTuple):
 class GramSoap(ProtocolBase):
     """For one service. An operation is known by its body's element, and its resource by the header `key_name`."""
 
-    def __init__(self, key_name: str, limits: Limits) -> None:
+    def __init__(self, key_name: str, port_types: list[type[PortType]], limits: Limits) -> None:
         super().__init__()
         self._key_name = key_name
         self._limits = limits
         self._too_deep = etree.XPath(f"boolean({'/*' * (limits.xml_depth + 1)})")
         self._operations: dict[str, _Operation] = {}  # by the request's tag
+        for port_type in port_types:
+            for method in port_type.operations().values():
+                request, reply = RequestReader(method.in_message), ReplyWriter(method.out_message)
+                self._operations[names.clark(request.name)] = _Operation(port_type, method, request, reply)
 
     def set_app(self, application: Any) -> None:
         if self.app is None:  # it serves both ways, so it is given its application twice
             super().set_app(application)
-        for port_type in application.services:
-            for method in port_type.operations().values():
-                request, reply = RequestReader(method.in_message), ReplyWriter(method.out_message)
-                self._operations[names.clark(request.name)] = _Operation(port_type, method, request, reply)
 
     def get_context(self, _parent: Context, _transport: Any) -> None:
         """It keeps nothing of a request beside the request's own context."""

@@ -56,7 +56,6 @@ def test_a_bad_path_is_named(agent, element, value, kind, code, words):
         ({"job_type": "mpi", "environment": {"PATH": "/nowhere"}}, UNSUPPORTED, "jobType"),
         ({"gpus": 1}, UNSUPPORTED, "gpus"),
         ({"native": ["--gpus=1"]}, UNSUPPORTED, "native"),
-        ({"condor_submit": [("a", "b")]}, UNSUPPORTED, "condorSubmit"),
         ({"count": 2, "processes_per_host": 1}, UNSUPPORTED, "processesPerHost"),
         ({"cpus_per_process": 10**6}, SLA, "cpusPerProcess"),
         ({"umask": 0o1000}, SLA, "umask"),

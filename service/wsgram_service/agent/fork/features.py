@@ -54,8 +54,6 @@ def _check_request(job: JobDescription) -> None:
         raise unsupported("gpus", job.gpus, "it cannot reserve GPUs; choose a cluster's manager")
     if job.native:
         raise unsupported("native", " ".join(job.native), "it has no submit command to pass options to")
-    if job.condor_submit:
-        raise unsupported("condorSubmit", " = ".join(job.condor_submit[0]), "only the Condor manager takes such lines")
     if job.host_count and job.host_count > 1:
         raise unsupported("hostCount", job.host_count, _ONE_HOST)
     if job.processes_per_host and job.processes_per_host < job.processes:
