@@ -7,12 +7,9 @@ from wsgram.version import __version__ as __version__
 
 TYPE_CHECKING = False  # importing `typing` would take most of the time in which a Ctrl-C cannot be caught
 if TYPE_CHECKING:
-    from wsgram.channels.connections import ClientClosedError
     from wsgram.client import Client
-    from wsgram.contact import AddressError, ClientConfigError
     from wsgram.delegation import DelegatedCredential
     from wsgram.executor import Executor, JobFuture
-    from wsgram.files import InputError, MissingFilesError, TransferError
     from wsgram.job import Job
     from wsgram.model.description import (
         Condition,
@@ -75,7 +72,10 @@ if TYPE_CHECKING:
     from wsgram.model.states import State
     from wsgram.model.status import Change, JobStatus, ManagerInfo, QueueInfo, Usage
     from wsgram.subscriber import Notification, Subscriber
+    from wsgram.transport.connections import ClientClosedError
+    from wsgram.transport.contact import AddressError, ClientConfigError
     from wsgram.watcher import Watcher, as_completed
+    from wsgram.workspace.transfers import InputError, MissingFilesError, TransferError
 
 __all__ = [
     "AddressError",
@@ -163,12 +163,12 @@ __all__ = [
 
 #: The module of each public name that is not one of the exceptions in `model.errors`.
 _HOMES = {
-    "channels.connections": ("ClientClosedError",),
+    "transport.connections": ("ClientClosedError",),
     "client": ("Client",),
-    "contact": ("AddressError", "ClientConfigError"),
+    "transport.contact": ("AddressError", "ClientConfigError"),
     "delegation": ("DelegatedCredential",),
     "executor": ("Executor", "JobFuture"),
-    "files": ("InputError", "MissingFilesError", "TransferError"),
+    "workspace.transfers": ("InputError", "MissingFilesError", "TransferError"),
     "job": ("Job",),
     "model.description": (
         "Condition",

@@ -7,11 +7,7 @@ from datetime import timedelta
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal, Self, TypeVar
 
-from wsgram import contact, personal, submission
-from wsgram.channels import outages
-from wsgram.channels.channel import Channel, Trace
-from wsgram.channels.connections import Connections, Security
-from wsgram.contact import AddressError, Contact, sibling
+from wsgram import submission
 from wsgram.delegation import DEFAULT_LIFETIME, DelegatedCredential, Delegator
 from wsgram.gsi.locations import find_credential, recorded_url
 from wsgram.job import Job, listed, unknown_job
@@ -23,7 +19,11 @@ from wsgram.model.states import State
 from wsgram.model.status import JobStatus, ManagerInfo
 from wsgram.ports import FactoryPort, Port
 from wsgram.ports.resource import When
-from wsgram.state_folder import locked, running, state_folder
+from wsgram.transport import contact, outages, personal
+from wsgram.transport.channel import Channel, Trace
+from wsgram.transport.connections import Connections, Security
+from wsgram.transport.contact import AddressError, Contact, sibling
+from wsgram.transport.state_folder import locked, running, state_folder
 from wsgram.wire import reading
 from wsgram.wire.envelope import message_id
 from wsgram.wire.glue import read_glue
@@ -63,7 +63,7 @@ class Client:
         on_outage: Callable[[str], None] | None = None,
     ) -> None:
         if transport == "zeep":
-            from wsgram.channels.through_zeep import ZeepChannel
+            from wsgram.transport.through_zeep import ZeepChannel
 
             kind: type[Channel] = ZeepChannel
         elif transport == "direct":

@@ -5,11 +5,11 @@ import time
 from datetime import datetime, timedelta
 
 from wsgram import forks
-from wsgram.channels.channel import Channel
-from wsgram.contact import sibling
 from wsgram.model.endpoint import Endpoint
 from wsgram.model.errors import CredentialError
 from wsgram.ports import DelegationFactoryPort, DelegationPort
+from wsgram.transport.channel import Channel
+from wsgram.transport.contact import sibling
 from wsgram.wire import reading
 from wsgram.wire.names import DELEGATION_FACTORY
 

@@ -8,9 +8,6 @@ from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from wsgram.channels.channel import Channel
-from wsgram.channels.outages import CrowdedFault
-from wsgram.contact import sibling
 from wsgram.model.description import Description
 from wsgram.model.endpoint import Endpoint
 from wsgram.model.errors import ProtocolError, ResourceUnknownFault, UnavailableFault, WaitTimeoutError
@@ -21,6 +18,9 @@ from wsgram.ports import FactoryPort, JobPort, SubscriptionPort
 from wsgram.ports.factory import POLL_SECONDS
 from wsgram.ports.resource import When
 from wsgram.submission import top_level
+from wsgram.transport.channel import Channel
+from wsgram.transport.contact import sibling
+from wsgram.transport.outages import CrowdedFault
 from wsgram.wire.names import FACTORY, STATE_TOPIC
 from wsgram.wire.reading import Element
 from wsgram.wire.status import read_status
@@ -140,7 +140,7 @@ class Job:
 
         By default these are the job's `outputs`, or the whole workspace if it named none.
         """
-        from wsgram.files import download
+        from wsgram.workspace.transfers import download
 
         if isinstance(paths, str):
             raise TypeError(f"paths takes a list; write [{paths!r}]")

@@ -15,7 +15,7 @@ from typing import Any
 
 from wsgram import forks
 from wsgram.addresses import is_loopback
-from wsgram.contact import AddressError
+from wsgram.transport.contact import AddressError
 
 MAX_BODY_BYTES = 4 * 2**20
 _CONNECTIONS = 128

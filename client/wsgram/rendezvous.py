@@ -10,8 +10,6 @@ import time
 from collections.abc import Mapping
 from pathlib import Path
 
-from wsgram.channels.channel import Channel
-from wsgram.channels.connections import Connections, Security
 from wsgram.job import Job
 from wsgram.model.endpoint import Endpoint
 from wsgram.model.errors import (
@@ -22,6 +20,8 @@ from wsgram.model.errors import (
     WaitTimeoutError,
     WsgramError,
 )
+from wsgram.transport.channel import Channel
+from wsgram.transport.connections import Connections, Security
 from wsgram.wire import reading
 
 __all__ = ["NotInJobError", "exchange"]

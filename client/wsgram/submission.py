@@ -5,11 +5,11 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import TypeVar
 
-from wsgram.channels.channel import Channel
-from wsgram.contact import AddressError, same_service
 from wsgram.model.description import DEFAULT_UMASK, Description, JobDescription, MultiJobDescription, uses_gridftp
 from wsgram.model.endpoint import Endpoint
 from wsgram.model.errors import DescriptionError, InvalidRequestFault, Problem
+from wsgram.transport.channel import Channel
+from wsgram.transport.contact import AddressError, same_service
 from wsgram.wire.names import MULTI
 
 T = TypeVar("T")
@@ -57,8 +57,8 @@ def routed(
 def in_workspace(
     description: Description, inputs: Sequence[str | os.PathLike[str]], outputs: Sequence[str]
 ) -> Description:
-    from wsgram.archive import ArchiveError, relative_name
-    from wsgram.files import check_inputs
+    from wsgram.workspace.archive import ArchiveError, relative_name
+    from wsgram.workspace.transfers import check_inputs
 
     if isinstance(outputs, str):
         raise TypeError(f"outputs takes a list; write [{outputs!r}]")
@@ -80,7 +80,7 @@ def send_inputs(
     inputs: Sequence[str | os.PathLike[str]],
     progress: Callable[[int, int | None], None] | None,
 ) -> None:
-    from wsgram.files import TransferError, upload
+    from wsgram.workspace.transfers import TransferError, upload
 
     def attempt() -> None:
         with channel.connections.borrow(job.address) as connection:

@@ -10,13 +10,13 @@ from collections.abc import Callable, Iterable, Iterator
 from typing import Self
 
 from wsgram import forks
-from wsgram.channels.outages import PASSING
 from wsgram.job import Job, unknown_job
 from wsgram.model.errors import WaitTimeoutError, WsgramError
 from wsgram.model.queries import MAX_PAGE, WaitForChange
 from wsgram.model.status import JobStatus
 from wsgram.ports import FactoryPort
 from wsgram.ports.factory import POLL_SECONDS
+from wsgram.transport.outages import PASSING
 from wsgram.wire.envelope import message_id
 
 #: Gets a job's new status, or the error because of which the job is no longer watched.

@@ -10,24 +10,23 @@ from urllib.parse import urlsplit
 
 from wsgram.backoff import Backoff
 from wsgram_service import network
-from wsgram_service.agent.protocol import NetworkRule
+from wsgram_service.agents.accounts import Agents, service_name
+from wsgram_service.agents.dispatcher import Dispatcher
+from wsgram_service.clean_ups import Removal
 from wsgram_service.config.settings import Config
+from wsgram_service.federation.calls import PeerCalls
+from wsgram_service.federation.sub_jobs import Remotes
 from wsgram_service.folder import recorded_url
 from wsgram_service.health import Health
-from wsgram_service.jobs import publishing
+from wsgram_service.jobs import publication
 from wsgram_service.jobs.creation import Creator
 from wsgram_service.jobs.dependencies import Dependencies
 from wsgram_service.jobs.environment import Tokens
 from wsgram_service.jobs.managers import Managers
-from wsgram_service.jobs.removal import Removal
 from wsgram_service.jobs.sweeper import Sweeper
 from wsgram_service.jobs.table import Batch, JobTable
 from wsgram_service.jobs.uploads import Uploads
-from wsgram_service.jobs.waiting import Waits
-from wsgram_service.links.agents import Agents, service_name
-from wsgram_service.links.dispatch import Dispatcher
-from wsgram_service.links.peers import PeerCalls
-from wsgram_service.links.remote import Remotes
+from wsgram_service.jobs.waits import Waits
 from wsgram_service.loop import mishaps, sleep, spawn, supervised
 from wsgram_service.notify.courier import Courier
 from wsgram_service.security.audit import AuditLog
@@ -36,6 +35,7 @@ from wsgram_service.security.gate import Gate
 from wsgram_service.store import backup, schema
 from wsgram_service.store import jobs as rows
 from wsgram_service.store.database import Database
+from wsgram_service.tasks.messages import NetworkRule
 from wsgram_service.xpath.queries import Queries
 
 log = logging.getLogger(__name__)
@@ -174,7 +174,7 @@ class Core:
                 continue
             if job.state.final:
                 self.counts[job.state] += 1
-                log.info("job %s: %s: %r", job.id, job.state, publishing.ending(job))
+                log.info("job %s: %s: %r", job.id, job.state, publication.ending(job))
 
 
 def _first_host(config: Config, folder: Path) -> str:

@@ -6,8 +6,8 @@ import os
 import time
 from pathlib import Path
 
-from wsgram import beacon, state_folder
 from wsgram.model.errors import WsgramError
+from wsgram.transport import beacon, state_folder
 from wsgram_service.store import schema
 
 _ADDRESS_BYTES = 512

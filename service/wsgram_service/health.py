@@ -4,11 +4,11 @@ import time
 from collections import Counter
 
 from wsgram.model.errors import UnavailableFault
-from wsgram_service.agent.protocol import Examine
-from wsgram_service.links.agent import AgentLink
-from wsgram_service.links.agents import Agents
+from wsgram_service.agents.accounts import Agents
+from wsgram_service.agents.link import AgentLink
 from wsgram_service.loop import Alarm, gathered, mishaps, spawn
 from wsgram_service.store.database import Database
+from wsgram_service.tasks.messages import Examine
 
 _ANSWER_SECONDS = 3.0
 _FRESH_SECONDS = 1.0

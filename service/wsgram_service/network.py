@@ -8,7 +8,7 @@ import ipaddress
 import re
 from dataclasses import replace
 
-from wsgram_service.agent.protocol import NetworkRule
+from wsgram_service.tasks.messages import NetworkRule
 
 _Network = ipaddress.IPv4Network | ipaddress.IPv6Network
 _LINK_LOCAL = (ipaddress.ip_network("169.254.0.0/16"), ipaddress.ip_network("fe80::/10"))

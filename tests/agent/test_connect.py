@@ -13,8 +13,9 @@ from tests.support import needs
 from tests.support.agent import COMMAND, Agent, gated, shell
 from tests.support.service import alive
 from wsgram.model.description import JobDescription
-from wsgram_service.agent import folder, protocol
-from wsgram_service.agent.protocol import Phase
+from wsgram_service.agent import folder
+from wsgram_service.tasks import messages
+from wsgram_service.tasks.messages import Phase
 
 
 def test_the_agent_is_detached_and_can_be_found(start_agent, tmp_path):
@@ -135,9 +136,9 @@ def test_nothing_of_the_service_reaches_a_job(start_agent):
 def test_another_protocol_version_is_told_ours(tmp_path):
     agent = Agent(tmp_path)
     agent.hand_over()
-    agent.send(protocol.Hello(protocol.VERSION + 1, "/nowhere"))
+    agent.send(messages.Hello(messages.VERSION + 1, "/nowhere"))
     agent.welcome = agent.receive()
-    assert agent.welcome.version == protocol.VERSION
+    assert agent.welcome.version == messages.VERSION
     assert "protocol version" in agent.receive().error
     agent.wait_for_exit()
     agent.close()

@@ -12,8 +12,8 @@ from tests.support.service import eventually
 from wsgram.model.description import JobDescription
 from wsgram.model.faults import Cause, FaultKind
 from wsgram.model.staging import CleanUp, Deletion
-from wsgram_service.agent import protocol
-from wsgram_service.agent.protocol import Describe, Output, Phase, Read, Refresh, Remove, Step, Tasks, Want
+from wsgram_service.tasks import messages
+from wsgram_service.tasks.messages import Describe, Output, Phase, Read, Refresh, Remove, Step, Tasks, Want
 
 TRUE = JobDescription("/bin/true")
 
@@ -79,7 +79,7 @@ def test_a_bug_in_a_runner_ends_that_task_alone(start_agent, tmp_path):
 
 def test_a_task_from_a_newer_service_is_refused_and_its_neighbour_runs(agent):
     newer, plain = agent.task(TRUE), agent.task(TRUE)
-    message = json.loads(protocol.encode(Tasks((newer, plain))))
+    message = json.loads(messages.encode(Tasks((newer, plain))))
     message[1]["tasks"][0]["description"]["novelty"] = 1
     agent.socket.sendall(json.dumps(message).encode() + b'\n["Novelty",{"request":-5}]\n')
     end = agent.ended(newer.job)
@@ -105,7 +105,7 @@ def test_nonsense_ends_the_connection_but_no_job(start_agent, tmp_path, line):
 def test_a_report_is_never_longer_than_the_service_takes(agent):
     end = agent.run(JobDescription("/" + "é" * 2**20))
     assert end.fault.kind is FaultKind.INVALID_PATH
-    assert len(protocol.encode(end)) < protocol.MAX_AGENT_LINE
+    assert len(messages.encode(end)) < messages.MAX_AGENT_LINE
 
 
 def test_a_credential_is_a_private_file_until_the_step_ends(agent, tmp_path):
@@ -135,7 +135,7 @@ def test_a_read_waits_for_output_and_wakes_at_the_end(agent, tmp_path):
     (tmp_path / "write").touch()
     assert base64.b64decode(agent.reply(first).data) == b"ab"
     (tmp_path / "write.end").touch()
-    assert agent.reply(second) == protocol.Reply(second)
+    assert agent.reply(second) == messages.Reply(second)
 
 
 def test_reads_that_cannot_be_met_say_why(agent, tmp_path):

@@ -11,7 +11,7 @@ from tests.support.agent import gated, patched, shell
 from tests.support.service import alive, eventually
 from wsgram.model.description import JobDescription
 from wsgram.model.faults import Cause, FaultKind
-from wsgram_service.agent.protocol import Hello, Phase, Tasks, Want
+from wsgram_service.tasks.messages import Hello, Phase, Tasks, Want
 
 TRUE = JobDescription("/bin/true")
 

@@ -15,7 +15,7 @@ from wsgram.model.faults import Cause
 from wsgram.model.states import Control
 from wsgram_service.agent.fork import processes
 from wsgram_service.agent.journal import Record, Segment
-from wsgram_service.agent.protocol import Phase, Steer, Step, Tasks, Want
+from wsgram_service.tasks.messages import Phase, Steer, Step, Tasks, Want
 
 TRUE = JobDescription("/bin/true")
 

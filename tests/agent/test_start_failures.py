@@ -12,7 +12,7 @@ from tests.support import needs
 from tests.support.agent import COMMAND, gated
 from tests.support.personal import ORDINARY, User
 from tests.support.service import BIN
-from wsgram_service.agent.protocol import Phase
+from wsgram_service.tasks.messages import Phase
 
 #: Lines that spoil the folder $1, each in a mount namespace of its own.
 SPOILED = {
@@ -22,8 +22,8 @@ SPOILED = {
 #: Prints what `AgentLink.ready` raises, for the command in its arguments.
 READY = """
 import sys
-from wsgram_service.agent.protocol import VERSION, Hello
-from wsgram_service.links.agent import AgentLink
+from wsgram_service.tasks.messages import VERSION, Hello
+from wsgram_service.agents.link import AgentLink
 from wsgram_service.loop import reactor, spawn
 
 async def main():

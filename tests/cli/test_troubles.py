@@ -343,7 +343,7 @@ def test_a_span_counts_on_the_services_clock(plain, direct, monkeypatch, hours_b
 
 
 def test_a_frozen_service_is_not_waited_for_in_silence(plain, monkeypatch):
-    monkeypatch.setattr("wsgram.channels.outages._SLOW_SECONDS", 0.05)
+    monkeypatch.setattr("wsgram.transport.outages._SLOW_SECONDS", 0.05)
     said = []
 
     def frozen(*_):

@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import wsgram
-from wsgram import contact
+from wsgram.transport import contact
 
 PATH = "/wsrf/services/ManagedJobFactoryService"
 

@@ -11,8 +11,8 @@ from pathlib import Path
 import pytest
 
 from tests.support.service import Service
-from wsgram import contact
 from wsgram.cli.main import COMMANDS
+from wsgram.transport import contact
 
 DOCS = Path(__file__).parents[2] / "docs"
 

@@ -6,7 +6,7 @@ import pytest
 
 import wsgram
 from tests.support.service import Service, eventually
-from wsgram.state_folder import locked, running
+from wsgram.transport.state_folder import locked, running
 
 
 @pytest.fixture

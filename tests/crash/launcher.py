@@ -14,12 +14,12 @@ import sys
 from contextlib import suppress
 from pathlib import Path
 
-from wsgram_service.agent.protocol import Acknowledge, Phase, Remove, Report, Steer, Step, Tasks
+from wsgram_service.agents.link import AgentLink
 from wsgram_service.commands import serve
-from wsgram_service.front.exchange import Exchange
+from wsgram_service.http.exchange import Exchange
 from wsgram_service.jobs.table import JobTable
-from wsgram_service.links.agent import AgentLink
 from wsgram_service.notify.soap import SoapSender
+from wsgram_service.tasks.messages import Acknowledge, Phase, Remove, Report, Steer, Step, Tasks
 
 FOLDER = Path(sys.argv[1])
 NAMES = {}  # of jobs, by id

@@ -7,9 +7,9 @@ from dataclasses import replace
 import pytest
 
 from tests.support.service import eventually
-from wsgram.channels import channel
-from wsgram.channels.connections import Connections
 from wsgram.drmaa import SESSION_ALL, Action, DrmaaError, ErrorCode, JobState, JobTemplate
+from wsgram.transport import channel
+from wsgram.transport.connections import Connections
 
 TRUE = JobTemplate("/bin/true")
 HELD = JobTemplate("/bin/true", hold=True)

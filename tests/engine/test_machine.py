@@ -14,11 +14,11 @@ from wsgram.model.description import Condition
 from wsgram.model.faults import FaultKind, JobFault
 from wsgram.model.states import HOLDS, MOVES, State
 from wsgram.model.status import Usage
-from wsgram_service.agent.protocol import Output, Phase, Report, Step
 from wsgram_service.engine import events
 from wsgram_service.engine.job import Job, Kind, Need
 from wsgram_service.engine.machine import advance
 from wsgram_service.store.records import decode_job, encode_job
+from wsgram_service.tasks.messages import Output, Phase, Report, Step
 
 AT = events.Moment(1000.0, "journal")
 BROKEN = JobFault(FaultKind.EXECUTION_FAILED, "broken")

@@ -17,7 +17,7 @@ from lxml import etree
 from tests.limits import raw
 from tests.support.consumers import Consumer
 from tests.support.crashes import tracebacks
-from tests.support.soap import direct_session, envelope, in_seconds, topic
+from tests.support.soap import envelope, in_seconds, topic
 from wsgram import Dependency, Endpoint, IndexRange, JobDescription, MultiJobDescription
 from wsgram.formats.gram import write_element
 from wsgram.model.description import ResourceLimit
@@ -34,7 +34,8 @@ from wsgram.wire.creation import write_create
 from wsgram.wire.notification import write_subscribe
 from wsgram.wire.tokens import write_token
 from wsgram_service.security.personal import PersonalGate
-from wsgram_service.soap import application
+from wsgram_service.soap.application import SERVICES
+from wsgram_service.soap.messages import element_name
 
 CONFIG = """
 [service]
@@ -144,7 +145,7 @@ def good_requests(client, traffic, consumer, folder):
             ending,
             "<wsrl:Destroy/>",
         ]
-        offered = application._SERVICES[service][0]
+        offered = offered_by(service)
         yield from ((service, key, body) for body in bodies if operation(body) in offered)
 
 
@@ -152,8 +153,12 @@ def operation(body):
     return body[1:].replace("/", " ").replace(">", " ").partition(" ")[0]
 
 
+def offered_by(service):
+    return {element_name(method.in_message) for each in SERVICES[service][1] for method in each.operations().values()}
+
+
 def as_tree(service, key, body):
-    header = application._SERVICES[service][1].rpartition("}")[2]
+    header = SERVICES[service][0]
     headers = f"<wsa:MessageID>uuid:1</wsa:MessageID><{header} soapenv:mustUnderstand='1'>{key}</{header}>"
     return etree.fromstring(envelope(body, headers))
 
@@ -229,9 +234,7 @@ def test_damaged_soap(capped, tmp_path, seed):
     assert not wrong and not tracebacks(capped), tracebacks(capped)
     assert served > 200
     twins = (names.EXECUTABLE_JOB, names.MULTI_JOB)  # of ManagedJobService
-    assert tried == {
-        (name, each) for name, (all_, _) in application._SERVICES.items() for each in all_ if name not in twins
-    }
+    assert tried == {(name, each) for name in SERVICES for each in offered_by(name) if name not in twins}
 
 
 @pytest.mark.parametrize("seed", range(ROUNDS**2))
@@ -299,5 +302,4 @@ def test_damaged_http(capped, direct, seed):
         assert not tracebacks(capped), data[:500]
         answered += answer.startswith(b"HTTP/1.1 200")
     assert answered > 20
-    with direct_session() as session:
-        assert session.get(f"{capped.origin}/health", timeout=30).json()["status"] == "ok"
+    assert capped.health()["troubles"] == {}

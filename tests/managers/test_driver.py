@@ -11,12 +11,12 @@ from wsgram.model.description import JobDescription
 from wsgram.model.faults import Cause
 from wsgram.model.states import Control
 from wsgram.model.status import ManagerInfo, QueueInfo
-from wsgram_service.agent.protocol import VERSION, Hello, ManagerSettings, Phase, Report, Step, Task, Want
-from wsgram_service.agent.runner import RefusedError
 from wsgram_service.managers import driver, records, verdict
 from wsgram_service.managers.base import CommandError, Manager, Row, Stage
 from wsgram_service.managers.commands import Commands
 from wsgram_service.managers.tracked import Silence
+from wsgram_service.tasks.messages import VERSION, Hello, ManagerSettings, Phase, Report, Step, Task, Want
+from wsgram_service.tasks.runner import RefusedError
 
 SETTINGS = ManagerSettings(min_poll_seconds=0.01, max_poll_seconds=0.02, late_file_seconds=0.05)
 STARTED = {"job.sh": "", "started": "{id}\n0\n0\n", "pid.0": "1\n", "ready.0": ""}

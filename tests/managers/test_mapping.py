@@ -9,9 +9,9 @@ import pytest
 
 from wsgram.model.description import JobDescription
 from wsgram.model.faults import Cause
-from wsgram_service.agent.protocol import ManagerSettings
 from wsgram_service.managers import features, registry
 from wsgram_service.managers.base import CommandError, Stage, Submission, UnsupportedError
+from wsgram_service.tasks.messages import ManagerSettings
 
 TAG = "wsgram-0123456789abcdef"
 JOB = JobDescription(

@@ -7,9 +7,9 @@ import pytest
 from tests.managers.test_mapping import submitted
 from wsgram.model.description import JobDescription
 from wsgram.model.faults import FaultKind
-from wsgram_service.agent.protocol import ManagerSettings
 from wsgram_service.managers import features
 from wsgram_service.scheduler_variables import carried_over
+from wsgram_service.tasks.messages import ManagerSettings
 
 REFUSED = {
     "Slurm": """

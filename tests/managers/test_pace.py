@@ -1,8 +1,8 @@
 from hypothesis import given
 from hypothesis import strategies as st
 
-from wsgram_service.agent.protocol import ManagerSettings
 from wsgram_service.managers.pace import BURST, Pace
+from wsgram_service.tasks.messages import ManagerSettings
 
 
 def paced():

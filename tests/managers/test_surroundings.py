@@ -11,7 +11,7 @@ from tests.support import needs, schedulers
 from tests.support.agent import Agent, shell
 from tests.support.service import eventually
 from wsgram.model.faults import Cause
-from wsgram_service.agent.protocol import Describe, Examine, ManagerSettings, Phase
+from wsgram_service.tasks.messages import Describe, Examine, ManagerSettings, Phase
 
 
 @pytest.fixture(scope="module")

@@ -4,7 +4,7 @@ import json
 import subprocess
 import sys
 
-from wsgram_service.agent import protocol
+from wsgram_service.tasks import messages
 
 AGENT = """
 import socket, sys
@@ -19,8 +19,8 @@ link.read()
 """
 SERVICE = """
 import json, sys
-from wsgram_service.agent.protocol import VERSION, Describe, Hello
-from wsgram_service.links.agent import AgentLink
+from wsgram_service.tasks.messages import VERSION, Describe, Hello
+from wsgram_service.agents.link import AgentLink
 from wsgram_service.loop import reactor, spawn
 
 def reported(report):
@@ -50,7 +50,7 @@ def test_a_bad_message_touches_only_what_it_is_about(tmp_path):
         report("running", "running", unknown=1),
         "\x00 not JSON",
         '["Hello",{"version":1,"spool":""}]',
-        report("long", reason="x" * 2 * protocol.MAX_AGENT_LINE),
+        report("long", reason="x" * 2 * messages.MAX_AGENT_LINE),
         report("bug", exit_code=0),
         report("good", exit_code=3),
         '["Reply",{"request":1,"unknown":1}]',

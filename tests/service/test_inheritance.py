@@ -11,7 +11,8 @@ import pytest
 from tests.support.agent import Agent
 from tests.support.personal import ORDINARY, User
 from tests.support.service import alive, eventually
-from wsgram import JobDescription, inheritance
+from wsgram import JobDescription
+from wsgram.transport import inheritance
 
 #: A job that prints all that it has inherited. Its limit on locks is the mark by which Fork knows it, and the
 #: signals from 32 on are the C library's.

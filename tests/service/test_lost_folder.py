@@ -9,7 +9,7 @@ import pytest
 from tests.support import accounts
 from tests.support.personal import ORDINARY, User
 from tests.support.service import alive
-from wsgram import beacon
+from wsgram.transport import beacon
 
 
 @pytest.fixture

@@ -12,7 +12,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from tests.support.file_servers import contents, lay_out
-from wsgram.archive import ArchiveError, Packing, TruncatedError, unpack
+from wsgram.workspace.archive import ArchiveError, Packing, TruncatedError, unpack
 
 NAMES = st.binary(min_size=1, max_size=200).filter(lambda name: not set(name) & set(b"/\0") and name.strip(b"."))
 

@@ -9,9 +9,9 @@ import pytest
 
 from tests.support.file_servers import answer, contents, lay_out
 from tests.support.service import BIN
-from wsgram.archive import Packing, unpack
-from wsgram.files import InputError, TransferError, check_inputs, download, upload
 from wsgram.model.errors import UnreachableError
+from wsgram.workspace.archive import Packing, unpack
+from wsgram.workspace.transfers import InputError, TransferError, check_inputs, download, upload
 
 
 def files(*words, stream=b""):

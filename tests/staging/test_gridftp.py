@@ -13,7 +13,7 @@ from tests.support.file_servers import contents, lay_out
 from tests.support.staging import Stager, task, transfers, until
 from wsgram.model.faults import Cause, FaultKind
 from wsgram.model.staging import TransferOptions
-from wsgram_service.agent.protocol import NetworkRule, Step
+from wsgram_service.tasks.messages import NetworkRule, Step
 
 TREE = {"a*": "1", "ab": "2", 'sub/ü "%41"; [x]': "3", "sub/zero": "", "empty/": ""}
 

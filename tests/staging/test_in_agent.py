@@ -12,7 +12,7 @@ from tests.support.file_servers import answer, contents, lay_out
 from tests.support.staging import transfers
 from wsgram.model.description import JobDescription
 from wsgram.model.staging import CleanUp, Deletion
-from wsgram_service.agent.protocol import Step
+from wsgram_service.tasks.messages import Step
 
 
 @pytest.mark.parametrize("fails", [False, True])

@@ -7,7 +7,7 @@ import pytest
 from tests.support.file_servers import contents, lay_out
 from tests.support.staging import task, transfers
 from wsgram.model.faults import FaultKind
-from wsgram_service.agent.protocol import Step
+from wsgram_service.tasks.messages import Step
 
 TREE = {"a": "1", "sub/b c": "2", "sub/ü*?#": "3", "empty/": ""}
 

@@ -4,8 +4,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from wsgram_service.agent.protocol import NetworkRule
 from wsgram_service.network import AddressRefusedError, check, problems, site_rule
+from wsgram_service.tasks.messages import NetworkRule
 
 
 def admits(rule, address, host="data.example.org"):

@@ -9,8 +9,8 @@ import pytest
 from tests.staging.test_files import files
 from tests.support.file_servers import contents, lay_out
 from tests.support.staging import purge, tar
-from wsgram_service.agent.protocol import Output, Phase, Report, Step
 from wsgram_service.agent.spool import Spool
+from wsgram_service.tasks.messages import Output, Phase, Report, Step
 
 
 @pytest.fixture

@@ -10,7 +10,7 @@ from tests.support import needs
 from tests.support.file_servers import WebServer, answer, contents, lay_out
 from tests.support.staging import Stager, task
 from wsgram.model.staging import Staging, Transfer
-from wsgram_service.agent.protocol import NetworkRule, Step
+from wsgram_service.tasks.messages import NetworkRule, Step
 
 
 def raw(reply):

@@ -22,8 +22,8 @@ from pathlib import Path
 from tests.support import logs
 from tests.support.service import alive, eventually
 from wsgram.model.description import JobDescription
-from wsgram_service.agent import protocol
-from wsgram_service.agent.protocol import Phase, Reply, Report, Step, Want
+from wsgram_service.tasks import messages
+from wsgram_service.tasks.messages import Phase, Reply, Report, Step, Want
 
 COMMAND = (sys.executable, "-m", "wsgram_service.agent")
 
@@ -45,7 +45,7 @@ class Agent:
         self.environment = {**os.environ, "HOME": str(self.home), **(environment or {})}
         self.command = command
         self.popen = popen or {}
-        self.settings = {"version": protocol.VERSION, "spool": str(self.spool), **settings}
+        self.settings = {"version": messages.VERSION, "spool": str(self.spool), **settings}
         self.socket = None
         self.welcome = None
         #: Every Report of this connection, by (job, step), in order.
@@ -79,9 +79,9 @@ class Agent:
         done = self.hand_over()
         assert done.returncode == 0, done.stderr.decode()
         self.settings.update(settings)
-        self.send(protocol.Hello(**self.settings))
+        self.send(messages.Hello(**self.settings))
         self.welcome = self.receive()
-        assert isinstance(self.welcome, protocol.Welcome), self.welcome
+        assert isinstance(self.welcome, messages.Welcome), self.welcome
         return self
 
     def disconnect(self):
@@ -107,7 +107,7 @@ class Agent:
                 os.kill(pid, signal.SIGCONT)
 
     def troubles(self):
-        return dict(self.ask(protocol.Examine).troubles)
+        return dict(self.ask(messages.Examine).troubles)
 
     def wait_for_exit(self):
         eventually(lambda: not alive(self.pid))
@@ -120,13 +120,13 @@ class Agent:
         try:
             if self.socket:
                 with contextlib.suppress(OSError, EOFError):
-                    self.send(protocol.Hello(**self.settings))
+                    self.send(messages.Hello(**self.settings))
                     self.settle()
             else:
                 self.connect().settle()
             left = [key for key, reports in self.reports.items() if reports[-1].phase is not Phase.ENDED]
             if left:
-                self.send(protocol.Tasks(tuple(self.task(None, job, step, want=Want.CANCEL) for job, step in left)))
+                self.send(messages.Tasks(tuple(self.task(None, job, step, want=Want.CANCEL) for job, step in left)))
                 for job, step in left:
                     self.ended(job, step)
             self.disconnect()
@@ -137,7 +137,7 @@ class Agent:
             raise
 
     def send(self, *messages):
-        self.socket.sendall(b"".join(map(protocol.encode, messages)))
+        self.socket.sendall(b"".join(map(messages.encode, messages)))
 
     def receive(self, timeout=30):
         """The next message, which is also filed. Raises TimeoutError, or EOFError if the agent hangs up."""
@@ -148,7 +148,7 @@ class Agent:
                 raise EOFError("the agent hung up")
             *self._lines, self._partial = (self._partial + data).split(b"\n")
             self._lines.reverse()
-        message = protocol.decode(self._lines.pop())
+        message = messages.decode(self._lines.pop())
         if isinstance(message, Report):
             self.reports.setdefault((message.job, message.step), []).append(message)
         elif isinstance(message, Reply):
@@ -161,12 +161,12 @@ class Agent:
         if description.directory is None:
             description = replace(description, directory=str(self.home))
         fields = {"journal": self.welcome.journal, **fields}
-        return protocol.Task(job or str(uuid.uuid4()), step, want, manager, description, **fields)
+        return messages.Task(job or str(uuid.uuid4()), step, want, manager, description, **fields)
 
     def start(self, description, job=None, step=Step.RUN, **fields):
         """Send one task, and return its job's id."""
         task = self.task(description, job, step, **fields)
-        self.send(protocol.Tasks((task,)))
+        self.send(messages.Tasks((task,)))
         return task.job
 
     def wait(self, job, until, step=Step.RUN, timeout=30):
@@ -190,7 +190,7 @@ class Agent:
         return self.run(None, job, step, timeout, want=Want.CANCEL, **fields)
 
     def acknowledge(self, *jobs, step=Step.RUN):
-        self.send(protocol.Acknowledge(tuple((job, step) for job in jobs)))
+        self.send(messages.Acknowledge(tuple((job, step) for job in jobs)))
         for job in jobs:
             self.reports.pop((job, step), None)
 
@@ -214,13 +214,13 @@ class Agent:
         before = None
         while before != len(self.reports):
             before = len(self.reports)
-            self.ask(protocol.Remove, ())
+            self.ask(messages.Remove, ())
 
     def output(self, report, stream="stdout"):
         """All that the job has written to the stream so far."""
         data = b""
         while True:
-            reply = self.ask(protocol.Read, report.job, stream, getattr(report, stream), len(data), protocol.MAX_READ)
+            reply = self.ask(messages.Read, report.job, stream, getattr(report, stream), len(data), messages.MAX_READ)
             assert reply.error is None, reply.error
             if not reply.data:
                 return data

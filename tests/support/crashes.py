@@ -11,7 +11,7 @@ from pathlib import Path
 
 from tests.support.needs import ROOT
 from tests.support.service import Service, alive, eventually
-from wsgram import state_folder
+from wsgram.transport import state_folder
 
 #: Whatever a test's input says, the service connects to nothing but this machine.
 LOOPBACK_ONLY = '[network]\nallow = ["127.0.0.1"]\n'

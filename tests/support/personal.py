@@ -10,7 +10,7 @@ from pathlib import Path
 
 from tests.support import accounts
 from tests.support.service import BIN, alive, eventually
-from wsgram import state_folder
+from wsgram.transport import state_folder
 
 ORDINARY = "wsgramtest-alice"
 

@@ -1,1 +1,1 @@
-"""How a request reaches a service: kept connections, retries, and zeep on top of them."""
+"""Kept for programs written against the first release. See `wsgram.transport`."""

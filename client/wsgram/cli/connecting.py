@@ -8,9 +8,9 @@ from typing import Any
 
 from wsgram.cli import terminal, values
 from wsgram.client import Client
-from wsgram.contact import named_factories, sibling
 from wsgram.model.errors import WsgramError
-from wsgram.state_folder import running, state_folder
+from wsgram.transport.contact import named_factories, sibling
+from wsgram.transport.state_folder import running, state_folder
 from wsgram.wire import reading
 from wsgram.wire.names import FACTORY
 

@@ -6,10 +6,10 @@ from collections.abc import Callable
 
 from wsgram.cli import connecting, terminal
 from wsgram.client import Client
-from wsgram.contact import AddressError
 from wsgram.job import Job
 from wsgram.model.errors import ResourceUnknownFault, ServiceFault
 from wsgram.model.status import FAILURE_CODE
+from wsgram.transport.contact import AddressError
 from wsgram.wire.faults import in_doubt
 
 

@@ -4,8 +4,8 @@ import argparse
 from datetime import timedelta
 
 from wsgram.cli import connecting, terminal, values, wording
-from wsgram.contact import sibling
 from wsgram.delegation import DEFAULT_LIFETIME
+from wsgram.transport.contact import sibling
 from wsgram.wire.names import FACTORY
 
 

@@ -126,7 +126,7 @@ def _plugin(name: str, words: list[str]) -> int:
 
 
 def _is_bad_input(error: WsgramError) -> bool:
-    from wsgram.contact import AddressError
-    from wsgram.files import InputError
+    from wsgram.transport.contact import AddressError
+    from wsgram.workspace.transfers import InputError
 
     return isinstance(error, UsageError | AddressError | InputError)

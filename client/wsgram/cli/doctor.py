@@ -7,10 +7,8 @@ from dataclasses import asdict, dataclass
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
-from wsgram.channels.connections import Security
 from wsgram.cli import connecting, terminal, wording
 from wsgram.client import Client
-from wsgram.contact import config_path, named_factories
 from wsgram.model.description import JobDescription
 from wsgram.model.errors import (
     CredentialError,
@@ -20,6 +18,8 @@ from wsgram.model.errors import (
     WaitTimeoutError,
     WsgramError,
 )
+from wsgram.transport.connections import Security
+from wsgram.transport.contact import config_path, named_factories
 from wsgram.wire.names import MULTI
 
 _OK, _WARNING, _FAILED = "ok", "warning", "failed"

@@ -6,8 +6,6 @@ import threading
 from collections.abc import Callable, Sequence
 from typing import TextIO
 
-from wsgram.channels.connections import ClientClosedError
-from wsgram.channels.outages import PASSING, CrowdedFault
 from wsgram.cli import terminal, wording
 from wsgram.job import Job
 from wsgram.model.description import Description, JobDescription
@@ -17,6 +15,8 @@ from wsgram.model.states import State
 from wsgram.model.status import FAILURE_CODE, JobStatus
 from wsgram.ports.factory import POLL_SECONDS
 from wsgram.submission import members
+from wsgram.transport.connections import ClientClosedError
+from wsgram.transport.outages import PASSING, CrowdedFault
 
 # A job that ends this soon is read afterwards on the one connection, which saves two more TLS handshakes.
 _SHORT_JOB_SECONDS = 0.1

@@ -10,7 +10,6 @@ import sys
 from collections.abc import Iterator
 from typing import Any
 
-from wsgram.channels.outages import PASSING, is_doubtful
 from wsgram.cli import advice, connecting, describing, terminal, values, wording
 from wsgram.cli.following import Follower
 from wsgram.cli.signals import Interrupts
@@ -21,6 +20,7 @@ from wsgram.model.description import Description
 from wsgram.model.errors import ResourceUnknownFault, WsgramError
 from wsgram.model.status import FAILURE_CODE, JobStatus
 from wsgram.submission import top_level, under_own_umask
+from wsgram.transport.outages import PASSING, is_doubtful
 from wsgram.wire.envelope import message_id
 
 

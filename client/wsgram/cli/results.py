@@ -4,13 +4,13 @@ import argparse
 import sys
 from collections.abc import Iterator
 
-from wsgram.channels.outages import PASSING
 from wsgram.cli import connecting, terminal, values, wording
 from wsgram.cli.terminal import TIMEOUT_CODE, UsageError
 from wsgram.cli.transfers import fetch_files
 from wsgram.job import Job
 from wsgram.model.errors import ServiceFault, WaitTimeoutError
 from wsgram.model.status import FAILURE_CODE, JobStatus
+from wsgram.transport.outages import PASSING
 
 
 def wait_options(parser: argparse.ArgumentParser) -> None:

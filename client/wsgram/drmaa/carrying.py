@@ -13,13 +13,13 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from wsgram import submission
-from wsgram.channels.outages import PASSING
 from wsgram.drmaa import paths, streams
 from wsgram.drmaa.template import JobTemplate
-from wsgram.files import InputError
 from wsgram.job import Job
 from wsgram.model.errors import ServiceFault
-from wsgram.state_folder import state_folder
+from wsgram.transport.outages import PASSING
+from wsgram.transport.state_folder import state_folder
+from wsgram.workspace.transfers import InputError
 
 _NOTE_VERSION = 1
 

@@ -3,10 +3,10 @@
 import os
 from dataclasses import dataclass
 
-from wsgram import contact
 from wsgram.client import Client
 from wsgram.drmaa.errors import DrmaaError, ErrorCode, translated, warn
 from wsgram.model.errors import WsgramError
+from wsgram.transport import contact
 from wsgram.wire import reading
 from wsgram.wire.names import FORK, MULTI
 

@@ -3,10 +3,10 @@
 import logging
 from enum import IntEnum
 
-from wsgram.channels.connections import ClientClosedError
-from wsgram.channels.outages import CrowdedFault
 from wsgram.formats.report import printable
 from wsgram.model import errors
+from wsgram.transport.connections import ClientClosedError
+from wsgram.transport.outages import CrowdedFault
 
 
 class ErrorCode(IntEnum):

@@ -3,15 +3,15 @@
 import os
 import re
 
-from wsgram import personal
 from wsgram.cli.terminal import UsageError
 from wsgram.client import Client
-from wsgram.contact import AddressError, factory_url, resolve, sibling
 from wsgram.globusrun.options import Given
 from wsgram.globusrun.progress import Progress, trace
 from wsgram.gsi.locations import find_credential, recorded_url
 from wsgram.model.endpoint import Endpoint
-from wsgram.state_folder import state_folder
+from wsgram.transport import personal
+from wsgram.transport.contact import AddressError, factory_url, resolve, sibling
+from wsgram.transport.state_folder import state_folder
 from wsgram.wire.names import FACTORY
 
 _DEFAULT_SECONDS = 120.0

@@ -7,7 +7,6 @@ from dataclasses import replace
 
 from wsgram.cli import terminal
 from wsgram.client import Client
-from wsgram.contact import sibling
 from wsgram.globusrun import connecting
 from wsgram.globusrun.following import Attachment, opened_targets, report_fault, state_line
 from wsgram.globusrun.options import Given
@@ -15,6 +14,7 @@ from wsgram.globusrun.progress import QUERYING, Progress, complain, failing_as
 from wsgram.globusrun.references import read_reference
 from wsgram.job import Job
 from wsgram.model.errors import InvalidStateFault
+from wsgram.transport.contact import sibling
 from wsgram.wire.faults import in_doubt
 
 

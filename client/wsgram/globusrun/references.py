@@ -7,12 +7,12 @@ import sys
 from collections.abc import Iterable
 from typing import Literal
 
-from wsgram.contact import AddressError, split
 from wsgram.formats.decoding import decoded
 from wsgram.formats.gram.endpoints import read_endpoint
 from wsgram.formats.report import Report, quoted
 from wsgram.formats.xml_files import for_people, parsed
 from wsgram.model.endpoint import DELEGATION_KEY, Endpoint
+from wsgram.transport.contact import AddressError, split
 from wsgram.wire import reading
 from wsgram.wire.markup import document, element
 from wsgram.wire.names import DELEGATION, FACTORY

@@ -5,7 +5,6 @@ import shlex
 import sys
 from datetime import UTC, datetime, timedelta
 
-from wsgram.channels.outages import CrowdedFault, is_doubtful
 from wsgram.cli import terminal
 from wsgram.cli.signals import Interrupts, Stopped
 from wsgram.client import Client
@@ -19,6 +18,7 @@ from wsgram.model.errors import ServiceFault, UnableToSetTerminationTimeFault, W
 from wsgram.model.queries import Created
 from wsgram.model.states import State
 from wsgram.submission import changed, members, routed, top_level
+from wsgram.transport.outages import CrowdedFault, is_doubtful
 from wsgram.wire.envelope import message_id
 
 _READ_FILES = ("-f", "-Ff", "-Jf", "-Sf", "-Tf")

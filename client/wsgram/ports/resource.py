@@ -4,10 +4,10 @@ from collections.abc import Mapping
 from datetime import UTC, datetime, timedelta
 from typing import Any, ClassVar
 
-from wsgram.channels.channel import Channel
-from wsgram.contact import sibling
 from wsgram.model.endpoint import Endpoint
 from wsgram.model.errors import ResourceUnknownFault
+from wsgram.transport.channel import Channel
+from wsgram.transport.contact import sibling
 from wsgram.wire import reading
 from wsgram.wire.markup import Content, Markup, element, nillable, qname
 from wsgram.wire.names import FACTORY, NAMESPACES, XPATH_DIALECT

@@ -8,7 +8,7 @@ import sys
 import time
 from contextlib import suppress
 
-from wsgram import beacon, inheritance
+from wsgram.transport import beacon, inheritance
 from wsgram_service.agent.folder import RETIRE, BusyError, Folder, StartError
 
 #: Less than the service waits, so that it hears the reason.

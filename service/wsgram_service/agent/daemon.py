@@ -7,7 +7,7 @@ import logging.handlers
 import os
 import socket
 
-from wsgram import inheritance
+from wsgram.transport import inheritance
 from wsgram_service.agent.core import Core
 from wsgram_service.agent.folder import RETIRE, Folder
 from wsgram_service.agent.ledger import Ledger

@@ -11,14 +11,15 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, cast
 
 from wsgram.model.faults import Cause, FaultKind, JobFault
-from wsgram_service.agent import endings, threads
+from wsgram_service.agent import threads
 from wsgram_service.agent.folder import Folder, expand
-from wsgram_service.agent.fork.faults import NO_SPACE
 from wsgram_service.agent.history import History
 from wsgram_service.agent.ledger import FORK, Entry, Key, Ledger
-from wsgram_service.agent.protocol import MAX_AGENT_LINE, Hello, Phase, Report, Step, Task, Want, encode
-from wsgram_service.agent.runner import RefusedError, Runner
 from wsgram_service.agent.spool import Spool, write_credential
+from wsgram_service.tasks import endings
+from wsgram_service.tasks.faults import NO_SPACE
+from wsgram_service.tasks.messages import MAX_AGENT_LINE, Hello, Phase, Report, Step, Task, Want, encode
+from wsgram_service.tasks.runner import RefusedError, Runner
 
 if TYPE_CHECKING:
     from wsgram_service.agent.fork.runner import ForkRunner

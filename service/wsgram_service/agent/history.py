@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from wsgram_service.agent.folder import StartError
 from wsgram_service.agent.journal import Journal
 from wsgram_service.agent.ledger import Key
-from wsgram_service.agent.protocol import Phase, Report, decode
+from wsgram_service.tasks.messages import Phase, Report, decode
 
 _PASSING = (errno.EMFILE, errno.ENFILE, errno.ENOMEM)
 

@@ -11,10 +11,10 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from wsgram.model.plain import from_plain, to_plain
-from wsgram_service.agent.endings import lost
 from wsgram_service.agent.folder import Folder
 from wsgram_service.agent.journal import Journal, Record, Segment, newer_journal
-from wsgram_service.agent.protocol import Phase, Report, Step, Task, decode, encode
+from wsgram_service.tasks.endings import lost
+from wsgram_service.tasks.messages import Phase, Report, Step, Task, decode, encode
 
 _log = logging.getLogger(__name__)
 _dumps = json.JSONEncoder(separators=(",", ":")).encode

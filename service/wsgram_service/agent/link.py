@@ -9,7 +9,7 @@ from typing import Any, Protocol, cast
 
 from wsgram.model.plain import from_plain
 from wsgram_service.agent.ledger import Entry
-from wsgram_service.agent.protocol import VERSION, Message, Reply, Task, Tasks, decode, encode
+from wsgram_service.tasks.messages import VERSION, Message, Reply, Task, Tasks, decode, encode
 
 _log = logging.getLogger(__name__)
 _REPORTS_PER_WRITE = 256

@@ -8,10 +8,10 @@ from collections.abc import Callable
 
 from wsgram_service.agent import threads
 from wsgram_service.agent.link import Link
-from wsgram_service.agent.protocol import MAX_READ, Read, Reply
-from wsgram_service.agent.runner import RefusedError
 from wsgram_service.agent.spool import Spool, is_job_id
 from wsgram_service.agent.stream_file import TAIL_BYTES, explained
+from wsgram_service.tasks.messages import MAX_READ, Read, Reply
+from wsgram_service.tasks.runner import RefusedError
 
 # A compute node's writes raise no event on this host, so a file is looked at for as long as a reader waits.
 _FIRST_LOOK_SECONDS = 0.005

@@ -6,9 +6,9 @@ import math
 import os
 import time
 
-from wsgram import inheritance
+from wsgram.transport import inheritance
 from wsgram_service.agent.ledger import FORK, Entry, Ledger
-from wsgram_service.agent.protocol import Phase, Step
+from wsgram_service.tasks.messages import Phase, Step
 
 _log = logging.getLogger(__name__)
 

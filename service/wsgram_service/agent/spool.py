@@ -8,10 +8,10 @@ import tempfile
 from collections.abc import Iterable, Iterator
 from typing import BinaryIO
 
-from wsgram_service.agent.protocol import Output, Report, kept_output
 from wsgram_service.agent.removal import remove_tree
 from wsgram_service.agent.stream_file import ChangedError, StreamFile
 from wsgram_service.agent.workspace import Workspace
+from wsgram_service.tasks.messages import Output, Report, kept_output
 
 #: A job's id names its folder, and is one word of a journal record.
 is_job_id = re.compile(r"\w[\w.:@+=,-]{0,199}", re.ASCII).fullmatch

@@ -10,7 +10,7 @@ from wsgram.model.status import JobStatus
 from wsgram_service.api import jobs
 from wsgram_service.api.calls import Call, operation
 from wsgram_service.api.principals import Right
-from wsgram_service.jobs import publishing
+from wsgram_service.jobs import publication
 from wsgram_service.store import backup as copies
 
 log = logging.getLogger(__name__)
@@ -20,7 +20,7 @@ log = logging.getLogger(__name__)
 async def page(call: Call, owner: str | None, query: ListJobs) -> tuple[list[tuple[str, JobStatus]], str | None]:
     """One owner's jobs or everyone's, each with its owner; and the next page's key."""
     found, next_page = await jobs.records(call, owner, query)
-    return [(job.owner, publishing.status(job, call.origin)) for job in found], next_page
+    return [(job.owner, publication.status(job, call.origin)) for job in found], next_page
 
 
 @operation(Right.OPERATE, audited=False)

@@ -11,7 +11,7 @@ from wsgram.wire.endpoints import service_endpoint
 from wsgram_service.api.calls import Call, operation
 from wsgram_service.api.lifetimes import future_seconds
 from wsgram_service.api.principals import Right
-from wsgram_service.jobs.publishing import moment
+from wsgram_service.jobs.publication import moment
 from wsgram_service.loop import in_thread
 from wsgram_service.store import credentials as rows
 from wsgram_service.store.credentials import Credential

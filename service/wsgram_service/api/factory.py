@@ -6,10 +6,10 @@ from typing import NamedTuple
 from wsgram.model.errors import ResourceUnknownFault, UnavailableFault, UnknownManagerFault
 from wsgram.model.status import ManagerInfo
 from wsgram.wire import names
-from wsgram_service.agent.protocol import Describe, Reply
 from wsgram_service.api.calls import Call, operation
 from wsgram_service.api.principals import Right
-from wsgram_service.jobs.publishing import moment
+from wsgram_service.jobs.publication import moment
+from wsgram_service.tasks.messages import Describe, Reply
 
 
 class Factory(NamedTuple):

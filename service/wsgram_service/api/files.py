@@ -19,7 +19,6 @@ from wsgram.model.errors import (
     ServiceFault,
 )
 from wsgram.model.queries import Stream
-from wsgram_service.agent.protocol import Remove, Welcome, kept_output
 from wsgram_service.api.calls import Call, operation
 from wsgram_service.api.lookup import find_job
 from wsgram_service.api.principals import Right
@@ -28,6 +27,7 @@ from wsgram_service.engine.job import Job, Kind
 from wsgram_service.jobs.environment import workspace
 from wsgram_service.jobs.table import JobTable
 from wsgram_service.staging.upload import ADD, REPLACE
+from wsgram_service.tasks.messages import Remove, Welcome, kept_output
 
 _PER_USER = 32  # transfers at once
 

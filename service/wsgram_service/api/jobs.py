@@ -23,10 +23,10 @@ from wsgram_service.api.views import JobView, RendezvousView
 from wsgram_service.engine import rendezvous
 from wsgram_service.engine.events import Amended, Registered
 from wsgram_service.engine.job import Job
-from wsgram_service.jobs import cancellation, lifetimes, publishing
-from wsgram_service.jobs.publishing import moment, optional_moment
+from wsgram_service.jobs import cancellation, lifetimes, publication
+from wsgram_service.jobs.publication import moment, optional_moment
 from wsgram_service.jobs.submission import Submission, credentials_of, parts_of
-from wsgram_service.jobs.waiting import Wait
+from wsgram_service.jobs.waits import Wait
 from wsgram_service.store import jobs as rows
 
 _LONGEST_KEY = 1024
@@ -65,7 +65,7 @@ async def create(
     job, subscription = await core.creator.create(submission)
     call.resource, call.made = job.id, job
     return Created(
-        publishing.endpoint(job, call.origin),
+        publication.endpoint(job, call.origin),
         moment(time.time()),
         optional_moment(job.terminates),
         subscriptions.endpoint(call, subscription) if subscription else None,
@@ -86,7 +86,7 @@ async def get_rendezvous(call: Call, key: str | None) -> RendezvousView:
 async def page(call: Call, query: ListJobs) -> JobPage:
     query = replace(query, limit=min(query.limit, MAX_PAGE))
     jobs, next_page = await records(call, call.principal.identity, query)
-    return JobPage(tuple(publishing.status(job, call.origin) for job in jobs), next_page)
+    return JobPage(tuple(publication.status(job, call.origin) for job in jobs), next_page)
 
 
 async def records(call: Call, owner: str | None, query: ListJobs) -> tuple[list[Job], str | None]:
@@ -120,7 +120,7 @@ async def wait_for_change(call: Call, request: WaitForChange) -> Changes:
         changed = await core.waits.until(wait, key)
     jobs = [job for job in changed.values() if job][:MAX_PAGE]
     unknown = tuple(job_id for job_id, job in changed.items() if job is None)
-    return Changes(tuple(publishing.status(job, call.origin) for job in jobs), unknown)
+    return Changes(tuple(publication.status(job, call.origin) for job in jobs), unknown)
 
 
 @operation(Right.MEET)

@@ -6,12 +6,12 @@ from dataclasses import replace
 
 from wsgram.model.errors import InvalidStateFault
 from wsgram.model.queries import OutputChunk, ReadOutput
-from wsgram_service.agent.protocol import MAX_READ, Read
 from wsgram_service.api.calls import Call, operation
 from wsgram_service.api.lookup import find_job
 from wsgram_service.api.principals import Right
 from wsgram_service.engine.job import Job
-from wsgram_service.jobs.waiting import Wait
+from wsgram_service.jobs.waits import Wait
+from wsgram_service.tasks.messages import MAX_READ, Read
 
 
 @operation(Right.READ)

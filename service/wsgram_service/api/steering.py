@@ -2,7 +2,6 @@
 
 from wsgram.model.errors import InvalidStateFault
 from wsgram.model.states import Control, State
-from wsgram_service.agent.protocol import Steer, Step
 from wsgram_service.api.calls import Call, operation
 from wsgram_service.api.lookup import find_job
 from wsgram_service.api.principals import Right
@@ -10,6 +9,7 @@ from wsgram_service.core import Core
 from wsgram_service.engine.events import QueueHeld, Released
 from wsgram_service.engine.job import Job, Kind
 from wsgram_service.loop import gathered
+from wsgram_service.tasks.messages import Steer, Step
 
 #: Begins the answer to a request that may still take effect.
 _IN_DOUBT = "not known yet: "

@@ -23,11 +23,11 @@ from wsgram_service.api.lookup import find_job
 from wsgram_service.api.principals import Right, may
 from wsgram_service.engine import rendezvous
 from wsgram_service.engine.events import Amended
-from wsgram_service.jobs import publishing
+from wsgram_service.jobs import publication
 from wsgram_service.jobs.lifetimes import past
 from wsgram_service.jobs.submission import new_subscription
-from wsgram_service.links.outgoing import Address, permitted_addresses
 from wsgram_service.network import AddressRefusedError
+from wsgram_service.outgoing.peer import Address, permitted_addresses
 from wsgram_service.store import subscriptions as rows
 from wsgram_service.store.subscriptions import SubscriberKind, Subscription
 
@@ -85,7 +85,7 @@ async def current_notice(call: Call, job_key: str | None, topic: str) -> Notice:
     job = await find_job(call, Right.READ, job_key)
     _check_topic(topic)
     if topic == STATE_TOPIC:
-        return publishing.state_message(job, job.state, job.holding)
+        return publication.state_message(job, job.state, job.holding)
     if not rendezvous.complete(job):
         raise NoCurrentMessageOnTopicFault(f"the rendezvous of job {job.id} is not complete")
     return RendezvousMessage(rendezvous.data(job))
@@ -94,7 +94,7 @@ async def current_notice(call: Call, job_key: str | None, topic: str) -> Notice:
 @operation(Right.READ, audited=False)
 async def get(call: Call, key: str | None) -> SubscriptionView:
     found = await _find(call, Right.READ, key)
-    created, ends = publishing.moment(found.created), publishing.optional_moment(found.terminates)
+    created, ends = publication.moment(found.created), publication.optional_moment(found.terminates)
     return SubscriptionView(found.consumer, found.topic, found.use_notify, found.paused, created, ends)
 
 

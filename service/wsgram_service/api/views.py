@@ -13,8 +13,8 @@ from wsgram.wire.endpoints import service_endpoint
 from wsgram_service.api.calls import Call
 from wsgram_service.engine import rendezvous
 from wsgram_service.engine.job import Job
-from wsgram_service.jobs import publishing
-from wsgram_service.jobs.publishing import optional_moment
+from wsgram_service.jobs import publication
+from wsgram_service.jobs.publication import optional_moment
 from wsgram_service.store import jobs as rows
 
 
@@ -64,7 +64,7 @@ class JobView(RendezvousView):
     @property
     def exit_code(self) -> int | None:
         """Never 0 for a Failed job."""
-        return publishing.exit_code(self._job)
+        return publication.exit_code(self._job)
 
     @property
     def fault(self) -> JobFault | None:
@@ -80,7 +80,7 @@ class JobView(RendezvousView):
 
     @property
     def status(self) -> JobStatus:
-        return publishing.status(self._job, self._call.origin)
+        return publication.status(self._job, self._call.origin)
 
     def output_url(self, stream: Stream) -> str | None:
         return f"{self._call.origin}{names.JOBS_PATH}{self._job.id}/{stream}" if self._job.output(stream) else None

@@ -9,8 +9,8 @@ import tempfile
 from contextlib import closing, suppress
 from pathlib import Path
 
-from wsgram import state_folder
 from wsgram.model.errors import WsgramError
+from wsgram.transport import state_folder
 from wsgram_service import folder
 from wsgram_service.commands import locating
 from wsgram_service.store import backup, schema

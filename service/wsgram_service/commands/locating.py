@@ -7,8 +7,8 @@ import socket
 from pathlib import Path
 from typing import Any
 
-from wsgram import state_folder
 from wsgram.model.errors import UnreachableError, WsgramError
+from wsgram.transport import state_folder
 from wsgram_service import folder
 from wsgram_service.config.reader import read_config
 from wsgram_service.config.settings import Config

@@ -12,8 +12,8 @@ from functools import partial
 from pathlib import Path
 from urllib.parse import urlsplit
 
-from wsgram import state_folder
 from wsgram.model.errors import WsgramError
+from wsgram.transport import state_folder
 from wsgram_service.commands import site_state
 from wsgram_service.config.settings import Config, SiteSettings
 from wsgram_service.security.files import check_format

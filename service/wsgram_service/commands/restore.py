@@ -11,8 +11,8 @@ import time
 from contextlib import closing, suppress
 from pathlib import Path
 
-from wsgram import state_folder
 from wsgram.model.errors import WsgramError
+from wsgram.transport import state_folder
 from wsgram_service import folder
 from wsgram_service.commands import locating, site_state
 from wsgram_service.commands.backup import CREDENTIALS, OWNER, sync

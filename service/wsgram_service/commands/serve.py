@@ -21,20 +21,20 @@ from twisted.internet.error import CannotListenError
 from twisted.internet.protocol import Factory
 from twisted.logger import STDLibLogObserver, globalLogBeginner
 
-from wsgram import inheritance, state_folder
 from wsgram.addresses import is_loopback
 from wsgram.model.errors import WsgramError
+from wsgram.transport import inheritance, state_folder
 from wsgram.wire import names
 from wsgram_service import folder
+from wsgram_service.agents.link import jobs_file_limit
 from wsgram_service.api.calls import Api
 from wsgram_service.commands import locating, site_state
 from wsgram_service.config.settings import Config, Limits, SiteSettings
 from wsgram_service.core import Core
-from wsgram_service.front.operator import OperatorDoor
-from wsgram_service.front.routes import Router
-from wsgram_service.front.server import SPARE_CONNECTIONS, Server
-from wsgram_service.links.agent import jobs_file_limit
+from wsgram_service.http.routes import Router
+from wsgram_service.http.server import SPARE_CONNECTIONS, Server
 from wsgram_service.loop import reactor
+from wsgram_service.operator_socket import OperatorDoor
 from wsgram_service.security.gate import Gate
 from wsgram_service.security.open import OpenGate
 from wsgram_service.security.personal import PersonalGate

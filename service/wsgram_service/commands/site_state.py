@@ -5,8 +5,8 @@ import pwd
 import shlex
 from pathlib import Path
 
-from wsgram import state_folder
 from wsgram.model.errors import WsgramError
+from wsgram.transport import state_folder
 from wsgram_service.config.settings import SiteSettings
 from wsgram_service.store import schema
 

@@ -7,8 +7,8 @@ import sys
 import time
 from contextlib import suppress
 
-from wsgram import beacon, state_folder
 from wsgram.model.errors import WsgramError
+from wsgram.transport import beacon, state_folder
 from wsgram_service import folder
 from wsgram_service.commands import locating
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 
 from wsgram.model.description import JobDescription
-from wsgram_service.agent.protocol import ManagerSettings, NetworkRule
+from wsgram_service.tasks.messages import ManagerSettings, NetworkRule
 
 _DAY = 86400.0
 

@@ -5,7 +5,7 @@ from typing import TypeVar
 
 from wsgram.model.faults import Cause, FaultKind, JobFault
 from wsgram.model.status import JobStatus
-from wsgram_service.agent.protocol import Report
+from wsgram_service.tasks.messages import Report
 
 News = TypeVar("News", Report, JobStatus)
 

@@ -5,8 +5,8 @@ from typing import NamedTuple
 from wsgram.model.faults import JobFault
 from wsgram.model.states import State
 from wsgram.model.status import JobStatus
-from wsgram_service.agent.protocol import Report
 from wsgram_service.engine.job import Job
+from wsgram_service.tasks.messages import Report
 
 
 class Moment(NamedTuple):

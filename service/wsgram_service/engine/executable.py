@@ -11,10 +11,10 @@ from datetime import UTC, datetime
 
 from wsgram.model.faults import Cause, FaultKind, JobFault
 from wsgram.model.states import State
-from wsgram_service.agent.protocol import Phase, Report, Step
 from wsgram_service.engine.bounds import bounded
 from wsgram_service.engine.events import Cancelled, Created, Moment, NeedsDecided, QueueHeld, Released, Uploaded
 from wsgram_service.engine.job import Job, Kind, entered
+from wsgram_service.tasks.messages import Phase, Report, Step
 
 _STATES = {
     Step.STAGE_IN: State.STAGE_IN,

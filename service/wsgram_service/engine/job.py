@@ -7,7 +7,7 @@ from wsgram.model.description import Condition
 from wsgram.model.faults import JobFault
 from wsgram.model.states import State
 from wsgram.model.status import Usage
-from wsgram_service.agent.protocol import Output, Step
+from wsgram_service.tasks.messages import Output, Step
 
 
 class Kind(StrEnum):

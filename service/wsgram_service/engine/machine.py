@@ -3,10 +3,10 @@
 from collections.abc import Callable
 from typing import Any
 
-from wsgram_service.agent.protocol import Report
 from wsgram_service.engine import events, executable, parent, remote, rendezvous
 from wsgram_service.engine.events import Announce, AnnounceRendezvous, Drive, Effect, Event, Moment
 from wsgram_service.engine.job import Job, Kind
+from wsgram_service.tasks.messages import Report
 
 _Rules = dict[type, Callable[[Job, Any, Moment], Job]]
 

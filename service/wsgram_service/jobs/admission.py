@@ -16,7 +16,6 @@ from wsgram.model.faults import FaultKind, JobFault
 from wsgram.model.messages import MAX_PROBLEMS, printable
 from wsgram.model.subscriptions import Subscribe
 from wsgram.wire import names
-from wsgram_service.agent.protocol import Step, Welcome
 from wsgram_service.config.settings import Config
 from wsgram_service.engine.events import Created, Effect, Moment, SubJobChanged
 from wsgram_service.engine.job import Job, Kind, Need
@@ -28,6 +27,7 @@ from wsgram_service.jobs.submission import Submission, credentials_of, new_subsc
 from wsgram_service.jobs.table import NewJob
 from wsgram_service.store.records import encode_description
 from wsgram_service.store.subscriptions import END_TOPIC, SubscriberKind, Subscription
+from wsgram_service.tasks.messages import Step, Welcome
 
 #: Defaults and bulk jobs multiply a description. Written out, it may be this many times limits.body_bytes.
 _MAX_GROWTH = 16

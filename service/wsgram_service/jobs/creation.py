@@ -15,7 +15,6 @@ from wsgram.model.errors import (
     UnableToSetTerminationTimeFault,
     UnavailableFault,
 )
-from wsgram_service.agent.protocol import Welcome
 from wsgram_service.config.settings import Config
 from wsgram_service.engine.job import Job
 from wsgram_service.jobs.admission import Admission
@@ -27,6 +26,7 @@ from wsgram_service.loop import Latch, in_thread
 from wsgram_service.store import credentials, subscriptions
 from wsgram_service.store import jobs as rows
 from wsgram_service.store.database import Database
+from wsgram_service.tasks.messages import Welcome
 
 _RESCUE = (
     "It still knows its jobs: `wsgram backup FOLDER` saves them, if the state folder is there. "

@@ -7,9 +7,9 @@ import sys
 from wsgram.model.description import JobDescription
 from wsgram.wire import names
 from wsgram.wire.endpoints import service_endpoint
-from wsgram_service.agent.protocol import Welcome
 from wsgram_service.engine.job import Job
-from wsgram_service.jobs import publishing
+from wsgram_service.jobs import publication
+from wsgram_service.tasks.messages import Welcome
 
 
 class Tokens:
@@ -41,7 +41,7 @@ def own_variables(job: Job, agent: Welcome, tokens: Tokens, trust: str | None) -
         "LOGNAME": job.account,
         "USER": job.account,
         "GLOBUS_LOCATION": sys.prefix,
-        "GLOBUS_GRAM_JOB_HANDLE": publishing.endpoint(job, job.origin).handle,
+        "GLOBUS_GRAM_JOB_HANDLE": publication.endpoint(job, job.origin).handle,
         "WSGRAM_JOB_ID": job.id,
         "WSGRAM_JOB_TOKEN": tokens.for_job(job.id),
     }

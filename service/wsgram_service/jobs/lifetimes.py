@@ -4,7 +4,7 @@ import time
 
 from wsgram.model.errors import TerminationTimeChangeRejectedFault
 from wsgram_service.config.settings import Retention
-from wsgram_service.jobs.publishing import moment
+from wsgram_service.jobs.publication import moment
 
 
 def granted(asked: float | None, retention: Retention) -> float | None:

@@ -10,10 +10,10 @@ from wsgram.model.errors import (
 )
 from wsgram.model.faults import JobFault
 from wsgram.model.validation.flaw import wrong
-from wsgram_service.agent.protocol import Welcome
 from wsgram_service.config.settings import Config
 from wsgram_service.engine.job import Job
 from wsgram_service.jobs.environment import workspace
+from wsgram_service.tasks.messages import Welcome
 
 
 def prepared(

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from wsgram.model.description import Description, JobDescription
 from wsgram.model.subscriptions import Subscribe
 from wsgram_service.engine.job import Job
-from wsgram_service.jobs import publishing
+from wsgram_service.jobs import publication
 from wsgram_service.store.subscriptions import SubscriberKind, Subscription
 
 
@@ -44,7 +44,7 @@ def new_subscription(
     job: Job, request: Subscribe, now: float, origin: str | None = None, kind: SubscriberKind = SubscriberKind.SOAP
 ) -> Subscription:
     ends = request.termination_time.timestamp() if request.termination_time else None
-    producer = publishing.endpoint(job, origin or job.origin)
+    producer = publication.endpoint(job, origin or job.origin)
     key = str(uuid.uuid4())
     return Subscription(
         key, job.owner, job.id, request.topic, request.consumer, producer, request.use_notify, now, ends, kind=kind

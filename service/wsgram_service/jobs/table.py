@@ -15,7 +15,7 @@ from wsgram.model.subscriptions import Notice
 from wsgram_service.engine.events import Drive, Effect, Event, Moment, SubJobChanged
 from wsgram_service.engine.job import Job
 from wsgram_service.engine.machine import advance
-from wsgram_service.jobs import publishing
+from wsgram_service.jobs import publication
 from wsgram_service.loop import Latch, mishaps
 from wsgram_service.store import credentials, subscriptions
 from wsgram_service.store import jobs as rows
@@ -160,7 +160,7 @@ class JobTable:
             if isinstance(effect, Drive):
                 batch.driven[job.id] = None
             elif job.subscribed:
-                batch.notices.append((job.id, publishing.notice(job, effect)))
+                batch.notices.append((job.id, publication.notice(job, effect)))
 
     def _batch(self) -> Batch:
         if self._open is None:

@@ -14,7 +14,7 @@ from wsgram.model.description import JobDescription
 from wsgram.model.faults import Cause
 from wsgram.model.states import Control
 from wsgram.model.status import ManagerInfo
-from wsgram_service.agent.protocol import ManagerSettings
+from wsgram_service.tasks.messages import ManagerSettings
 
 #: What every tag looks like.
 TAG = re.compile(r"wsgram-[0-9a-f]{16}")

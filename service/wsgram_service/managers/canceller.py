@@ -6,13 +6,13 @@ from collections.abc import Callable, Sequence
 
 from wsgram.model.faults import JobFault
 from wsgram.model.plain import to_plain
-from wsgram_service.agent.endings import CANCELLED
-from wsgram_service.agent.runner import Host
 from wsgram_service.managers import records
 from wsgram_service.managers.base import CommandError
 from wsgram_service.managers.commands import Commands
 from wsgram_service.managers.tracked import Tracked
 from wsgram_service.managers.troubles import Troubles, described
+from wsgram_service.tasks.endings import CANCELLED
+from wsgram_service.tasks.runner import Host
 
 _IDS_IN_A_COMMAND = 500
 log = logging.getLogger(__name__)

@@ -11,7 +11,6 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 from wsgram.model.faults import Cause
-from wsgram_service.agent.protocol import Phase
 from wsgram_service.managers import records, verdict
 from wsgram_service.managers.base import CommandError, Row, Stage
 from wsgram_service.managers.canceller import Canceller
@@ -21,6 +20,7 @@ from wsgram_service.managers.script import streams
 from wsgram_service.managers.tracked import Tracked
 from wsgram_service.managers.troubles import described
 from wsgram_service.managers.verdict import Verdict
+from wsgram_service.tasks.messages import Phase
 
 #: A job that has no way to show that it is alive, as when it waits, gets this many times `late_file_seconds`.
 _PATIENCE = 10

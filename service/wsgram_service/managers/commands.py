@@ -11,11 +11,11 @@ from functools import cache
 from subprocess import PIPE
 
 from wsgram_service.agent.folder import home
-from wsgram_service.agent.protocol import ManagerSettings
-from wsgram_service.agent.runner import Host
 from wsgram_service.managers import features
 from wsgram_service.managers.base import CommandError, Manager, UnsupportedError
 from wsgram_service.scheduler_variables import carried_over
+from wsgram_service.tasks.messages import ManagerSettings
+from wsgram_service.tasks.runner import Host
 
 _MAX_MESSAGE = 2000
 #: The machine or the account is short of processes, memory or open files.

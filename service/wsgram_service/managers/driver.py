@@ -13,10 +13,7 @@ from wsgram.model.faults import JobFault
 from wsgram.model.plain import from_plain
 from wsgram.model.states import Control
 from wsgram.model.status import ManagerInfo
-from wsgram_service.agent.endings import CANCELLED, failed
 from wsgram_service.agent.folder import expand
-from wsgram_service.agent.protocol import Phase, Report, Step, Task
-from wsgram_service.agent.runner import Host, RefusedError, Runner
 from wsgram_service.managers import records, registry, verdict
 from wsgram_service.managers.base import CommandError
 from wsgram_service.managers.canceller import Canceller
@@ -27,6 +24,9 @@ from wsgram_service.managers.submitter import CONCURRENCY, Submitter
 from wsgram_service.managers.ticket import Ticket
 from wsgram_service.managers.tracked import Removal, Silence, Tracked
 from wsgram_service.managers.troubles import Troubles
+from wsgram_service.tasks.endings import CANCELLED, failed
+from wsgram_service.tasks.messages import Phase, Report, Step, Task
+from wsgram_service.tasks.runner import Host, RefusedError, Runner
 
 _DESCRIBE_SECONDS = 5.0
 #: How long a scheduler may go on showing the state from before a suspend or a resume.

@@ -5,10 +5,10 @@ from dataclasses import replace
 
 from wsgram.model.description import RESOURCE_LIMITS, JobDescription, JobType
 from wsgram.model.faults import FaultKind, JobFault
-from wsgram_service.agent.fork.faults import LaunchError, bad_value
-from wsgram_service.agent.protocol import ManagerSettings
 from wsgram_service.managers import registry
 from wsgram_service.managers.base import Manager, UnsupportedError
+from wsgram_service.tasks.faults import LaunchError, bad_value
+from wsgram_service.tasks.messages import ManagerSettings
 
 #: The surrogates left out here stand for bytes that are not UTF-8.
 _UNFIT = re.compile("[\0\ud800-\udc7f\udd00-\udfff]")

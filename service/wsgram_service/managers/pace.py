@@ -5,7 +5,7 @@ import contextlib
 import time
 from collections.abc import Callable
 
-from wsgram_service.agent.protocol import ManagerSettings
+from wsgram_service.tasks.messages import ManagerSettings
 
 #: How many polls may follow each other closely, after a quiet spell.
 BURST = 3

@@ -8,7 +8,6 @@ import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 
-from wsgram_service.agent.protocol import Phase
 from wsgram_service.managers import records, verdict
 from wsgram_service.managers.base import Row, Stage
 from wsgram_service.managers.canceller import Canceller
@@ -18,6 +17,7 @@ from wsgram_service.managers.pace import Pace
 from wsgram_service.managers.records import Records
 from wsgram_service.managers.tracked import Silence, Tracked
 from wsgram_service.managers.troubles import Troubles, described
+from wsgram_service.tasks.messages import Phase
 
 #: Between looks at the spool: while jobs come and go, and after so long without news.
 _BUSY_SECONDS, _QUIET_SECONDS, _QUIET_AFTER_SECONDS = 0.1, 0.4, 30.0

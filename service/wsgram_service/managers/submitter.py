@@ -13,9 +13,6 @@ from dataclasses import replace
 
 from wsgram.model.faults import FaultKind, JobFault
 from wsgram.model.plain import to_plain
-from wsgram_service.agent.endings import bug_fault
-from wsgram_service.agent.fork.faults import LaunchError
-from wsgram_service.agent.runner import Host
 from wsgram_service.managers import features, indices, records, script
 from wsgram_service.managers.backlog import MIN_RETRY_SECONDS, Backlog, Obstacle
 from wsgram_service.managers.base import TAG, CommandError, GarbledError, Submission, UnsupportedError
@@ -25,6 +22,9 @@ from wsgram_service.managers.starter import starter
 from wsgram_service.managers.ticket import Ticket
 from wsgram_service.managers.tracked import CLOCK_SKEW_SECONDS, Tracked
 from wsgram_service.managers.verdict import launch_fault
+from wsgram_service.tasks.endings import bug_fault
+from wsgram_service.tasks.faults import LaunchError
+from wsgram_service.tasks.runner import Host
 
 #: Submit commands at a time. One whose outcome is in doubt keeps its place, so an outage is not hammered.
 CONCURRENCY = 4

@@ -10,11 +10,11 @@ from typing import Any
 from wsgram.model.description import JobDescription
 from wsgram.model.faults import JobFault
 from wsgram.model.states import Control
-from wsgram_service.agent.protocol import Output, Phase, Report, Task
 from wsgram_service.managers.base import TAG, Row
 from wsgram_service.managers.records import Records
 from wsgram_service.managers.script import streams
 from wsgram_service.managers.ticket import Ticket
+from wsgram_service.tasks.messages import Output, Phase, Report, Task
 
 #: How far the scheduler's clock may be behind ours.
 CLOCK_SKEW_SECONDS = 300

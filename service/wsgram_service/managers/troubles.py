@@ -5,8 +5,8 @@ import logging
 from collections.abc import Awaitable, Callable
 
 from wsgram.backoff import Backoff
-from wsgram_service.agent.runner import Host
 from wsgram_service.managers.base import CommandError
+from wsgram_service.tasks.runner import Host
 
 #: Work that was started again counts as sound once it has gone on for this long.
 _SOUND_SECONDS = 10.0

@@ -9,11 +9,11 @@ from pathlib import Path
 from wsgram.model.description import JobDescription
 from wsgram.model.faults import Cause, FaultKind, JobFault
 from wsgram.model.status import Usage
-from wsgram_service.agent.endings import lost_fault
-from wsgram_service.agent.fork.faults import bad_path, killed, past_limit
 from wsgram_service.managers.base import Row
 from wsgram_service.managers.records import Process, Records
 from wsgram_service.managers.script import under_directory, watched
+from wsgram_service.tasks.endings import lost_fault
+from wsgram_service.tasks.faults import bad_path, killed, past_limit
 
 #: The script's exit status when it is not the program's.
 _NOT_THE_PROGRAMS = 125

@@ -10,7 +10,6 @@ from twisted.internet.defer import DeferredSemaphore
 
 from wsgram.backoff import Backoff
 from wsgram.model.errors import CredentialError, UnavailableFault
-from wsgram_service.agent.protocol import NetworkRule
 from wsgram_service.config.settings import Config
 from wsgram_service.loop import sleep, spawn
 from wsgram_service.network import AddressRefusedError
@@ -20,6 +19,7 @@ from wsgram_service.security.gate import Gate
 from wsgram_service.store import subscriptions
 from wsgram_service.store.database import Database
 from wsgram_service.store.subscriptions import OutboxEntry, SubscriberKind, Subscription
+from wsgram_service.tasks.messages import NetworkRule
 
 log = logging.getLogger(__name__)
 _PER_CONSUMER = 8  # connections

@@ -7,10 +7,10 @@ from wsgram.wire import names, reading
 from wsgram.wire.envelope import write_request
 from wsgram.wire.markup import element
 from wsgram.wire.notification import SEQUENCE_HEADER, write_notice, write_notify
-from wsgram_service.agent.protocol import NetworkRule
-from wsgram_service.links.outgoing import Peer
+from wsgram_service.outgoing.peer import Peer
 from wsgram_service.security.gate import Gate
 from wsgram_service.store.subscriptions import OutboxEntry, Subscription
+from wsgram_service.tasks.messages import NetworkRule
 
 _PIN = names.clark("wg:certificateSha256")
 _MOST_PEERS = 1024

@@ -3,9 +3,9 @@
 import socket
 
 from wsgram_service import network
-from wsgram_service.agent.protocol import NetworkRule
 from wsgram_service.staging.failure import StagingError
 from wsgram_service.staging.urls import Location
+from wsgram_service.tasks.messages import NetworkRule
 
 
 def admitted(rule: NetworkRule, place: Location) -> list[str]:

@@ -7,8 +7,8 @@ import sys
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
-from wsgram.archive import CHUNK, ArchiveError, Packing, relative_name
 from wsgram.model.description import DEFAULT_UMASK
+from wsgram.workspace.archive import CHUNK, ArchiveError, Packing, relative_name
 from wsgram_service.agent.stream_file import ChangedError, StreamFile, explained
 from wsgram_service.agent.workspace import Workspace
 from wsgram_service.staging.upload import receive

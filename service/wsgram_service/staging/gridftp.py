@@ -9,12 +9,12 @@ from functools import cached_property
 from urllib.parse import quote
 
 from wsgram.model.staging import TransferOptions
-from wsgram_service.agent.protocol import NetworkRule
 from wsgram_service.staging import globus
 from wsgram_service.staging.addresses import admitted
 from wsgram_service.staging.failure import StagingError
 from wsgram_service.staging.tree import Node
 from wsgram_service.staging.urls import Location
+from wsgram_service.tasks.messages import NetworkRule
 
 _MISSING = re.compile(r"(?i)no such file|(file|path) not found|does not exist|not a directory")
 

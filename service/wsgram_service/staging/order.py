@@ -18,8 +18,8 @@ from typing import Any
 
 from wsgram.model.description import DEFAULT_UMASK
 from wsgram.model.staging import CleanUp, Staging
-from wsgram_service.agent.protocol import NetworkRule
 from wsgram_service.staging.urls import Location
+from wsgram_service.tasks.messages import NetworkRule
 
 #: An agent outlives upgrades, so its worker can be newer than it is.
 VERSION = 1

@@ -21,11 +21,11 @@ from wsgram.model.states import Control
 from wsgram.model.status import ManagerInfo
 from wsgram_service.agent import threads
 from wsgram_service.agent.folder import expand
-from wsgram_service.agent.protocol import Phase, Report, Step, Task
-from wsgram_service.agent.runner import Host, RefusedError
 from wsgram_service.staging import urls
 from wsgram_service.staging.order import VERSION, Order
 from wsgram_service.staging.sparing import Outcomes
+from wsgram_service.tasks.messages import Phase, Report, Step, Task
+from wsgram_service.tasks.runner import Host, RefusedError
 
 #: For each kind of step, so that slow downloads keep no finished job from its stage-out or its clean-up.
 MAX_WORKERS = 8

@@ -7,9 +7,9 @@ from collections.abc import Collection, Iterator
 
 from wsgram.model.staging import Transfer
 from wsgram.model.states import State
-from wsgram_service.agent.protocol import Step, Task
 from wsgram_service.staging import urls
 from wsgram_service.staging.urls import Location
+from wsgram_service.tasks.messages import Step, Task
 
 
 class Outcomes:

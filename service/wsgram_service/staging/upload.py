@@ -8,7 +8,7 @@ import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
-from wsgram.archive import CHUNK, ArchiveError, unpack
+from wsgram.workspace.archive import CHUNK, ArchiveError, unpack
 from wsgram_service.agent.removal import remove_tree
 from wsgram_service.agent.workspace import Workspace
 from wsgram_service.staging.local import sync

@@ -14,8 +14,8 @@ from wsgram.model.plain import from_plain, to_plain
 from wsgram.model.states import State
 from wsgram.model.status import Usage
 from wsgram.model.subscriptions import Notice, RendezvousMessage, StateMessage
-from wsgram_service.agent.protocol import Output, Step
 from wsgram_service.engine.job import Job, Kind, Need
+from wsgram_service.tasks.messages import Output, Step
 
 #: What decoding a damaged record raises.
 UNREADABLE = (ValueError, TypeError, LookupError, AttributeError)

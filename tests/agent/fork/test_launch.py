@@ -11,7 +11,7 @@ from tests.support.agent import Agent, shell
 from wsgram.model.description import JobDescription, JobType, ResourceLimit
 from wsgram.model.faults import FaultKind
 from wsgram_service.agent.fork.features import refusal
-from wsgram_service.agent.protocol import ManagerSettings, Output
+from wsgram_service.tasks.messages import ManagerSettings, Output
 
 MISSING, FORBIDDEN = FaultKind.INVALID_PATH, FaultKind.FILE_PERMISSIONS
 SLA, UNSUPPORTED = FaultKind.SERVICE_LEVEL_AGREEMENT, FaultKind.UNSUPPORTED_FEATURE

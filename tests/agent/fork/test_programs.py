@@ -8,7 +8,7 @@ import pytest
 from tests.support import needs
 from tests.support.agent import COMMAND, shell
 from wsgram.model.description import JobDescription
-from wsgram_service.agent.protocol import Step
+from wsgram_service.tasks.messages import Step
 
 TRUE = Path("/bin/true").read_bytes()
 either_way = pytest.mark.parametrize("setup", [(), [":"]], ids=["direct", "setup"])

@@ -4,7 +4,7 @@ from tests.support.agent import gated, shell
 from wsgram.model.description import JobDescription
 from wsgram.model.faults import Cause
 from wsgram.model.states import Control
-from wsgram_service.agent.protocol import Describe, Phase, Steer, Step, Tasks, Want
+from wsgram_service.tasks.messages import Describe, Phase, Steer, Step, Tasks, Want
 
 TRUE = JobDescription("/bin/true")
 

@@ -13,7 +13,7 @@ from tests.support import needs
 from tests.support.agent import COMMAND, Agent, gated, pids_in, shell
 from wsgram.model.description import JobDescription
 from wsgram.model.faults import Cause
-from wsgram_service.agent.protocol import Phase, Step, Tasks, Want
+from wsgram_service.tasks.messages import Phase, Step, Tasks, Want
 
 TRUE = JobDescription("/bin/true")
 

@@ -16,7 +16,7 @@ from wsgram.model.description import JobDescription, ResourceLimit
 from wsgram.model.faults import Cause
 from wsgram.model.states import Control
 from wsgram_service.agent.fork import processes
-from wsgram_service.agent.protocol import Phase, Steer, Want
+from wsgram_service.tasks.messages import Phase, Steer, Want
 
 TRUE = JobDescription("/bin/true")
 

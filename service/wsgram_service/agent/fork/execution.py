@@ -19,8 +19,8 @@ from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 from wsgram.model.faults import Cause, JobFault
-from wsgram_service.agent import endings, threads
-from wsgram_service.agent.fork import faults, processes
+from wsgram_service.agent import threads
+from wsgram_service.agent.fork import processes
 from wsgram_service.agent.fork.clocks import Stopwatch, has_come
 from wsgram_service.agent.fork.host import ForkHost
 from wsgram_service.agent.fork.launch import Launch
@@ -30,8 +30,9 @@ from wsgram_service.agent.fork.mounts import Mounts
 from wsgram_service.agent.fork.reaper import Reaper
 from wsgram_service.agent.fork.timekeeper import Ending
 from wsgram_service.agent.fork.tree import KILL_SECONDS, Scanner, Tree
-from wsgram_service.agent.protocol import Phase, Report, Step, Task
-from wsgram_service.agent.runner import RefusedError
+from wsgram_service.tasks import endings, faults
+from wsgram_service.tasks.messages import Phase, Report, Step, Task
+from wsgram_service.tasks.runner import RefusedError
 
 _LINGER_SECONDS = 1.0
 _SAMPLE_SECONDS = 0.2

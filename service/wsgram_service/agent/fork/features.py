@@ -6,7 +6,7 @@ import resource
 
 from wsgram.model.description import RESOURCE_LIMITS, JobDescription, JobType
 from wsgram.model.faults import FaultKind, JobFault
-from wsgram_service.agent.fork.faults import LaunchError, bad_value, unsupported
+from wsgram_service.tasks.faults import LaunchError, bad_value, unsupported
 
 _ONE_HOST = "it runs jobs on this host alone; choose a cluster's manager"
 _LARGEST_LIMIT = 2**63 - 1

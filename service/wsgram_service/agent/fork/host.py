@@ -4,8 +4,8 @@ from collections.abc import Callable, Mapping
 from typing import Any, Protocol
 
 from wsgram_service.agent.folder import Folder
-from wsgram_service.agent.protocol import Task
-from wsgram_service.agent.runner import Host
+from wsgram_service.tasks.messages import Task
+from wsgram_service.tasks.runner import Host
 
 
 class ForkHost(Host, Protocol):

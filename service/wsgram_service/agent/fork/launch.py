@@ -13,10 +13,10 @@ from pathlib import Path
 from wsgram.model.description import DEFAULT_UMASK, JobType
 from wsgram.model.faults import JobFault
 from wsgram_service.agent.fork import features, processes, programs, setup_lines
-from wsgram_service.agent.fork.faults import bad_path, bad_value, not_started, unsupported, wait_if_short
 from wsgram_service.agent.fork.host import ForkHost
 from wsgram_service.agent.fork.markers import Markers
-from wsgram_service.agent.protocol import Output, Task
+from wsgram_service.tasks.faults import bad_path, bad_value, not_started, unsupported, wait_if_short
+from wsgram_service.tasks.messages import Output, Task
 
 _MPI_LAUNCHER = ("mpirun", "-np", "{count}")
 #: Each kind of launcher gives the rank in a variable of its own.

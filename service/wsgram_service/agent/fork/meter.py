@@ -10,9 +10,9 @@ from wsgram.model.faults import Cause, JobFault
 from wsgram.model.status import Usage
 from wsgram_service.agent import threads
 from wsgram_service.agent.fork import processes
-from wsgram_service.agent.fork.faults import past_limit
 from wsgram_service.agent.fork.processes import Process
 from wsgram_service.agent.fork.tree import Members
+from wsgram_service.tasks.faults import past_limit
 
 _HOSTS = (os.uname().nodename,)
 

@@ -6,7 +6,7 @@ import re
 import stat
 
 from wsgram.model.description import JobDescription
-from wsgram_service.agent.fork.faults import LaunchError, bad_path, bad_value, not_started
+from wsgram_service.tasks.faults import LaunchError, bad_path, bad_value, not_started
 
 _HEAD_BYTES = 256  # as much as Linux reads of a #! line
 _INTERPRETER = re.compile(rb"#![ \t]*([^ \t\n\0]*)[ \t]*([^\n]*)")

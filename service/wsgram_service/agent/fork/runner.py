@@ -15,16 +15,16 @@ from wsgram.model.faults import JobFault
 from wsgram.model.states import Control
 from wsgram.model.status import ManagerInfo, QueueInfo
 from wsgram.version import __version__
-from wsgram_service.agent import endings
 from wsgram_service.agent.fork import features, processes
 from wsgram_service.agent.fork.clocks import Calendar, has_come
 from wsgram_service.agent.fork.execution import Execution, Facilities
-from wsgram_service.agent.fork.faults import LaunchError, past_deadline
 from wsgram_service.agent.fork.host import ForkHost
 from wsgram_service.agent.fork.markers import Markers
 from wsgram_service.agent.fork.tree import Tree
-from wsgram_service.agent.protocol import Phase, Report, Step, Task
-from wsgram_service.agent.runner import RefusedError
+from wsgram_service.tasks import endings
+from wsgram_service.tasks.faults import LaunchError, past_deadline
+from wsgram_service.tasks.messages import Phase, Report, Step, Task
+from wsgram_service.tasks.runner import RefusedError
 
 #: How many jobs one sync lets start. If the host fails before they have all started, the rest are lost too.
 _BATCH = 8

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from wsgram.model.faults import Cause, FaultKind, JobFault
-from wsgram_service.agent.protocol import Phase, Report, Step
+from wsgram_service.tasks.messages import Phase, Report, Step
 
 _LONGEST = 8192
 CANCELLED = JobFault(FaultKind.PLAIN, "the job was cancelled by the user", Cause.CANCELLED)

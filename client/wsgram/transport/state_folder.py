@@ -8,8 +8,8 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from wsgram import beacon
 from wsgram.model.errors import UnreachableError
+from wsgram.transport import beacon
 
 #: A running service holds an exclusive `flock` on this file of its state folder.
 LOCK_FILE = "lock"

@@ -10,10 +10,10 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from wsgram import beacon, inheritance
-from wsgram.contact import same_service
 from wsgram.model.errors import UnreachableError
-from wsgram.state_folder import ADDRESS_FILE, Running, locked, make, refuse_if_lost, running
+from wsgram.transport import beacon, inheritance
+from wsgram.transport.contact import same_service
+from wsgram.transport.state_folder import ADDRESS_FILE, Running, locked, make, refuse_if_lost, running
 
 LOG_FILE = "service.log"
 _START_LOCK = "start.lock"

@@ -12,9 +12,9 @@ import zeep
 from lxml import etree
 from zeep.proxy import ServiceProxy
 
-from wsgram.channels.channel import Channel, read_answer
 from wsgram.model.endpoint import Endpoint
 from wsgram.model.errors import ProtocolError
+from wsgram.transport.channel import Channel, read_answer
 from wsgram.wire import reading
 from wsgram.wire.envelope import CONTENT_TYPE, write_request
 from wsgram.wire.markup import element

@@ -12,18 +12,18 @@ from wsgram.model.description import Description, JobDescription
 from wsgram.model.errors import UnavailableFault
 from wsgram.model.faults import FaultKind, JobFault
 from wsgram.model.states import State
-from wsgram_service.agent.protocol import Acknowledge, Examine, Phase, Refresh, Report, Step, Task, Tasks, Want, Welcome
+from wsgram_service.agents.accounts import Agents
+from wsgram_service.agents.link import AgentLink
 from wsgram_service.engine.events import Amended
 from wsgram_service.engine.job import Job, Kind
 from wsgram_service.jobs import environment
 from wsgram_service.jobs.environment import Tokens
 from wsgram_service.jobs.table import Batch, JobTable
-from wsgram_service.links.agent import AgentLink
-from wsgram_service.links.agents import Agents
 from wsgram_service.loop import Latch, sleep, spawn
 from wsgram_service.store import credentials
 from wsgram_service.store.credentials import Credential
 from wsgram_service.store.database import Database
+from wsgram_service.tasks.messages import Acknowledge, Examine, Phase, Refresh, Report, Step, Task, Tasks, Want, Welcome
 
 _AT_ONCE = 1000
 _LONGEST_RETRY = 30.0

@@ -11,13 +11,13 @@ from twisted.python.failure import Failure
 from zope.interface import implementer
 
 from wsgram.model.errors import InvalidRequestFault, LimitExceededFault, ServiceFault
-from wsgram_service.front.exchange import Exchange
-from wsgram_service.front.request_parser import Head, Malformed, Part, RequestParser
-from wsgram_service.front.tls import TlsSession
+from wsgram_service.http.exchange import Exchange
+from wsgram_service.http.request_parser import Head, Malformed, Part, RequestParser
+from wsgram_service.http.tls import TlsSession
 from wsgram_service.loop import sleep, spawn
 
 if TYPE_CHECKING:
-    from wsgram_service.front.server import Server
+    from wsgram_service.http.server import Server
 
 _LINGER_SECONDS = 2.0
 _EVERY_REPLY = b"HTTP/1.1 "  # starts with this

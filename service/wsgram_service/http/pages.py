@@ -4,8 +4,8 @@ import json
 
 from wsgram_service.api import monitoring
 from wsgram_service.api.calls import Call, as_fault
-from wsgram_service.front.exchange import Exchange
-from wsgram_service.front.statuses import status_of
+from wsgram_service.http.exchange import Exchange
+from wsgram_service.http.statuses import status_of
 
 
 async def _health(call: Call) -> tuple[int, str, bytes]:

@@ -5,9 +5,6 @@ import time
 from collections.abc import Callable
 from typing import Any, TypeVar
 
-from wsgram.channels import outages
-from wsgram.channels.connections import Answer, Connections, DroppedError, NotSentError, StaleConnectionError
-from wsgram.contact import split
 from wsgram.model.endpoint import Endpoint
 from wsgram.model.errors import (
     LimitExceededFault,
@@ -17,6 +14,9 @@ from wsgram.model.errors import (
     UnavailableFault,
     UnreachableError,
 )
+from wsgram.transport import outages
+from wsgram.transport.connections import Answer, Connections, DroppedError, NotSentError, StaleConnectionError
+from wsgram.transport.contact import split
 from wsgram.wire import reading
 from wsgram.wire.envelope import CONTENT_TYPE, read_envelope, write_request
 from wsgram.wire.faults import raise_soap_fault
@@ -146,7 +146,7 @@ class Channel:
 
     def proxy(self, service: str, endpoint: Endpoint, *, control: bool = False) -> Any:
         """zeep's service proxy for `endpoint`: for its GT4.0 port type, or with `control`, for wsgram's own."""
-        from wsgram.channels.through_zeep import service_proxy
+        from wsgram.transport.through_zeep import service_proxy
 
         return service_proxy(self, service, endpoint, control)
 

@@ -29,9 +29,9 @@ from zope.interface import implementer
 from wsgram.model.errors import CredentialError, UnreachableError
 from wsgram.wire.envelope import CONTENT_TYPE
 from wsgram_service import network
-from wsgram_service.agent.protocol import NetworkRule
-from wsgram_service.links.tls import ClientTls
 from wsgram_service.loop import in_own_thread, reactor
+from wsgram_service.outgoing.tls import ClientTls
+from wsgram_service.tasks.messages import NetworkRule
 
 _IDLE_SECONDS = 5.0
 

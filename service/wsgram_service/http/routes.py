@@ -18,9 +18,9 @@ from wsgram.wire.envelope import CONTENT_TYPE
 from wsgram_service.api.authentication import authenticate
 from wsgram_service.api.calls import Api, Call, as_fault
 from wsgram_service.api.principals import Principal, Right
-from wsgram_service.front import contract, files, pages
-from wsgram_service.front.exchange import TEXT, Exchange, Handler
-from wsgram_service.front.statuses import status_of
+from wsgram_service.http import pages, transfers, wsdl
+from wsgram_service.http.exchange import TEXT, Exchange, Handler
+from wsgram_service.http.statuses import status_of
 from wsgram_service.loop import spawn
 from wsgram_service.soap.application import SoapDoor
 from wsgram_service.soap.charsets import UnknownCharsetError, named_charset
@@ -72,11 +72,11 @@ class Router:
             wrong = ServiceFault(f"this address takes {', '.join(methods)}; services are under {names.SERVICES_PATH}")
             return _Then(exchange, lambda: exchange.refuse(405, wrong))
         if of_job:
-            return files.handler(call, exchange, path.removeprefix(names.JOBS_PATH), query)
+            return transfers.handler(call, exchange, path.removeprefix(names.JOBS_PATH), query)
         if path in pages.PAGES:
             return _Then(exchange, lambda: spawn(pages.serve(call, exchange, path)))
         call.require(Right.READ)
-        if document := contract.imported(path) if service is None else contract.entry_point(service, call.origin):
+        if document := wsdl.imported(path) if service is None else wsdl.entry_point(service, call.origin):
             return _Then(exchange, lambda: exchange.reply(200, CONTENT_TYPE, document))
         hint = f"there is nothing here; the factory is {call.origin}{names.SERVICES_PATH}{names.FACTORY}?wsdl"
         return _Then(exchange, lambda: exchange.refuse(404, ServiceFault(hint)))

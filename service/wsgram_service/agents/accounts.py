@@ -8,12 +8,12 @@ from pathlib import Path
 
 from wsgram.gsi.locations import find_trust
 from wsgram.model.errors import ServiceFault
-from wsgram_service.agent import protocol
-from wsgram_service.agent.protocol import Hello, NetworkRule, Welcome
+from wsgram_service.agents.link import AgentLink, AgentStartError
 from wsgram_service.config.settings import Config
-from wsgram_service.links.agent import AgentLink, AgentStartError
 from wsgram_service.scheduler_variables import carried_over
 from wsgram_service.security.site import agent_path
+from wsgram_service.tasks import messages
+from wsgram_service.tasks.messages import Hello, NetworkRule, Welcome
 
 #: What the agent's own Python needs, to find the same wsgram and the same home.
 _OWN_VARIABLES = ("HOME", "USER", "LOGNAME", "PYTHONHOME", "PYTHONPATH", "PYTHONUSERBASE")
@@ -39,7 +39,7 @@ class Agents:
         #: For `command`. Nothing else of the shell that started the service reaches an agent.
         self.environment = {name: os.environ[name] for name in _OWN_VARIABLES if name in os.environ} | locating
         self._hello = Hello(
-            protocol.VERSION,
+            messages.VERSION,
             config.service.spool_dir,
             config.managers,
             config.service.path,

@@ -16,11 +16,11 @@ from twisted.internet.defer import Deferred
 from twisted.internet.protocol import Factory, ProcessProtocol, Protocol, connectionDone
 from twisted.python.failure import Failure
 
-from wsgram import inheritance
 from wsgram.model.errors import UnavailableFault
-from wsgram_service.agent import endings, protocol
-from wsgram_service.agent.protocol import Examine, Hello, Message, Phase, Reply, Report, Step, Welcome
+from wsgram.transport import inheritance
 from wsgram_service.loop import Alarm, Latch, mishaps, reactor, spawn
+from wsgram_service.tasks import endings, messages
+from wsgram_service.tasks.messages import Examine, Hello, Message, Phase, Reply, Report, Step, Welcome
 
 log = logging.getLogger(__name__)
 _CONNECT_SECONDS = 30.0
@@ -76,7 +76,7 @@ class AgentLink:
     def send(self, message: Message) -> None:
         """Lost if there is no connection, which is harmless: all is said again on the next one."""
         if self._wire and self._wire.transport:
-            self._wire.transport.write(protocol.encode(message))
+            self._wire.transport.write(messages.encode(message))
 
     async def ask(self, request: Callable[[int], Message], extra_seconds: float = 0.0) -> Reply:
         welcome = await self.ready()
@@ -148,7 +148,7 @@ class AgentLink:
             if pending := self._requests.get(message.request):
                 pending[1].append(message)
                 pending[0].ring()
-        elif not self.welcome and isinstance(message, Welcome) and message.version == protocol.VERSION:
+        elif not self.welcome and isinstance(message, Welcome) and message.version == messages.VERSION:
             if not message.journal:
                 raise ValueError("it names no journal")
             self.welcome, self.problem = message, None
@@ -215,10 +215,10 @@ class _Wire(Protocol):
         self._partial += rest
         for line in lines:
             try:
-                self._link.received(self, protocol.decode(line))
+                self._link.received(self, messages.decode(line))
             except (ValueError, OverflowError) as error:
                 self._refuse(line, str(error)[:500])
-        if len(self._partial) > protocol.MAX_AGENT_LINE:
+        if len(self._partial) > messages.MAX_AGENT_LINE:
             line, self._partial, self._skipping = bytes(self._partial), bytearray(), True
             self._refuse(line, "it is too long")
 

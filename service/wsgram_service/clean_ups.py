@@ -5,12 +5,12 @@ from dataclasses import dataclass, field
 
 from wsgram.backoff import Backoff
 from wsgram.model.errors import UnavailableFault
-from wsgram_service.agent.protocol import Remove
-from wsgram_service.links.agents import Agents
-from wsgram_service.links.remote import Remotes
+from wsgram_service.agents.accounts import Agents
+from wsgram_service.federation.sub_jobs import Remotes
 from wsgram_service.loop import gathered, sleep, spawn
 from wsgram_service.store import jobs as rows
 from wsgram_service.store.database import Database
+from wsgram_service.tasks.messages import Remove
 
 log = logging.getLogger(__name__)
 

@@ -6,7 +6,7 @@ from typing import Any, Protocol
 
 from wsgram.model.states import Control
 from wsgram.model.status import ManagerInfo
-from wsgram_service.agent.protocol import Hello, Report, Task
+from wsgram_service.tasks.messages import Hello, Report, Task
 
 
 class RefusedError(Exception):

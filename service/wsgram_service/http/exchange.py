@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any, Protocol
 from wsgram.model.errors import InvalidRequestFault, ServiceFault
 from wsgram.wire.envelope import CONTENT_TYPE, write_envelope
 from wsgram.wire.faults import write_soap_fault
-from wsgram_service.front.request_parser import Head
+from wsgram_service.http.request_parser import Head
 
 if TYPE_CHECKING:
-    from wsgram_service.front.connection import Connection
+    from wsgram_service.http.connection import Connection
 
 TEXT = "text/plain; charset=utf-8"
 _STATUS_LINES = {status.value: f"HTTP/1.1 {status.value} {status.phrase}\r\n".encode() for status in HTTPStatus}

@@ -16,8 +16,8 @@ from wsgram.model.errors import InvalidRequestFault, ResourceUnknownFault, Servi
 from wsgram.model.queries import Stream
 from wsgram_service.api import files
 from wsgram_service.api.calls import Call, as_fault
-from wsgram_service.front.exchange import TEXT, Exchange, Handler
-from wsgram_service.front.statuses import status_of
+from wsgram_service.http.exchange import TEXT, Exchange, Handler
+from wsgram_service.http.statuses import status_of
 from wsgram_service.loop import reactor, spawn
 
 _ROUTES = ("GET stdout", "GET stderr", "GET files", "PUT files")

@@ -17,10 +17,10 @@ from wsgram.wire.faults import raise_soap_fault
 from wsgram.wire.markup import Markup, qname
 from wsgram.wire.reading import Element
 from wsgram.wire.tokens import read_token, write_token
-from wsgram_service.agent.protocol import NetworkRule
-from wsgram_service.links.outgoing import Peer
+from wsgram_service.outgoing.peer import Peer
 from wsgram_service.store import credentials
 from wsgram_service.store.database import Database
+from wsgram_service.tasks.messages import NetworkRule
 
 _CALL_SECONDS = 100.0
 _MOST_BYTES = 16 * 2**20

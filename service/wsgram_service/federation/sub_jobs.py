@@ -34,17 +34,17 @@ from wsgram.wire.control import read_output_chunk, write_read_output, write_stee
 from wsgram.wire.creation import read_created, write_create
 from wsgram.wire.markup import Markup, element
 from wsgram.wire.reading import Element
-from wsgram_service.agent.protocol import Phase, Report, Step
 from wsgram_service.engine.events import Amended, Event, Mirrored
 from wsgram_service.engine.job import Job, Kind
+from wsgram_service.federation.calls import PeerCalls
+from wsgram_service.federation.polls import POLL_SECONDS, RemotePoll
 from wsgram_service.jobs.environment import Tokens, sub_job_variables
 from wsgram_service.jobs.table import Batch, JobTable
-from wsgram_service.links.outgoing import Address, NotSentError
-from wsgram_service.links.peers import PeerCalls
-from wsgram_service.links.remote_polls import POLL_SECONDS, RemotePoll
 from wsgram_service.loop import sleep, spawn
 from wsgram_service.network import AddressRefusedError
+from wsgram_service.outgoing.peer import Address, NotSentError
 from wsgram_service.store.jobs import PendingCleanUp
+from wsgram_service.tasks.messages import Phase, Report, Step
 
 _LONGEST_RETRY = 15.0
 _LONGEST_HANDLE = 4096

@@ -10,9 +10,9 @@ from twisted.internet.protocol import Factory
 
 from wsgram.model.errors import LimitExceededFault
 from wsgram_service.config.settings import Limits
-from wsgram_service.front.connection import Connection
-from wsgram_service.front.exchange import Exchange, Handler
-from wsgram_service.front.tls import TlsSession
+from wsgram_service.http.connection import Connection
+from wsgram_service.http.exchange import Exchange, Handler
+from wsgram_service.http.tls import TlsSession
 from wsgram_service.loop import reactor, sleep, supervised
 from wsgram_service.security.gate import Gate
 

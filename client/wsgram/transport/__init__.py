@@ -1,0 +1,1 @@
+"""Reaching a service: addresses, named factories, connections, retries, and the personal service."""

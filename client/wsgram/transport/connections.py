@@ -1,0 +1,306 @@
+"""Kept HTTP connections, each with the service verified before a byte is sent."""
+
+import contextlib
+import http.client
+import os
+import select
+import socket
+import ssl
+import threading
+import time
+import weakref
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import NamedTuple
+from urllib.parse import urlsplit
+
+from wsgram import forks
+from wsgram.gsi import contexts
+from wsgram.model.errors import CredentialError, UnavailableFault, UnreachableError, WsgramError
+from wsgram.transport import personal
+from wsgram.transport.contact import split
+from wsgram.transport.outages import BUSY_STATUSES, asked_pause, with_pause
+from wsgram.transport.state_folder import state_folder
+
+_KEPT = 32
+_CONNECT_SECONDS = 30.0
+_PROBE_SECONDS = 2.0
+_PLAIN = "; if it runs with --no-security, write http://"
+_REFUSALS = ("CERTIFICATE", "UNKNOWN_CA", "ACCESS_DENIED", "DECRYPT_ERROR")
+_DATE_ERRORS = ("not yet valid", "not valid until", "expired")
+_HELD_SECONDS = 1.0
+
+
+class NotSentError(UnreachableError):
+    """No connection was made, so the request has had no effect."""
+
+
+class DroppedError(UnreachableError):
+    """The service took the connection, and then hung up."""
+
+
+class StaleConnectionError(DroppedError):
+    """The service closed a kept connection just as it was used again."""
+
+
+class ClientClosedError(WsgramError):
+    """The client has been closed."""
+
+
+class Answer(NamedTuple):
+    status: int
+    body: bytes
+    retry_after: float = 0.0
+
+
+class _Connection(http.client.HTTPConnection):
+    def getresponse(self) -> http.client.HTTPResponse:
+        """Only transfers of files come this way."""
+        response = super().getresponse()
+        if response.status in BUSY_STATUSES:
+            said = " ".join(response.read(4096).decode(errors="replace").split())
+            fault = UnavailableFault(said or f"the service answered HTTP {response.status}")
+            raise with_pause(fault, asked_pause(response.headers))
+        return response
+
+
+@dataclass(frozen=True, slots=True)
+class Security:
+    credential: Path | None = None
+    trust: Path | None = None
+    expect: str = "host"
+    token: str | None = None  # a job's own, shown in place of a certificate
+    folder: Path = field(default_factory=state_folder)  # the personal service's
+
+    def files(self, url: str) -> tuple[Path | None, Path | None]:
+        """The credential and the trusted CAs for the service at `url`."""
+        credential, trust = self.credential, self.trust
+        if self.token or (credential and trust):
+            return credential, trust
+        if own := personal.credentials(self.folder, url):
+            return credential or own[0], trust or own[1]
+        credential = credential or contexts.find_credential()
+        return credential, trust or contexts.find_trust(credential)
+
+
+class Connections:
+    """A pool that any number of threads share. It knows no proxies."""
+
+    def __init__(self, security: Security, timeout: float) -> None:
+        self.security = security
+        self.timeout = timeout
+        self.closed = threading.Event()
+        #: The origins that have taken a connection.
+        self.reached: set[str] = set()
+        #: Where the service of an origin is now: a personal service can come back on another port.
+        self.moved: dict[str, str] = {}
+        self._right_scheme: set[str] = set()
+        self._lock = threading.Lock()
+        self._idle: dict[str, list[http.client.HTTPConnection]] = {}
+        self._busy: dict[socket.socket, float] = {}  # since when
+        self._contexts: dict[tuple[Path | None, Path | None], tuple[list[int], ssl.SSLContext]] = {}
+        forks.in_child(self, Connections._start_afresh)
+        weakref.finalize(self, _close_all, self._idle)
+
+    def post(self, url: str, data: bytes, headers: Mapping[str, str], wait: float = 0.0) -> Answer:
+        """The answer, which may take `wait` seconds longer than usual."""
+        origin, path = split(url)
+        lines = [f"POST {path or '/'} HTTP/1.1", *(f"{name}: {value}" for name, value in headers.items())]
+        if self.security.token:
+            lines.append(f"Authorization: Bearer {self.security.token}")
+        origin = self.moved.get(origin, origin)
+        lines += [f"Host: {origin.partition('://')[2]}", f"Content-Length: {len(data)}", "\r\n"]
+        kept = self._take(origin)
+        with self._using(origin, kept or self._open(origin)) as connection:
+            sock = connection.sock
+            sock.settimeout(self.timeout + wait)
+            try:
+                # http.client would send head and body apart. A service that hangs up early may have said why.
+                with contextlib.suppress(BrokenPipeError, ConnectionResetError, ssl.SSLEOFError):
+                    sock.sendall("\r\n".join(lines).encode() + data)
+                with http.client.HTTPResponse(sock, method="POST") as response:
+                    response.begin()
+                    answer = Answer(response.status, response.read())
+            except (OSError, http.client.HTTPException) as error:
+                if isinstance(error, TimeoutError):
+                    raise self._explained(origin, error, UnreachableError) from error
+                self._check_scheme(origin)
+                raise self._explained(origin, error, StaleConnectionError if kept else DroppedError) from error
+            self._right_scheme.add(origin)
+            if answer.status in BUSY_STATUSES:
+                answer = answer._replace(retry_after=asked_pause(response.headers))
+            # A connection that the service had no room for must not be picked before one that it has let in.
+            if response.will_close or answer.status in BUSY_STATUSES:
+                connection.close()
+            return answer
+
+    def borrow(self, url: str) -> contextlib.AbstractContextManager[http.client.HTTPConnection]:
+        """A connection for plain HTTP."""
+        origin = split(url)[0]
+        origin = self.moved.get(origin, origin)
+        return self._using(origin, self._take(origin) or self._open(origin))
+
+    @property
+    def held(self) -> bool:
+        """Whether the service is holding a request of another thread, such as a long poll."""
+        with self._lock:
+            return any(time.monotonic() - since > _HELD_SECONDS for since in self._busy.values())
+
+    def close(self) -> None:
+        """Close every connection. A request that is waiting for its answer raises ClientClosedError."""
+        with self._lock:
+            self.closed.set()
+            _close_all(self._idle)
+            for sock in self._busy:
+                with contextlib.suppress(OSError):
+                    socket.socket.shutdown(sock, socket.SHUT_RDWR)  # below TLS, which belongs to the reading thread
+
+    @contextlib.contextmanager
+    def _using(self, origin: str, connection: http.client.HTTPConnection) -> Iterator[http.client.HTTPConnection]:
+        sock, sound = connection.sock, False
+        try:
+            with self._lock:
+                self._check_open()
+                self._busy[sock] = time.monotonic()
+            sock.settimeout(self.timeout)
+            yield connection
+            sound = connection.sock is sock
+        finally:
+            with self._lock:
+                self._busy.pop(sock, None)
+                idle = self._idle.setdefault(origin, [])
+                if sound and len(idle) < _KEPT and not self.closed.is_set():
+                    idle.append(connection)
+                else:
+                    connection.close()
+
+    def _start_afresh(self) -> None:
+        """In a forked child. Another thread may have held any lock, also those inside a TLS context."""
+        for sock in (*self._busy, *(each.sock for idle in self._idle.values() for each in idle)):
+            forks.let_go(sock)
+        self._idle.clear()
+        closed, self.closed = self.closed.is_set(), threading.Event()
+        if closed:
+            self.closed.set()
+        self._lock, self._busy, self._contexts = threading.Lock(), {}, {}
+
+    def _take(self, origin: str) -> http.client.HTTPConnection | None:
+        with self._lock:
+            self._check_open()
+            idle = self._idle.get(origin)
+            while idle:
+                connection = idle.pop()
+                hung_up = select.poll()
+                hung_up.register(connection.sock, select.POLLIN)
+                if not hung_up.poll(0):
+                    return connection
+                connection.close()
+        return None
+
+    def _open(self, origin: str) -> http.client.HTTPConnection:
+        parts = urlsplit(origin)
+        host = str(parts.hostname)
+        credential, trust = self.security.files(origin) if parts.scheme == "https" else (None, None)
+        context = self._context(credential, trust) if parts.scheme == "https" else None
+        connection = _Connection(host, parts.port, timeout=min(self.timeout, _CONNECT_SECONDS))
+        connection.auto_open = 0  # it would come back without TLS
+        try:
+            connection.connect()  # sets TCP_NODELAY
+            connection.sock.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
+            if context:
+                connection.sock = context.wrap_socket(connection.sock, server_hostname=host)
+                contexts.verify_service(connection.sock, host, self.security.expect, credential)
+        except BaseException as error:
+            greeting = connection.sock is not None
+            connection.close()
+            if isinstance(error, OSError):
+                raise self._explained(origin, error, NotSentError, _PLAIN * greeting) from error
+            raise
+        self.reached.add(origin)
+        return connection
+
+    def _context(self, credential: Path | None, trust: Path | None) -> ssl.SSLContext:
+        """It is made anew when its files change, since proxies and personal credentials are renewed in place."""
+        stamps = [path.stat().st_mtime_ns for path in (credential, trust) if path and os.path.exists(path)]
+        known = self._contexts.get((credential, trust))
+        if known is None or known[0] != stamps:
+            known = stamps, contexts.client_context(credential, trust, check_host=False)
+            self._contexts[credential, trust] = known
+        return known[1]
+
+    def _check_scheme(self, origin: str) -> None:
+        """A TLS port hangs up on plain HTTP without a word, which would pass for an outage."""
+        if origin.startswith("http:") and origin not in self._right_scheme and not self.closed.is_set():
+            if _speaks_tls(origin):
+                raise CredentialError(f"{origin} speaks TLS; write https://")
+            self._right_scheme.add(origin)
+
+    def _check_open(self) -> None:
+        if self.closed.is_set():
+            raise ClientClosedError("this client has been closed")
+
+    def _explained(self, origin: str, error: Exception, kind: type[UnreachableError], hint: str = "") -> WsgramError:
+        self._check_open()
+        reason = str(getattr(error, "reason", "")) if isinstance(error, ssl.SSLError) else ""
+        if isinstance(error, ssl.SSLCertVerificationError):
+            if any(words in error.verify_message for words in _DATE_ERRORS):
+                return CredentialError(
+                    f"{origin} cannot be verified: {error.verify_message}, by this machine's clock, which says "
+                    f"{datetime.now(UTC):%Y-%m-%d %H:%M:%S} UTC; set the clock, or if it is right, tell the site"
+                )
+            trust = self.security.files(origin)[1] or "the system's CAs"
+            return CredentialError(
+                f"{origin} is not trusted by {trust}: {error.verify_message}; "
+                "name the site's CA with --trust or X509_CERT_DIR"
+            )
+        if any(word in reason for word in _REFUSALS):
+            shown = self.security.files(origin)[0]
+            words = reason.rpartition("ALERT_")[2].replace("_", " ").lower()
+            advice = shown and _about_dates(shown, reason)
+            advice = advice or "name a valid credential with --credential or X509_USER_PROXY"
+            return CredentialError(f"{origin} refused {shown or 'a caller with no certificate'}: {words}; {advice}")
+        if reason in ("WRONG_VERSION_NUMBER", "RECORD_LAYER_FAILURE") and kind is NotSentError:
+            return CredentialError(f"{origin} does not speak TLS{_PLAIN}")
+        return kind(f"no answer from {origin}: {getattr(error, 'strerror', None) or error}{hint}")
+
+
+def _about_dates(credential: Path, alert: str) -> str | None:
+    """Advice, if a clock may be why a service refused `credential`. TLS has no alert for "not yet valid"."""
+    from wsgram.gsi.credentials import check_dates, expiry, read_chain
+
+    try:
+        chain, now = read_chain(credential), datetime.now(UTC)
+    except CredentialError:
+        return None
+    if now > expiry(chain):
+        return None
+    try:
+        check_dates(chain, now)
+    except CredentialError as error:
+        return str(error)
+    if alert.endswith("CERTIFICATE_EXPIRED"):
+        return "by this machine's clock it has not expired, so check both machines' clocks"
+    if alert.endswith("BAD_CERTIFICATE"):
+        return (
+            "its dates are right by this machine's clock; check the service's clock, or name another with --credential"
+        )
+    return None
+
+
+def _speaks_tls(origin: str) -> bool:
+    """Only a greeting is sent. This context trusts nobody, so a certificate ends the handshake."""
+    parts = urlsplit(origin)
+    try:
+        with socket.create_connection((parts.hostname, parts.port or 0), _PROBE_SECONDS) as sock:
+            ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT).wrap_socket(sock, server_hostname=parts.hostname).close()
+    except OSError as error:
+        return isinstance(error, ssl.SSLCertVerificationError)
+    return True
+
+
+def _close_all(idle: dict[str, list[http.client.HTTPConnection]]) -> None:
+    for connections in idle.values():
+        while connections:
+            connections.pop().close()

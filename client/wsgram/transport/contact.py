@@ -1,0 +1,127 @@
+"""From what a user types to a factory's URL: short forms, and the names in the client's configuration."""
+
+import os
+import re
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+from urllib.parse import urlsplit
+
+from wsgram.addresses import is_loopback
+from wsgram.model.errors import Problem, ProblemsError, WsgramError
+from wsgram.wire.names import FACTORY, SERVICES_PATH
+
+_NAME = re.compile(r"[\w.-]+")
+_KEYS = ("url", "manager", "credential", "trust", "expect")
+
+
+class AddressError(WsgramError, ValueError):
+    """Text that should name a service or a job does not."""
+
+
+class ClientConfigError(ProblemsError):
+    """The file of named factories is wrong."""
+
+
+@dataclass(frozen=True, slots=True)
+class Contact:
+    url: str
+    manager: str | None = None
+    credential: Path | None = None
+    trust: Path | None = None
+    expect: str | None = None
+
+
+def resolve(text: str) -> Contact:
+    """The factory that `text` names or addresses. `URL?MANAGER`, a factory's handle, also gives the manager."""
+    text = text.strip()
+    if _NAME.fullmatch(text) and (named := named_factories().get(text)):
+        return named
+    address, _, manager = text.partition("?")
+    return Contact(factory_url(address), manager if manager.lower() not in ("", "wsdl") else None)
+
+
+def factory_url(text: str) -> str:
+    """`[scheme://]host[:port][/path]` with GT4.0's defaults in its gaps."""
+    origin, path = split(text if "://" in text else f"https://{text}")
+    if path.rstrip("/") in ("", SERVICES_PATH.rstrip("/")):
+        path = SERVICES_PATH + FACTORY
+    return origin + path
+
+
+def split(url: str) -> tuple[str, str]:
+    """`url` as `scheme://host:port` and a path."""
+    try:
+        parts = urlsplit(url)
+        host, port = (parts.hostname or "").encode("idna").decode(), parts.port
+        if parts.scheme not in ("http", "https") or parts.username or not re.fullmatch(r"[!-~]+", host + parts.path):
+            raise ValueError(url)
+        if not host:
+            raise ValueError(url)
+    except ValueError:
+        raise AddressError(f'"{url}" is not the address of a service; write [https://]HOST[:PORT][/PATH]') from None
+    port = port or (8443 if parts.scheme == "https" else 8080)
+    return f"{parts.scheme}://{f'[{host}]' if ':' in host else host}:{port}", parts.path
+
+
+def sibling(address: str, service: str) -> str:
+    """The address of another port type of the service that `address` belongs to."""
+    return f"{address.rstrip('/').rpartition('/')[0]}/{service}"
+
+
+def same_service(one: str, other: str) -> bool:
+    """Whether two URLs have one host and port, with all names of the loopback interface counted as one."""
+    first, second = (urlsplit(split(url)[0]) for url in (one, other))
+    hosts = {str(first.hostname), str(second.hostname)}
+    return first.port == second.port and (len(hosts) == 1 or all(map(is_loopback, hosts)))
+
+
+def config_path() -> Path:
+    if named := os.environ.get("WSGRAM_CLIENT_CONFIG"):
+        return Path(named).expanduser()
+    return Path(os.environ.get("XDG_CONFIG_HOME") or Path.home() / ".config") / "wsgram" / "client.toml"
+
+
+def named_factories() -> dict[str, Contact]:
+    """The `[factories.NAME]` tables of the client's configuration."""
+    import tomllib
+
+    path = config_path()
+    try:
+        data = path.read_bytes()
+        document = tomllib.loads(data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"))
+    except (OSError, ValueError) as error:
+        if isinstance(error, FileNotFoundError) and not os.environ.get("WSGRAM_CLIENT_CONFIG"):
+            return {}
+        raise ClientConfigError([Problem(getattr(error, "strerror", None) or str(error), None, str(path))]) from None
+    tables = document.pop("factories", {})
+    problems = [f'unknown key "{key}"; this file holds only [factories.NAME] tables' for key in document]
+    if not isinstance(tables, dict):
+        problems.append("factories must be tables, each headed [factories.NAME]")
+        tables = {}
+    problems += [f"[factories.{name}] {text}" for name, table in tables.items() for text in _problems(name, table)]
+    if problems:
+        raise ClientConfigError(Problem(text, None, str(path)) for text in problems)
+    return {name: _contact(table, path.parent) for name, table in tables.items()}
+
+
+def _problems(name: str, table: Any) -> list[str]:
+    if not isinstance(table, dict):
+        return ['must be a table, with a line url = "..."']
+    found = [f'has no key "{key}"; it takes {", ".join(_KEYS)}' for key in table if key not in _KEYS]
+    found += [f"{key} must be text in quotes" for key in _KEYS if not isinstance(table.get(key, ""), str)]
+    if not _NAME.fullmatch(name):
+        found.append("needs a name of letters, digits, dots and dashes")
+    if "url" not in table:
+        found.append("needs a url")
+    elif isinstance(table["url"], str):
+        try:
+            factory_url(table["url"].strip())
+        except AddressError as error:
+            found.append(str(error))
+    return found
+
+
+def _contact(table: dict[str, str], folder: Path) -> Contact:
+    credential, trust = (folder / Path(table[key]).expanduser() if key in table else None for key in _KEYS[2:4])
+    return Contact(factory_url(table["url"].strip()), table.get("manager"), credential, trust, table.get("expect"))

@@ -1,0 +1,1 @@
+"""A job's files as tar streams, up and down."""

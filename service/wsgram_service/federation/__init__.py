@@ -1,0 +1,1 @@
+"""Sub-jobs at other services."""

@@ -1,1 +1,0 @@
-"""The service's own connections: to each account's agent, to other services, and to subscribers."""

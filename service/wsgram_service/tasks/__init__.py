@@ -1,0 +1,1 @@
+"""What the service and an agent agree on, and what an agent and its runners agree on."""
