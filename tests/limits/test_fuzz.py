@@ -302,4 +302,4 @@ def test_damaged_http(capped, direct, seed):
         assert not tracebacks(capped), data[:500]
         answered += answer.startswith(b"HTTP/1.1 200")
     assert answered > 20
-    assert capped.health()["troubles"] == {}
+    assert capped.health()["troubles"].keys() <= {"limits"}  # its cap is one

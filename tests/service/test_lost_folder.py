@@ -61,7 +61,7 @@ def test_what_can_be_made_anew_is(user):
 
 
 def test_another_accounts_beacon_is_not_believed(tmp_path):
-    script = "import sys; from wsgram import beacon; held = beacon.listen(sys.argv[1]); print(flush=True); "
+    script = "import sys; from wsgram.transport import beacon; held = beacon.listen(sys.argv[1]); print(flush=True); "
     script += "held.setblocking(True); [held.accept()[0].close() for _ in range(9)]"
     words = [*accounts.as_account(ORDINARY), accounts.public_install() / "python", "-c", script, "/absent/state"]
     with subprocess.Popen(words, stdout=subprocess.PIPE, cwd="/") as other:

@@ -1,22 +1,19 @@
 """Tells each agent what is wanted of its jobs, and gives the engine what the agent reports."""
 
 import itertools
-import os
 import time
-from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import partial
 
 from wsgram.backoff import Backoff
-from wsgram.model.description import Description, JobDescription
+from wsgram.model.description import JobDescription
 from wsgram.model.errors import UnavailableFault
 from wsgram.model.faults import FaultKind, JobFault
-from wsgram.model.states import State
 from wsgram_service.agents.accounts import Agents
 from wsgram_service.agents.link import AgentLink
+from wsgram_service.agents.task_maker import TaskMaker, credential_key, umask_as_setup
 from wsgram_service.engine.events import Amended
 from wsgram_service.engine.job import Job, Kind
-from wsgram_service.jobs import environment
 from wsgram_service.jobs.environment import Tokens
 from wsgram_service.jobs.table import Batch, JobTable
 from wsgram_service.loop import Latch, sleep, spawn
@@ -46,9 +43,7 @@ class Dispatcher:
         self._table = table
         self._database = database
         self._agents = agents
-        self._tokens = tokens
-        self._trust = trust
-        self._grid_trust = {"X509_CERT_DIR": trust} if trust and os.path.isdir(trust) else {}
+        self._tasks = TaskMaker(tokens, trust)
         self._accounts: dict[str, _Account] = {}
         agents.on_new = self._adopt
 
@@ -78,7 +73,7 @@ class Dispatcher:
         descriptions = await self._table.descriptions(job.id for job in jobs)
         for job in jobs:
             description = descriptions.get(job.id)
-            if isinstance(description, JobDescription) and _credential_key(job, description) == credential.id:
+            if isinstance(description, JobDescription) and credential_key(job, description) == credential.id:
                 self._agents.link(job.account).send(Refresh(job.id, credential.pem))
 
     def close_idle(self) -> None:
@@ -160,7 +155,7 @@ class Dispatcher:
             found |= await self._database.read(credentials.find, owner, wanted, time.time())
         masked = any(isinstance(each, JobDescription) and each.umask is not None for each in descriptions.values())
         if masked and await self._is_first_release(account, welcome):
-            descriptions = {job_id: _umask_as_setup(each) for job_id, each in descriptions.items()}
+            descriptions = {job_id: umask_as_setup(each) for job_id, each in descriptions.items()}
         if account.link.welcome is None:
             return
         # From here on nothing is awaited, so each task says what is committed at the moment it is sent.
@@ -177,7 +172,7 @@ class Dispatcher:
                     self._table.apply(live, Report(job_id, live.step, Phase.ENDED, fault=_NO_DESCRIPTION))
                     continue
                 description = JobDescription()  # enough to follow or cancel what the agent has
-            task = self._task(live, description, account.link.welcome, found)
+            task = self._tasks.task(live, description, account.link.welcome, found)
             starts = task.step is Step.RUN and task.want is Want.START
             if new and starts and description.job_credential and not task.credential and not live.restored:
                 self._table.apply(live, Report(job_id, Step.RUN, Phase.ENDED, fault=_NO_CREDENTIAL))
@@ -196,39 +191,6 @@ class Dispatcher:
         if account.first_release is None or account.first_release[0] is not agent:
             account.first_release = agent, (await account.link.ask(Examine)).error is not None
         return account.first_release[1]
-
-    def _task(self, job: Job, description: JobDescription, agent: Welcome, found: Mapping[str, Credential]) -> Task:
-        if job.step is None:
-            want = Want.LOOK
-        elif job.cancelled and job.step is not Step.CLEAN_UP:
-            want = Want.CANCEL
-        else:
-            want = Want.FOLLOW if job.seen and (job.step is not Step.RUN or _was_placed(job)) else Want.START
-        ours = self._grid_trust | environment.own_variables(job, agent, self._tokens, self._trust)
-        description = replace(
-            description,
-            directory=environment.working_directory(job, description, agent),
-            environment=description.variables | ours,
-            queue_hold=job.queue_held,
-            extensions=(),
-            records=(),
-            after=(),
-        )
-        credential = found.get(_credential_key(job, description) or "")
-        keep = job.step is Step.CLEAN_UP and job.fault is not None
-        return Task(
-            job.id,
-            job.step or Step.RUN,
-            want,
-            job.manager,
-            description,
-            job.journal or agent.journal,
-            restored=job.created if job.restored else None,
-            credential=credential.pem if credential else None,
-            keep_stdout=job.stdout if keep else None,
-            keep_stderr=job.stderr if keep else None,
-            workspace=job.workspace,
-        )
 
     def _reported(self, account: _Account, report: Report) -> None:
         job = self._table.live.get(report.job)
@@ -250,26 +212,5 @@ class Dispatcher:
             account.link.send(Acknowledge(tuple(ended)))
 
 
-def _was_placed(job: Job) -> bool:
-    """Its manager had it. One that merely waited may be missing from a journal that could not be written then."""
-    return job.native_id is not None or any(state is State.ACTIVE for _, state, _ in job.timeline)
-
-
-def _umask_as_setup(job: Description) -> Description:
-    if isinstance(job, JobDescription) and job.umask is not None:
-        return replace(job, umask=None, setup=(f"umask {job.umask:03o}", *job.setup))
-    return job
-
-
 def _lacks_journal(job: Job) -> bool:
     return job.step is Step.RUN and not job.journal
-
-
-def _credential_key(job: Job, description: JobDescription) -> str | None:
-    """That of the credential for the job's step."""
-    endpoint = description.job_credential
-    if job.step is not Step.RUN:
-        requests = {Step.STAGE_IN: description.stage_in, Step.STAGE_OUT: description.stage_out}
-        request = requests.get(job.step or Step.CLEAN_UP, description.clean_up)
-        endpoint = (request and request.credential) or description.staging_credential or endpoint
-    return endpoint.key if endpoint else None

@@ -25,7 +25,7 @@ from wsgram_service.engine.events import Amended, Registered
 from wsgram_service.engine.job import Job
 from wsgram_service.jobs import cancellation, lifetimes, publication
 from wsgram_service.jobs.publication import moment, optional_moment
-from wsgram_service.jobs.submission import Submission, credentials_of, parts_of
+from wsgram_service.jobs.request import JobRequest, credentials_of, parts_of
 from wsgram_service.jobs.waits import Wait
 from wsgram_service.store import jobs as rows
 
@@ -52,7 +52,7 @@ async def create(
             raise NotAuthorizedFault(f'<localUserId> "{account}" is not yours; use {" or ".join(principal.accounts)}')
     if subscribe:
         await subscriptions.check(call, subscribe)
-    submission = Submission(
+    request = JobRequest(
         principal.identity,
         principal.accounts[0],
         call.origin,
@@ -62,7 +62,7 @@ async def create(
         None if termination_time is None else termination_time.timestamp(),
         subscribe,
     )
-    job, subscription = await core.creator.create(submission)
+    job, subscription = await core.creator.create(request)
     call.resource, call.made = job.id, job
     return Created(
         publication.endpoint(job, call.origin),

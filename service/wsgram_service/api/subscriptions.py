@@ -25,7 +25,7 @@ from wsgram_service.engine import rendezvous
 from wsgram_service.engine.events import Amended
 from wsgram_service.jobs import publication
 from wsgram_service.jobs.lifetimes import past
-from wsgram_service.jobs.submission import new_subscription
+from wsgram_service.jobs.request import new_subscription
 from wsgram_service.network import AddressRefusedError
 from wsgram_service.outgoing.peer import Address, permitted_addresses
 from wsgram_service.store import subscriptions as rows

@@ -23,7 +23,7 @@ from wsgram_service.engine.machine import advance
 from wsgram_service.jobs.flaws import flaw
 from wsgram_service.jobs.managers import Managers
 from wsgram_service.jobs.preparation import prepared
-from wsgram_service.jobs.submission import Submission, credentials_of, new_subscription, size_of
+from wsgram_service.jobs.request import JobRequest, credentials_of, new_subscription, size_of
 from wsgram_service.jobs.table import NewJob
 from wsgram_service.store.records import encode_description
 from wsgram_service.store.subscriptions import END_TOPIC, SubscriberKind, Subscription
@@ -37,7 +37,7 @@ _MAX_GROWTH = 16
 class Admission:
     """Raises a ServiceFault for a request that makes no job. A job that is merely wrong is made, and is Failed."""
 
-    submission: Submission
+    request: JobRequest
     config: Config
     managers: Managers
     agents: Mapping[str, Welcome]  # by account
@@ -49,7 +49,7 @@ class Admission:
 
     def jobs(self) -> list[NewJob]:
         """The job that was asked for, and then its sub-jobs."""
-        description, manager = self.submission.description, self.submission.manager
+        description, manager = self.request.description, self.request.manager
         if isinstance(description, MultiJobDescription) != (manager == names.MULTI):
             wanted = "<job>" if manager == names.MULTI else "<multiJob>"
             raise InvalidRequestFault(
@@ -64,18 +64,18 @@ class Admission:
         return [self._subscribed(new)]
 
     def _top(self, description: JobDescription) -> Job:
-        submission = self.submission
+        request = self.request
         return Job(
             id=str(uuid.uuid4()),
-            owner=submission.owner,
-            account=submission.account(description),
-            manager=submission.manager,
-            origin=submission.origin,
+            owner=request.owner,
+            account=request.account(description),
+            manager=request.manager,
+            origin=request.origin,
             created=self.now,
-            idempotency_key=submission.idempotency_key,
+            idempotency_key=request.idempotency_key,
             name=description.name,
-            terminates=submission.terminates,
-            subscribed=submission.subscribe is not None,
+            terminates=request.terminates,
+            subscribed=request.subscribe is not None,
         )
 
     def _family(self, multi: MultiJobDescription, shared: JobDescription) -> list[NewJob]:
@@ -95,7 +95,7 @@ class Admission:
         parent = self._top(shared)._replace(
             kind=Kind.WORKFLOW if ordered else Kind.MULTI, capacity=size, executable=shared.executable
         )
-        bulk = isinstance(self.submission.description, JobDescription)
+        bulk = isinstance(self.request.description, JobDescription)
         template = Job(
             parent.id, parent.owner, parent.account, parent.manager, parent.origin, self.now, parent=parent.id
         )
@@ -109,7 +109,7 @@ class Admission:
             manager, afar = (parent.manager, False) if bulk else self._placement(description.factory)
             job = template._replace(
                 id=job_id,
-                account=self.submission.account(description),
+                account=self.request.account(description),
                 manager=manager,
                 kind=Kind.REMOTE if afar else Kind.EXECUTABLE,
                 name=description.name or description.label,
@@ -123,7 +123,7 @@ class Admission:
             sub_jobs.append(new)
             parent, more = advance(parent, SubJobChanged(before, new.job), Moment(self.now))
             effects += more
-        published = self.submission.description
+        published = self.request.description
         letters = self._letters(parent, shared) if bulk else ()
         return [self._subscribed(NewJob(parent, effects, published, self._encoded(published), letters)), *sub_jobs]
 
@@ -184,14 +184,14 @@ class Admission:
 
     def _calling_credential(self, description: JobDescription) -> tuple[str, ...]:
         """With which this service calls a remote sub-job's: the multi-job's, or else the sub-job's own."""
-        whole = self.submission.description
+        whole = self.request.description
         shared = whole.defaults.job_credential if isinstance(whole, MultiJobDescription) and whole.defaults else None
         endpoint = shared or description.job_credential
         return (endpoint.key or "",) if endpoint else ()
 
     def _refuse_if_flawed(self) -> None:
-        known = validation.Knowledge(self.known_jobs.__contains__, self.is_here, self.submission.account)
-        if found := list(islice(validation.refusals(self.submission.description, known), MAX_PROBLEMS)):
+        known = validation.Knowledge(self.known_jobs.__contains__, self.is_here, self.request.account)
+        if found := list(islice(validation.refusals(self.request.description, known), MAX_PROBLEMS)):
             raise InvalidRequestFault("\n".join(dict.fromkeys(printable(each.message) for each in found)))
 
     def _encoded(self, description: Description) -> str:
@@ -206,14 +206,14 @@ class Admission:
     def _letters(self, job: Job, description: JobDescription) -> tuple[Subscription, ...]:
         if not description.emails:
             return ()
-        request = Subscribe(Endpoint(",".join(description.emails)), END_TOPIC)
-        return (new_subscription(job, request, self.now, kind=SubscriberKind.MAIL),)
+        to_the_end = Subscribe(Endpoint(",".join(description.emails)), END_TOPIC)
+        return (new_subscription(job, to_the_end, self.now, kind=SubscriberKind.MAIL),)
 
     def _subscribed(self, new: NewJob) -> NewJob:
-        if not self.submission.subscribe:
+        if not self.request.subscribe:
             return new
         return new._replace(
-            subscriptions=(new_subscription(new.job, self.submission.subscribe, self.now), *new.subscriptions)
+            subscriptions=(new_subscription(new.job, self.request.subscribe, self.now), *new.subscriptions)
         )
 
 

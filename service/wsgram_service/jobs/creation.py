@@ -20,7 +20,7 @@ from wsgram_service.engine.job import Job
 from wsgram_service.jobs.admission import Admission
 from wsgram_service.jobs.lifetimes import granted, past
 from wsgram_service.jobs.managers import Managers
-from wsgram_service.jobs.submission import Submission, credentials_of, parts_of, size_of
+from wsgram_service.jobs.request import JobRequest, credentials_of, parts_of, size_of
 from wsgram_service.jobs.table import JobTable
 from wsgram_service.loop import Latch, in_thread
 from wsgram_service.store import credentials, subscriptions
@@ -59,61 +59,61 @@ class Creator:
         self._is_here = is_here
         self._under_way: dict[tuple[str, str], Latch] = {}
 
-    async def create(self, submission: Submission) -> Made:
-        if submission.idempotency_key is None:
-            return await self._make(submission)
-        key = (submission.owner, submission.idempotency_key)
+    async def create(self, request: JobRequest) -> Made:
+        if request.idempotency_key is None:
+            return await self._make(request)
+        key = (request.owner, request.idempotency_key)
         while key in self._under_way:
             await self._under_way[key].wait()
         self._under_way[key] = Latch()
         try:
             earlier = await self._database.read(rows.by_idempotency_key, *key)
-            return await (self._repeat(submission, earlier) if earlier else self._make(submission))
+            return await (self._repeat(request, earlier) if earlier else self._make(request))
         finally:
             self._under_way.pop(key).open()
 
-    async def _repeat(self, submission: Submission, job_id: str) -> Made:
+    async def _repeat(self, request: JobRequest, job_id: str) -> Made:
         job = (await self._table.find([job_id])).get(job_id)
         if job is None:
             raise JobIdUsedFault(
-                f"JobID {submission.idempotency_key} was that of job {job_id}, which is gone; "
+                f"JobID {request.idempotency_key} was that of job {job_id}, which is gone; "
                 "to run it again, use a new JobID"
             )
-        wanted = submission.subscribe
+        wanted = request.subscribe
         if wanted is None:
             return Made(job, None)
         existing = await self._database.read(subscriptions.of_job, job.id)
         same = (each.id for each in existing if (each.consumer, each.topic) == (wanted.consumer, wanted.topic))
         return Made(job, next(same, None))
 
-    async def _make(self, submission: Submission) -> Made:
+    async def _make(self, request: JobRequest) -> Made:
         if self.draining:
             raise UnavailableFault("the service is draining and takes no new jobs")
         if missing := self._database.missing():
             raise ServiceFault(f"no new job is taken, since {missing}. {_RESCUE}")
-        if submission.terminates is not None and submission.terminates < time.time():
-            raise UnableToSetTerminationTimeFault(past(submission.terminates))
+        if request.terminates is not None and request.terminates < time.time():
+            raise UnableToSetTerminationTimeFault(past(request.terminates))
         try:
-            submission = replace(submission, terminates=granted(submission.terminates, self._config.retention))
+            request = replace(request, terminates=granted(request.terminates, self._config.retention))
         except TerminationTimeChangeRejectedFault as fault:
             raise UnableToSetTerminationTimeFault(str(fault)) from None
-        owner, parts, size = submission.owner, parts_of(submission.description), size_of(submission.description)
-        accounts = {submission.account(part) for part in parts}
+        owner, parts, size = request.owner, parts_of(request.description), size_of(request.description)
+        accounts = {request.account(part) for part in parts}
         agents = {account: await self._welcome(account) for account in accounts}
-        labels = {part.label for part in parts} if isinstance(submission.description, MultiJobDescription) else set()
+        labels = {part.label for part in parts} if isinstance(request.description, MultiJobDescription) else set()
         others = list({need.job for part in parts for need in part.after if need.job not in labels})
         known_jobs = await self._database.read(rows.outcomes, owner, others) if others else {}
         keys = list({key for part in parts for key in credentials_of(part)})
         known_credentials = await self._database.read(credentials.find, owner, keys, time.time()) if keys else {}
         self._check_quota(owner, min(size, self._config.limits.sub_jobs))
         admission = Admission(
-            submission,
+            request,
             self._config,
             self._managers,
             agents,
             frozenset(known_jobs),
             frozenset(known_credentials),
-            partial(self._is_here, submission.origin),
+            partial(self._is_here, request.origin),
             time.time(),
         )
         admitted = await in_thread(admission.jobs) if size > _MANY else admission.jobs()
@@ -121,7 +121,7 @@ class Creator:
         self._table.add(admitted)
         await self._table.committed()
         first = admitted[0]
-        return Made(first.job, first.subscriptions[0].id if submission.subscribe else None)
+        return Made(first.job, first.subscriptions[0].id if request.subscribe else None)
 
     def _check_quota(self, owner: str, more: int) -> None:
         live, most = self._table.live_count[owner], self._config.limits.live_jobs_per_user

@@ -13,7 +13,7 @@ from wsgram.model.vocabulary import FIELDS
 from wsgram.wire.names import FORK, MULTI
 from wsgram_service.agent.fork import features as fork
 from wsgram_service.config.settings import Limits
-from wsgram_service.jobs.submission import size_of
+from wsgram_service.jobs.request import size_of
 from wsgram_service.managers import features as batch
 from wsgram_service.managers import registry
 

@@ -12,7 +12,7 @@ from wsgram_service.store.subscriptions import SubscriberKind, Subscription
 
 
 @dataclass(frozen=True, slots=True)
-class Submission:
+class JobRequest:
     owner: str
     default_account: str
     origin: str

@@ -1,0 +1,75 @@
+"""From a job's record and description to the task that its agent is sent."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import replace
+
+from wsgram.model.description import Description, JobDescription
+from wsgram.model.states import State
+from wsgram_service.engine.job import Job
+from wsgram_service.jobs import environment
+from wsgram_service.jobs.environment import Tokens
+from wsgram_service.store.credentials import Credential
+from wsgram_service.tasks.messages import Step, Task, Want, Welcome
+
+
+class TaskMaker:
+    def __init__(self, tokens: Tokens, trust: str | None) -> None:
+        self._tokens = tokens
+        self._trust = trust
+        self._grid_trust = {"X509_CERT_DIR": trust} if trust and os.path.isdir(trust) else {}
+
+    def task(self, job: Job, description: JobDescription, agent: Welcome, found: Mapping[str, Credential]) -> Task:
+        if job.step is None:
+            want = Want.LOOK
+        elif job.cancelled and job.step is not Step.CLEAN_UP:
+            want = Want.CANCEL
+        else:
+            want = Want.FOLLOW if job.seen and (job.step is not Step.RUN or _was_placed(job)) else Want.START
+        ours = self._grid_trust | environment.own_variables(job, agent, self._tokens, self._trust)
+        description = replace(
+            description,
+            directory=environment.working_directory(job, description, agent),
+            environment=description.variables | ours,
+            queue_hold=job.queue_held,
+            extensions=(),
+            records=(),
+            after=(),
+        )
+        credential = found.get(credential_key(job, description) or "")
+        keep = job.step is Step.CLEAN_UP and job.fault is not None
+        return Task(
+            job.id,
+            job.step or Step.RUN,
+            want,
+            job.manager,
+            description,
+            job.journal or agent.journal,
+            restored=job.created if job.restored else None,
+            credential=credential.pem if credential else None,
+            keep_stdout=job.stdout if keep else None,
+            keep_stderr=job.stderr if keep else None,
+            workspace=job.workspace,
+        )
+
+
+def credential_key(job: Job, description: JobDescription) -> str | None:
+    """That of the credential for the job's step."""
+    endpoint = description.job_credential
+    if job.step is not Step.RUN:
+        requests = {Step.STAGE_IN: description.stage_in, Step.STAGE_OUT: description.stage_out}
+        request = requests.get(job.step or Step.CLEAN_UP, description.clean_up)
+        endpoint = (request and request.credential) or description.staging_credential or endpoint
+    return endpoint.key if endpoint else None
+
+
+def _was_placed(job: Job) -> bool:
+    """Its manager had it. One that merely waited may be missing from a journal that could not be written then."""
+    return job.native_id is not None or any(state is State.ACTIVE for _, state, _ in job.timeline)
+
+
+def umask_as_setup(job: Description) -> Description:
+    """For an agent of the first release."""
+    if isinstance(job, JobDescription) and job.umask is not None:
+        return replace(job, umask=None, setup=(f"umask {job.umask:03o}", *job.setup))
+    return job
