@@ -13,7 +13,7 @@ from tests.support import needs
 from tests.support.agent import COMMAND, Agent, gated, shell
 from tests.support.service import alive
 from wsgram.model.description import JobDescription
-from wsgram_service.agent import folder
+from wsgram_service.runtime.home import home
 from wsgram_service.tasks import messages
 from wsgram_service.tasks.messages import Phase
 
@@ -42,9 +42,9 @@ def test_a_long_odd_folder_under_the_home(tmp_path):
 def test_another_accounts_home_is_not_used(tmp_path, monkeypatch):
     needs.root()
     monkeypatch.setenv("HOME", str(tmp_path))
-    assert folder.home() == str(tmp_path)
+    assert home() == str(tmp_path)
     os.chown(tmp_path, 12345, 12345)
-    assert folder.home() == os.path.expanduser("~root")
+    assert home() == os.path.expanduser("~root")
 
 
 def test_another_accounts_folder_is_refused(tmp_path):
@@ -155,6 +155,6 @@ def test_misuse_gets_a_reason(tmp_path, words, code, said):
 
 
 def test_the_agent_loads_no_large_library():
-    script = "import sys, wsgram_service.agent.daemon, wsgram_service.agent.fork.runner; print(*sys.modules)"
+    script = "import sys, wsgram_service.agent.daemon, wsgram_service.fork.runner; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
     assert not {"twisted", "lxml", "cryptography", "zeep", "requests"} & set(loaded)

@@ -60,7 +60,7 @@ def test_an_unknown_manager_fails_the_task(agent):
 
 
 BUGGY = """
-from wsgram_service.agent.fork import features, launch
+from wsgram_service.fork import features, launch
 check, prepare = features.check, launch.Launch.prepare
 features.check = lambda job, limit: 1 / 0 if job.name == "queue" else check(job, limit)
 launch.Launch.prepare = lambda self: 1 / 0 if self._job.name == "launch" else prepare(self)

@@ -120,7 +120,7 @@ def test_a_clock_that_is_set_back_starts_nothing_early_or_twice(start_agent, tmp
 
 FAILING_ONCE = """
 from wsgram_service.agent import dispatch, history, ledger
-from wsgram_service.agent.fork import meter
+from wsgram_service.fork import meter
 original, left = {0}, [1]
 {0} = lambda *given: left.pop() / 0 if left else original(*given)
 """

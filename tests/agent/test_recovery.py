@@ -13,8 +13,8 @@ from tests.support.service import alive, eventually
 from wsgram.model.description import JobDescription
 from wsgram.model.faults import Cause
 from wsgram.model.states import Control
-from wsgram_service.agent.fork import processes
 from wsgram_service.agent.journal import Record, Segment
+from wsgram_service.fork import processes
 from wsgram_service.tasks.messages import Phase, Steer, Step, Tasks, Want
 
 TRUE = JobDescription("/bin/true")
@@ -113,7 +113,7 @@ def test_the_journal_is_synced_before_a_process_starts(start_agent, tmp_path):
 
 
 def test_a_cancel_is_repeated_to_the_runner_of_the_next_agent(start_agent, tmp_path):
-    deaf = "from wsgram_service.agent.fork.runner import ForkRunner\nForkRunner.cancel = lambda *_: None"
+    deaf = "from wsgram_service.fork.runner import ForkRunner\nForkRunner.cancel = lambda *_: None"
     (tmp_path / "sitecustomize.py").write_text(deaf)
     agent = start_agent(environment={"PYTHONPATH": str(tmp_path)})
     job = agent.start(JobDescription("/bin/true", queue_hold=True))

@@ -4,8 +4,8 @@ import pytest
 
 from tests.support import needs
 from tests.support.agent import Agent, shell
+from wsgram_service.agent.runners import make_runner
 from wsgram_service.managers import registry
-from wsgram_service.managers.driver import make_runner
 from wsgram_service.tasks.runner import RefusedError
 
 BUILT_IN = ["Slurm", "SGE", "Condor", "PBS", "LSF"]

@@ -18,10 +18,10 @@ from tests.support.agent import gated, pids_in, shell
 from tests.support.service import alive, eventually
 from wsgram.model.description import JobDescription, ResourceLimit
 from wsgram.model.faults import Cause, FaultKind
-from wsgram_service.agent.workspace import Workspace
 from wsgram_service.managers import records, script, verdict
 from wsgram_service.managers.base import Row, Stage
 from wsgram_service.managers.condor import Condor
+from wsgram_service.runtime.workspace import Workspace
 from wsgram_service.tasks.messages import ManagerSettings
 
 UTILITIES = ("awk", "date", "env", "mv", "nice", "rm", "sleep", "uname", "wc")

@@ -13,7 +13,7 @@ from tests.support.staging import Stager, purge, task, transfers, until, url
 from wsgram.model.faults import Cause
 from wsgram.model.staging import CleanUp, Deletion
 from wsgram.model.states import State
-from wsgram_service.staging import runner as runner_module
+from wsgram_service.staging import supervisor as runner_module
 from wsgram_service.staging.web import _wait_seconds
 from wsgram_service.tasks.messages import Output, Step
 

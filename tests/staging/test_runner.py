@@ -8,7 +8,7 @@ from pathlib import Path
 from tests.support.file_servers import answer, contents, lay_out
 from tests.support.staging import task, transfers, until
 from wsgram.model.faults import Cause, FaultKind
-from wsgram_service.staging.runner import MAX_WORKERS
+from wsgram_service.staging.supervisor import MAX_WORKERS
 from wsgram_service.tasks.messages import Phase, Step
 
 

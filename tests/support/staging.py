@@ -8,7 +8,7 @@ from pathlib import Path
 
 from wsgram.model.description import JobDescription
 from wsgram.model.staging import CleanUp, Deletion, Staging, Transfer
-from wsgram_service.staging.runner import StagingRunner
+from wsgram_service.staging.supervisor import StagingRunner
 from wsgram_service.tasks.messages import VERSION, Hello, Phase, Step, Task, Want
 
 #: The fields of a job whose spool folder `folder_of` can find.

@@ -9,7 +9,8 @@ import time
 from contextlib import suppress
 
 from wsgram.transport import beacon, inheritance
-from wsgram_service.agent.folder import RETIRE, BusyError, Folder, StartError
+from wsgram_service.agent.folder import RETIRE, BusyError, Folder
+from wsgram_service.runtime.home import StartError
 
 #: Less than the service waits, so that it hears the reason.
 _PATIENCE_SECONDS = 25.0

@@ -8,13 +8,14 @@ from functools import partial
 from typing import Any
 
 from wsgram.model.faults import FaultKind, JobFault
-from wsgram_service.agent import history, threads
+from wsgram_service.agent import history
 from wsgram_service.agent.dispatch import Dispatcher
-from wsgram_service.agent.folder import home
 from wsgram_service.agent.ledger import Entry, Key, Ledger
 from wsgram_service.agent.link import Link
 from wsgram_service.agent.output import Readers
 from wsgram_service.agent.spool import is_job_id
+from wsgram_service.runtime import threads
+from wsgram_service.runtime.home import home
 from wsgram_service.tasks import endings
 from wsgram_service.tasks import messages as wire
 from wsgram_service.tasks.messages import Reply, Step, Task, Want

@@ -8,21 +8,20 @@ from collections.abc import Callable, Coroutine, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, cast
+from typing import Any, cast
 
 from wsgram.model.faults import Cause, FaultKind, JobFault
-from wsgram_service.agent import threads
-from wsgram_service.agent.folder import Folder, expand
 from wsgram_service.agent.history import History
 from wsgram_service.agent.ledger import FORK, Entry, Key, Ledger
+from wsgram_service.agent.runners import make_runner
 from wsgram_service.agent.spool import Spool, write_credential
+from wsgram_service.fork.runner import ForkRunner
+from wsgram_service.runtime import threads
+from wsgram_service.runtime.home import expand
 from wsgram_service.tasks import endings
 from wsgram_service.tasks.faults import NO_SPACE
 from wsgram_service.tasks.messages import MAX_AGENT_LINE, Hello, Phase, Report, Step, Task, Want, encode
 from wsgram_service.tasks.runner import RefusedError, Runner
-
-if TYPE_CHECKING:
-    from wsgram_service.agent.fork.runner import ForkRunner
 
 _log = logging.getLogger(__name__)
 _RETRY_SECONDS = 1.0
@@ -60,18 +59,7 @@ class Dispatcher:
     def runner(self, manager: str | None) -> Runner:
         """None stands for staging. Raises RefusedError."""
         if manager not in self._runners:
-            if manager is None:
-                from wsgram_service.staging.runner import StagingRunner
-
-                self._runners[manager] = StagingRunner(self)
-            elif manager == FORK:
-                from wsgram_service.agent.fork.runner import ForkRunner
-
-                self._runners[manager] = ForkRunner(self)
-            else:
-                from wsgram_service.managers.driver import make_runner
-
-                self._runners[manager] = make_runner(manager, self)
+            self._runners[manager] = make_runner(manager, self)
         return self._runners[manager]
 
     def under_way(self, job: str) -> list[Entry]:
@@ -157,8 +145,8 @@ class Dispatcher:
     # And what Fork needs besides.
 
     @property
-    def own_folder(self) -> Folder:
-        return self.ledger.folder
+    def own_folder(self) -> str:
+        return self.ledger.folder.path
 
     def check_inputs(self, task: Task) -> None:
         job, owner = task.description, task.workspace or task.job
@@ -197,7 +185,7 @@ class Dispatcher:
 
     async def _abandon(self, end: Report) -> None:
         try:
-            await cast("ForkRunner", self.runner(FORK)).end_strays(end.job)
+            await cast(ForkRunner, self.runner(FORK)).end_strays(end.job)
         finally:
             self._abandoned.discard((end.job, end.step))
             self.unfinished -= 1

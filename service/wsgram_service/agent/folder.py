@@ -1,38 +1,17 @@
-"""The agent's own folder, and the home that it may be under."""
+"""The agent's own folder."""
 
 import contextlib
 import fcntl
 import os
-import pwd
+
+from wsgram_service.runtime.home import StartError
 
 #: In place of the hand-over's usual byte, it asks the agent to make way for one with looser limits.
 RETIRE = b"R"
 
 
-class StartError(Exception):
-    """The agent cannot be started or reached. The message is for the service's operator."""
-
-
 class BusyError(StartError):
     """A later attempt may well work."""
-
-
-def home() -> str:
-    """$HOME, unless it is left over from another account, as it can be under sudo."""
-    named = os.environ.get("HOME", "")
-    if os.path.isabs(named) and os.path.isdir(named) and os.stat(named).st_uid == os.geteuid():
-        return named
-    try:
-        return pwd.getpwuid(os.geteuid()).pw_dir
-    except KeyError:
-        raise StartError(f"user {os.geteuid()} has no home; set HOME to a folder that it owns") from None
-
-
-def expand(path: str) -> str:
-    """`path` made absolute, with a leading `~` as the account's home."""
-    if path == "~" or path.startswith("~/"):
-        path = home() + path[1:]
-    return os.path.abspath(path)
 
 
 class Folder:

@@ -5,9 +5,9 @@ import math
 from collections.abc import Collection
 from dataclasses import dataclass, field
 
-from wsgram_service.agent.folder import StartError
 from wsgram_service.agent.journal import Journal
 from wsgram_service.agent.ledger import Key
+from wsgram_service.runtime.home import StartError
 from wsgram_service.tasks.messages import Phase, Report, decode
 
 _PASSING = (errno.EMFILE, errno.ENFILE, errno.ENOMEM)

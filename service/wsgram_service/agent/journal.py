@@ -13,7 +13,8 @@ import zlib
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
-from wsgram_service.agent.folder import Folder, StartError
+from wsgram_service.agent.folder import Folder
+from wsgram_service.runtime.home import StartError
 
 VERSION = 1
 _MAGIC = b"wsgram-journal %d\n"

@@ -5,7 +5,8 @@ import os
 import sys
 from collections.abc import Callable, Sequence
 
-from wsgram_service.agent.folder import BusyError, StartError, expand, home
+from wsgram_service.agent.folder import BusyError
+from wsgram_service.runtime.home import StartError, expand, home
 
 _USAGE = """\
 usage: wsgram-agent connect FOLDER   hand the socket on standard input to the agent of FOLDER, started if need be
@@ -29,9 +30,9 @@ def main(argv: Sequence[str] | None = None) -> int:
 
                 _in_folder(run, folder)
             case ["files", *words]:
-                from wsgram_service.staging import files
+                from wsgram_service.staging import body_pipe
 
-                return files.main(words)
+                return body_pipe.main(words)
             case ["-h" | "--help"]:
                 print(_USAGE)
             case _:

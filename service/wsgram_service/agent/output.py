@@ -6,10 +6,10 @@ import contextlib
 import time
 from collections.abc import Callable
 
-from wsgram_service.agent import threads
 from wsgram_service.agent.link import Link
 from wsgram_service.agent.spool import Spool, is_job_id
-from wsgram_service.agent.stream_file import TAIL_BYTES, explained
+from wsgram_service.runtime import threads
+from wsgram_service.runtime.stream_file import TAIL_BYTES, explained
 from wsgram_service.tasks.messages import MAX_READ, Read, Reply
 from wsgram_service.tasks.runner import RefusedError
 

@@ -8,9 +8,9 @@ import tempfile
 from collections.abc import Iterable, Iterator
 from typing import BinaryIO
 
-from wsgram_service.agent.removal import remove_tree
-from wsgram_service.agent.stream_file import ChangedError, StreamFile
-from wsgram_service.agent.workspace import Workspace
+from wsgram_service.runtime.removal import remove_tree
+from wsgram_service.runtime.stream_file import ChangedError, StreamFile
+from wsgram_service.runtime.workspace import Workspace
 from wsgram_service.tasks.messages import Output, Report, kept_output
 
 #: A job's id names its folder, and is one word of a journal record.

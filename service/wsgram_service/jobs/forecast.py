@@ -11,8 +11,8 @@ from wsgram.model.validation import Flaw
 from wsgram.model.validation.jobs import numbered
 from wsgram.model.vocabulary import FIELDS
 from wsgram.wire.names import FORK, MULTI
-from wsgram_service.agent.fork import features as fork
 from wsgram_service.config.settings import Limits
+from wsgram_service.fork import features as fork
 from wsgram_service.jobs.request import size_of
 from wsgram_service.managers import features as batch
 from wsgram_service.managers import registry

@@ -1,1 +1,1 @@
-"""Batch schedulers: a small module for each, under one driver that runs inside the agent."""
+"""Batch schedulers: a small module for each, under one runner that runs inside the agent."""

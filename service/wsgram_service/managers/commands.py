@@ -10,9 +10,9 @@ import signal
 from functools import cache
 from subprocess import PIPE
 
-from wsgram_service.agent.folder import home
 from wsgram_service.managers import features
 from wsgram_service.managers.base import CommandError, Manager, UnsupportedError
+from wsgram_service.runtime.home import home
 from wsgram_service.scheduler_variables import carried_over
 from wsgram_service.tasks.messages import ManagerSettings
 from wsgram_service.tasks.runner import Host

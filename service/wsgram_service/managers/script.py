@@ -10,9 +10,9 @@ from pathlib import Path
 from shlex import join, quote
 
 from wsgram.model.description import DEFAULT_UMASK, JobDescription, JobType
-from wsgram_service.agent.workspace import Workspace
 from wsgram_service.managers.base import Manager
 from wsgram_service.managers.records import RECORDS, SCRIPT, news_file
+from wsgram_service.runtime.workspace import Workspace
 
 #: The option of `ulimit` for each limit, and how many of setrlimit's units are one of its.
 _ULIMITS = {

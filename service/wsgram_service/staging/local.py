@@ -6,7 +6,7 @@ import os
 import pwd
 import stat
 
-from wsgram_service.agent.removal import remove_tree
+from wsgram_service.runtime.removal import remove_tree
 from wsgram_service.staging.failure import StagingError
 from wsgram_service.staging.tree import UNFINISHED, Node
 from wsgram_service.staging.urls import Location

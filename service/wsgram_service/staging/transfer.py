@@ -8,7 +8,7 @@ from dataclasses import replace
 from typing import Any
 
 from wsgram.model.staging import Transfer, TransferOptions
-from wsgram_service.agent.workspace import Workspace
+from wsgram_service.runtime.workspace import Workspace
 from wsgram_service.staging import gridftp, local
 from wsgram_service.staging.failure import StagingError
 from wsgram_service.staging.gridftp import GridTree

@@ -9,8 +9,8 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from wsgram.workspace.archive import CHUNK, ArchiveError, unpack
-from wsgram_service.agent.removal import remove_tree
-from wsgram_service.agent.workspace import Workspace
+from wsgram_service.runtime.removal import remove_tree
+from wsgram_service.runtime.workspace import Workspace
 from wsgram_service.staging.local import sync
 
 #: What the service sends after the body and the token. REPLACE says that nothing has used the workspace yet.

@@ -14,7 +14,7 @@ from tests.support.service import alive, eventually
 from wsgram.model.description import JobDescription, ResourceLimit
 from wsgram.model.faults import Cause, FaultKind
 from wsgram.model.states import Control
-from wsgram_service.agent.fork import processes
+from wsgram_service.fork import processes
 from wsgram_service.tasks.messages import Describe, Phase, Steer, Step, Want
 
 ESCAPERS = """
@@ -109,7 +109,7 @@ def test_a_burst_of_exits_leaves_no_zombie(agent):
 
 FOREIGN = """
 import asyncio
-from wsgram_service.agent.fork.runner import ForkRunner
+from wsgram_service.fork.runner import ForkRunner
 from wsgram_service.tasks.runner import RefusedError
 async def describe(self):
     children = [await asyncio.create_subprocess_exec("sh", "-c", f"(true &); exit {code}") for code in range(40)]

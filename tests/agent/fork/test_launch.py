@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from tests.support.agent import Agent, shell
 from wsgram.model.description import JobDescription, JobType, ResourceLimit
 from wsgram.model.faults import FaultKind
-from wsgram_service.agent.fork.features import refusal
+from wsgram_service.fork.features import refusal
 from wsgram_service.tasks.messages import ManagerSettings, Output
 
 MISSING, FORBIDDEN = FaultKind.INVALID_PATH, FaultKind.FILE_PERMISSIONS

@@ -15,7 +15,7 @@ from tests.support.service import alive, eventually
 from wsgram.model.description import JobDescription, ResourceLimit
 from wsgram.model.faults import Cause
 from wsgram.model.states import Control
-from wsgram_service.agent.fork import processes
+from wsgram_service.fork import processes
 from wsgram_service.tasks.messages import Phase, Steer, Want
 
 TRUE = JobDescription("/bin/true")
@@ -105,7 +105,7 @@ def test_the_last_code_is_that_of_the_last_exit(start_agent, tmp_path):
 
 SLOW_SCAN = """
 import time
-from wsgram_service.agent.fork import processes, tree
+from wsgram_service.fork import processes, tree
 census, delays = processes.census, [tree.KILL_SECONDS + 0.1]
 processes.census = lambda *given: (time.sleep(delays.pop() if delays else 0), census(*given))[1]
 """
@@ -174,7 +174,7 @@ def hanging(path, *more, **named):
         time.sleep(0.02)
     return stat(path, *more, **named)
 os.stat = hanging
-from wsgram_service.agent.fork.mounts import Mounts
+from wsgram_service.fork.mounts import Mounts
 Mounts.all_local = lambda _: False
 """
 
@@ -204,7 +204,7 @@ def test_jobs_that_were_about_to_start_run_after_the_agents_death(start_agent, t
 
 
 def test_after_a_reboot_nothing_proves_that_a_job_did_not_start(start_agent, tmp_path):
-    earlier_boot = "from wsgram_service.agent.fork import processes\nprocesses.boot_id = lambda: 'earlier'"
+    earlier_boot = "from wsgram_service.fork import processes\nprocesses.boot_id = lambda: 'earlier'"
     agent = start_agent(environment=patched(tmp_path, HANGING + earlier_boot))
     job = agent.start(JobDescription("/bin/true", directory=tmp_path / "unanswering"))
     eventually(lambda: b'"mark"' in (agent.folder / "journal.00000001").read_bytes())

@@ -3,7 +3,6 @@
 from collections.abc import Callable, Mapping
 from typing import Any, Protocol
 
-from wsgram_service.agent.folder import Folder
 from wsgram_service.tasks.messages import Task
 from wsgram_service.tasks.runner import Host
 
@@ -12,7 +11,7 @@ class ForkHost(Host, Protocol):
     """It has `note` in two halves, so that a job's start needs no coroutine and shares a sync with others."""
 
     @property
-    def own_folder(self) -> Folder:
+    def own_folder(self) -> str:
         """The agent's, with the journal."""
 
     def append_facts(self, task: Task, facts: Mapping[str, Any]) -> None:

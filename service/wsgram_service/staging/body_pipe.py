@@ -9,8 +9,8 @@ from pathlib import Path
 
 from wsgram.model.description import DEFAULT_UMASK
 from wsgram.workspace.archive import CHUNK, ArchiveError, Packing, relative_name
-from wsgram_service.agent.stream_file import ChangedError, StreamFile, explained
-from wsgram_service.agent.workspace import Workspace
+from wsgram_service.runtime.stream_file import ChangedError, StreamFile, explained
+from wsgram_service.runtime.workspace import Workspace
 from wsgram_service.staging.upload import receive
 
 _USAGE = "usage: wsgram-agent files put FOLDER [TOKEN UMASK] | get FOLDER [PATH...] | cat START PATH [KEPT]"

@@ -8,10 +8,10 @@ from functools import partial
 from wsgram.model.description import JobDescription, JobType
 from wsgram.model.faults import Cause, JobFault
 from wsgram.model.status import Usage
-from wsgram_service.agent import threads
-from wsgram_service.agent.fork import processes
-from wsgram_service.agent.fork.processes import Process
-from wsgram_service.agent.fork.tree import Members
+from wsgram_service.fork import processes
+from wsgram_service.fork.processes import Process
+from wsgram_service.fork.tree import Members
+from wsgram_service.runtime import threads
 from wsgram_service.tasks.faults import past_limit
 
 _HOSTS = (os.uname().nodename,)

@@ -13,7 +13,7 @@ from pathlib import Path
 
 from wsgram.model.description import JobDescription
 from wsgram.model.faults import JobFault
-from wsgram_service.agent.fork import programs
+from wsgram_service.fork import programs
 from wsgram_service.tasks.faults import LaunchError, bad_path, not_started
 
 BEGUN = "shell"

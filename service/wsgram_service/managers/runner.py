@@ -13,8 +13,7 @@ from wsgram.model.faults import JobFault
 from wsgram.model.plain import from_plain
 from wsgram.model.states import Control
 from wsgram.model.status import ManagerInfo
-from wsgram_service.agent.folder import expand
-from wsgram_service.managers import records, registry, verdict
+from wsgram_service.managers import records, verdict
 from wsgram_service.managers.base import CommandError
 from wsgram_service.managers.canceller import Canceller
 from wsgram_service.managers.closer import Closer
@@ -24,9 +23,10 @@ from wsgram_service.managers.submitter import CONCURRENCY, Submitter
 from wsgram_service.managers.ticket import Ticket
 from wsgram_service.managers.tracked import Removal, Silence, Tracked
 from wsgram_service.managers.troubles import Troubles
+from wsgram_service.runtime.home import expand
 from wsgram_service.tasks.endings import CANCELLED, failed
 from wsgram_service.tasks.messages import Phase, Report, Step, Task
-from wsgram_service.tasks.runner import Host, RefusedError, Runner
+from wsgram_service.tasks.runner import Host, RefusedError
 
 _DESCRIBE_SECONDS = 5.0
 #: How long a scheduler may go on showing the state from before a suspend or a resume.
@@ -35,15 +35,7 @@ _STEER_LAG_SECONDS = 2.0
 _CLOCK_SECONDS = 10.0
 
 
-def make_runner(name: str, host: Host) -> Runner:
-    """Raises RefusedError if there is no such manager."""
-    try:
-        return Driver(Commands(name, registry.load(name), host), host)
-    except LookupError as error:
-        raise RefusedError(str(error)) from error
-
-
-class Driver:
+class BatchRunner:
     def __init__(self, commands: Commands, host: Host) -> None:
         self._commands = commands
         self._host = host

@@ -1,4 +1,4 @@
-"""The driver, on a manager whose answers a test chooses, for what no real scheduler can be made to do."""
+"""The runner, on a manager whose answers a test chooses, for what no real scheduler can be made to do."""
 
 import asyncio
 import time
@@ -11,7 +11,7 @@ from wsgram.model.description import JobDescription
 from wsgram.model.faults import Cause
 from wsgram.model.states import Control
 from wsgram.model.status import ManagerInfo, QueueInfo
-from wsgram_service.managers import driver, records, verdict
+from wsgram_service.managers import records, runner, verdict
 from wsgram_service.managers.base import CommandError, Manager, Row, Stage
 from wsgram_service.managers.commands import Commands
 from wsgram_service.managers.tracked import Silence
@@ -24,7 +24,7 @@ EXITED = {"rank.0": "768\nnode\n0m0s 0m0s\n0m0s 0m0s\n", "end": "0\n0\n"}
 
 
 class Site:
-    """The driver's Host, and the scheduler. `errors` holds what each of the manager's methods is to raise."""
+    """The runner's Host, and the scheduler. `errors` holds what each of the manager's methods is to raise."""
 
     def __init__(self, spool):
         self.spool = spool
@@ -62,7 +62,7 @@ class Site:
             async def describe(self):
                 return ManagerInfo(QueueInfo("Fake"))
 
-        self.driver = driver.Driver(Commands("Fake", Fake, self), self)
+        self.runner = runner.BatchRunner(Commands("Fake", Fake, self), self)
 
     def call(self, method, *arguments):
         self.calls.append((method, *arguments))
@@ -94,7 +94,7 @@ class Site:
             self.rows[job] = Row(job, stage, stage.name)
         task = Task(job, Step.RUN, Want.FOLLOW, "Fake", JobDescription("true", directory="/", **elements), "")
         self.reports[job] = Report(job, Step.RUN, Phase.QUEUED, native_id=job, held=stage is Stage.HELD)
-        self.driver.recover(task, {}, self.reports[job])
+        self.runner.recover(task, {}, self.reports[job])
 
     async def until(self, check):
         async with asyncio.timeout(30):
@@ -120,7 +120,7 @@ def on_a_site(test):
 @on_a_site
 async def test_describing_finds_a_broken_status_command_and_the_trouble_clears(site, _):
     site.errors["status"] = CommandError("stat: no such option")
-    await site.driver.describe()
+    await site.runner.describe()
     assert "stat: no such option" in site.troubles["Fake"]
     site.errors["status"] = KeyError("STATE")
     await site.until(lambda: "KeyError('STATE')" in site.troubles["Fake"])
@@ -136,7 +136,7 @@ async def test_an_unknown_word_and_a_failing_cancel_are_shown_until_they_pass(si
     site.rows["a"] = Row("a", Stage.RUNNING, "run")
     await site.until(lambda: site.troubles["Fake"] is site.reports["a"].reason is None)
     site.errors["cancel"] = CommandError("del: denied")
-    site.driver.cancel("a")
+    site.runner.cancel("a")
     await site.until(lambda: "del: denied" in (site.troubles["Fake"] or ""))
     site.rows["a"] = Row("a", Stage.ENDED, "gone", cause=Cause.OPERATOR)
     assert (await site.ended("a")).fault.cause is Cause.CANCELLED
@@ -211,7 +211,7 @@ async def test_a_script_that_never_gets_to_the_program_is_submitted_three_times_
 async def test_a_cancel_or_a_deadline_after_the_end_changes_nothing(site, _):
     past = datetime.now(UTC) - timedelta(hours=1)
     site.follow("cancelled", None, STARTED | EXITED)
-    site.driver.cancel("cancelled")
+    site.runner.cancel("cancelled")
     site.follow("in-time", Stage.ENDED, STARTED | EXITED, deadline=past)
     site.follow("killed", None, deadline=past)
     site.rows["killed"] = Row("killed", Stage.ENDED, "OOM", cause=Cause.MEMORY_LIMIT)
@@ -222,7 +222,7 @@ async def test_a_cancel_or_a_deadline_after_the_end_changes_nothing(site, _):
 @on_a_site
 async def test_a_deadline_follows_a_clock_that_is_set(site, monkeypatch):
     now = time.time
-    monkeypatch.setattr(driver, "_CLOCK_SECONDS", 0.01)
+    monkeypatch.setattr(runner, "_CLOCK_SECONDS", 0.01)
     site.follow("a", Stage.WAITING, {"job.sh": ""}, deadline=datetime.now(UTC) + timedelta(seconds=0.1))
     monkeypatch.setattr(time, "time", lambda: now() - 3600)
     await site.polls(15)
@@ -236,9 +236,9 @@ async def test_an_unanswered_order_is_not_known_yet_and_its_opposite_is_not_skip
     site.follow("a", Stage.HELD, {"job.sh": ""})
     site.errors = dict.fromkeys(("status", "control"), CommandError("timed out", unanswered=True))
     with pytest.raises(RefusedError, match=r"^not known yet: "):
-        await site.driver.steer("a", Control.UNHOLD)
+        await site.runner.steer("a", Control.UNHOLD)
     del site.errors["control"]
-    await site.driver.steer("a", Control.HOLD)
+    await site.runner.steer("a", Control.HOLD)
     assert ("control", Control.HOLD) in site.calls
 
 

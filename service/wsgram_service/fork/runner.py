@@ -15,12 +15,12 @@ from wsgram.model.faults import JobFault
 from wsgram.model.states import Control
 from wsgram.model.status import ManagerInfo, QueueInfo
 from wsgram.version import __version__
-from wsgram_service.agent.fork import features, processes
-from wsgram_service.agent.fork.clocks import Calendar, has_come
-from wsgram_service.agent.fork.execution import Execution, Facilities
-from wsgram_service.agent.fork.host import ForkHost
-from wsgram_service.agent.fork.markers import Markers
-from wsgram_service.agent.fork.tree import Tree
+from wsgram_service.fork import features, processes
+from wsgram_service.fork.clocks import Calendar, has_come
+from wsgram_service.fork.execution import Execution, Facilities
+from wsgram_service.fork.host import ForkHost
+from wsgram_service.fork.markers import Markers
+from wsgram_service.fork.tree import Tree
 from wsgram_service.tasks import endings
 from wsgram_service.tasks.faults import LaunchError, past_deadline
 from wsgram_service.tasks.messages import Phase, Report, Step, Task
@@ -115,7 +115,7 @@ class ForkRunner:
         return ManagerInfo(load, (load,), __version__)
 
     def _mark(self, job: str) -> int:
-        return processes.mark_for(self._host.own_folder.path, job)
+        return processes.mark_for(self._host.own_folder, job)
 
     def _enter(self, task: Task, held: bool) -> None:
         job = self._jobs[task.job] = _Job(task, held, self._mark(task.job))

@@ -11,7 +11,7 @@ import time
 from collections.abc import Callable
 from typing import NamedTuple
 
-from wsgram_service.agent.fork import witness
+from wsgram_service.fork import witness
 
 _log = logging.getLogger(__name__)
 _IDLE_SECONDS = 3.0

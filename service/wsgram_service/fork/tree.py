@@ -7,9 +7,9 @@ import time
 from collections.abc import Callable, Iterable
 from functools import partial
 
-from wsgram_service.agent import threads
-from wsgram_service.agent.fork import processes
-from wsgram_service.agent.fork.processes import Process
+from wsgram_service.fork import processes
+from wsgram_service.fork.processes import Process
+from wsgram_service.runtime import threads
 
 _log = logging.getLogger(__name__)
 KILL_SECONDS = 5.0

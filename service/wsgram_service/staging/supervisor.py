@@ -19,8 +19,8 @@ from wsgram.model.plain import from_plain, to_plain
 from wsgram.model.staging import CleanUp, Staging
 from wsgram.model.states import Control
 from wsgram.model.status import ManagerInfo
-from wsgram_service.agent import threads
-from wsgram_service.agent.folder import expand
+from wsgram_service.runtime import threads
+from wsgram_service.runtime.home import expand
 from wsgram_service.staging import urls
 from wsgram_service.staging.order import VERSION, Order
 from wsgram_service.staging.sparing import Outcomes

@@ -19,17 +19,17 @@ from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 from wsgram.model.faults import Cause, JobFault
-from wsgram_service.agent import threads
-from wsgram_service.agent.fork import processes
-from wsgram_service.agent.fork.clocks import Stopwatch, has_come
-from wsgram_service.agent.fork.host import ForkHost
-from wsgram_service.agent.fork.launch import Launch
-from wsgram_service.agent.fork.markers import Markers
-from wsgram_service.agent.fork.meter import Meter
-from wsgram_service.agent.fork.mounts import Mounts
-from wsgram_service.agent.fork.reaper import Reaper
-from wsgram_service.agent.fork.timekeeper import Ending
-from wsgram_service.agent.fork.tree import KILL_SECONDS, Scanner, Tree
+from wsgram_service.fork import processes
+from wsgram_service.fork.clocks import Stopwatch, has_come
+from wsgram_service.fork.host import ForkHost
+from wsgram_service.fork.launch import Launch
+from wsgram_service.fork.markers import Markers
+from wsgram_service.fork.meter import Meter
+from wsgram_service.fork.mounts import Mounts
+from wsgram_service.fork.reaper import Reaper
+from wsgram_service.fork.timekeeper import Ending
+from wsgram_service.fork.tree import KILL_SECONDS, Scanner, Tree
+from wsgram_service.runtime import threads
 from wsgram_service.tasks import endings, faults
 from wsgram_service.tasks.messages import Phase, Report, Step, Task
 from wsgram_service.tasks.runner import RefusedError

@@ -10,11 +10,9 @@ import os
 from collections.abc import Collection
 from pathlib import Path
 
-from wsgram_service.agent.folder import Folder
-
 
 class Markers:
-    def __init__(self, folder: Folder) -> None:
+    def __init__(self, folder: str) -> None:
         self._folder = folder
 
     def set_unstarted(self, mark: int) -> None:
@@ -38,7 +36,7 @@ class Markers:
         """Remove what an earlier agent left."""
         kept = set(map(str, keep))
         with contextlib.suppress(OSError):
-            for name in os.listdir(self._folder.path):
+            for name in os.listdir(self._folder):
                 if name.startswith("fork.") and name.split(".")[1] not in kept:
                     os.unlink(self._path(name))
 
@@ -46,4 +44,4 @@ class Markers:
         return self._path(f"fork.{mark}.unstarted")
 
     def _path(self, name: str) -> str:
-        return f"{self._folder.path}/{name}"
+        return f"{self._folder}/{name}"

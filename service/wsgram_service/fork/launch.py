@@ -12,9 +12,9 @@ from pathlib import Path
 
 from wsgram.model.description import DEFAULT_UMASK, JobType
 from wsgram.model.faults import JobFault
-from wsgram_service.agent.fork import features, processes, programs, setup_lines
-from wsgram_service.agent.fork.host import ForkHost
-from wsgram_service.agent.fork.markers import Markers
+from wsgram_service.fork import features, processes, programs, setup_lines
+from wsgram_service.fork.host import ForkHost
+from wsgram_service.fork.markers import Markers
 from wsgram_service.tasks.faults import bad_path, bad_value, not_started, unsupported, wait_if_short
 from wsgram_service.tasks.messages import Output, Task
 

@@ -8,8 +8,8 @@ import resource
 import signal
 from collections.abc import Callable
 
-from wsgram_service.agent.fork import processes
-from wsgram_service.agent.fork.timekeeper import Ending, Timekeeper
+from wsgram_service.fork import processes
+from wsgram_service.fork.timekeeper import Ending, Timekeeper
 
 _PR_SET_CHILD_SUBREAPER = 36
 #: asyncio collects its own children at once. One that lies dead for this long, twice over, is nobody's.
