@@ -136,8 +136,8 @@ class Agent:
                 self.kill()
             raise
 
-    def send(self, *messages):
-        self.socket.sendall(b"".join(map(messages.encode, messages)))
+    def send(self, *outgoing):
+        self.socket.sendall(b"".join(map(messages.encode, outgoing)))
 
     def receive(self, timeout=30):
         """The next message, which is also filed. Raises TimeoutError, or EOFError if the agent hangs up."""
