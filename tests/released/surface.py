@@ -1,5 +1,6 @@
 """Lists the public surface, a fact a line. `python -m tests.released.surface` adds what is new to surface.txt."""
 
+import contextlib
 import dataclasses
 import enum
 import importlib
@@ -12,12 +13,13 @@ from typing import get_args, get_type_hints
 
 from lxml import etree
 
+import wsgram
+from tests.released.homes import DOCUMENTED, MODULES, public_names
 from tests.support.needs import ROOT
 from tests.support.service import BIN
 from wsgram_service.config.settings import Config
 
 RECORD = Path(__file__).with_name("surface.txt")
-MODULES = ("wsgram", "wsgram.ports", "wsgram.formats", "wsgram.drmaa", "wsgram_service.managers.base")
 
 
 def recorded():
@@ -25,14 +27,27 @@ def recorded():
 
 
 def current():
-    return {*python_names(), *commands(), *operations(), *configuration_keys(), *c_functions()}
+    return {*python_names(), *imports(), *commands(), *operations(), *configuration_keys(), *c_functions()}
 
 
 def python_names():
     for module in map(importlib.import_module, MODULES):
-        own = (name for name, value in vars(module).items() if getattr(value, "__module__", None) == module.__name__)
-        for name in getattr(module, "__all__", None) or [name for name in own if not name.startswith("_")]:
+        for name in public_names(module):
             yield from _member(f"python {module.__name__}.{name}", getattr(module, name), top=True)
+    for module, name in DOCUMENTED:
+        yield from _member(f"python {module}.{name}", getattr(importlib.import_module(module), name))
+
+
+def imports():
+    """The recorded imports that still work. Only a release adds such lines (homes.py): until then names may move."""
+    for line in recorded():
+        if line.startswith("from "):
+            _, module, _, name = line.split()
+            with contextlib.suppress(ImportError, AttributeError):
+                value = getattr(importlib.import_module(module), name)
+                # An `except` or an `isinstance` with the old import must meet the very class that wsgram uses.
+                if not module.startswith("wsgram.") or name not in wsgram.__all__ or value is getattr(wsgram, name):
+                    yield line
 
 
 def _member(name, value, top=False):

@@ -1,5 +1,5 @@
 """Where the first release had these names."""
 
-from wsgram.transport.connections import ClientClosedError
+from wsgram.transport.connections import ClientClosedError, Connections, Security
 
-__all__ = ["ClientClosedError"]
+__all__ = ["ClientClosedError", "Connections", "Security"]
