@@ -13,9 +13,12 @@ from hypothesis import strategies as st
 from lxml import etree
 
 from wsgram import Dependency, IndexRange, JobDescription, ResourceLimit
-from wsgram.cli import describing, drawing, launch, terminal, values
-from wsgram.cli.main import COMMANDS, main
-from wsgram.cli.parsing import CommandParser
+from wsgram.cli import diagrams
+from wsgram.cli.commands import COMMANDS, run
+from wsgram.cli.main import main
+from wsgram.cli.options import job_options, values
+from wsgram.cli.options.parser import CommandParser
+from wsgram.console import terminal
 
 JOBS = Path(__file__).parents[1] / "jobs"
 
@@ -81,11 +84,11 @@ def test_bad_usage(wsgram, words, said):
 
 def test_options_become_fields():
     parser = CommandParser("run")
-    launch.run_options(parser)
+    run.add_options(parser)
     words = "-n 2 -t 1h30m -m 1.5G --native --gpus=1 --native=-x -e A=b=c --array 1-9:2 --limit core=0:unlimited"
     args = parser.read([*words.split(), "--after", "ab:exit=3", "--hold", "-Ft", "PBS", "git", "-n", "--", "x"])
     assert args.manager == "PBS"
-    assert describing.described(args) == JobDescription(
+    assert job_options.described(args) == JobDescription(
         "git",
         ["-n", "--", "x"],
         count=2,
@@ -161,24 +164,24 @@ def test_graph_of_a_file(wsgram):
 
 @given(st.text(st.characters(), min_size=1, max_size=30))
 def test_names_stay_text_in_drawings(name):
-    nodes = {"a": drawing.Node(name, "Done", "green"), "b": drawing.Node("b", after=[drawing.Edge("a", "failure")])}
-    titles = etree.fromstring(drawing.svg(nodes)).findall(".//{*}title")
+    nodes = {"a": diagrams.Node(name, "Done", "green"), "b": diagrams.Node("b", after=[diagrams.Edge("a", "failure")])}
+    titles = etree.fromstring(diagrams.svg(nodes)).findall(".//{*}title")
     assert [title.text for title in titles] == [terminal.safe(name), "b"]
-    statements = drawing.dot(nodes).replace("\\\\", "").replace('\\"', "").splitlines()
+    statements = diagrams.dot(nodes).replace("\\\\", "").replace('\\"', "").splitlines()
     assert [line.count('"') for line in statements] == [0, 2, 4, 4, 2, 0]
-    assert len(drawing.text(nodes).splitlines()) == 2
+    assert len(diagrams.text(nodes).splitlines()) == 2
 
 
 def test_a_long_chain_is_drawn():
-    chain = {str(n): drawing.Node(str(n), after=[drawing.Edge(str(n - 1))] * (n > 0)) for n in range(3000)}
-    assert drawing.text(chain).endswith("3000  2999  <- 2998\n")
-    assert drawing.svg(chain).count("marker-end") == 2999
+    chain = {str(n): diagrams.Node(str(n), after=[diagrams.Edge(str(n - 1))] * (n > 0)) for n in range(3000)}
+    assert diagrams.text(chain).endswith("3000  2999  <- 2998\n")
+    assert diagrams.svg(chain).count("marker-end") == 2999
 
 
 def test_an_arrow_goes_round_the_boxes_between_its_ends():
     after = {"a": "", "b": "a", "c": "ab"}
     picture = etree.fromstring(
-        drawing.svg({key: drawing.Node(key, after=list(map(drawing.Edge, keys))) for key, keys in after.items()})
+        diagrams.svg({key: diagrams.Node(key, after=list(map(diagrams.Edge, keys))) for key, keys in after.items()})
     )
     middle = picture.findall("{*}g/{*}rect")[1]
     (lane,) = re.findall(r"L(\d+),", "".join(path.get("d") for path in picture.findall("{*}g/{*}path")))
@@ -187,9 +190,9 @@ def test_an_arrow_goes_round_the_boxes_between_its_ends():
 
 def test_bundled_flags_and_the_home_there():
     parser = CommandParser("run")
-    launch.run_options(parser)
+    run.add_options(parser)
     args = parser.read(["-qn", "2", "--stdout=~/o", "-d", "~", "--stdin", "~x", "ls", "-qn"])
-    job = describing.described(args)
+    job = job_options.described(args)
     assert (args.quiet, job.count, job.arguments) == (True, 2, ("-qn",))
     assert (job.stdout, job.directory, job.stdin) == ("${GLOBUS_USER_HOME}/o", "${GLOBUS_USER_HOME}", "~x")
 

@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 
 from tests.support.service import Service
-from wsgram.cli.main import COMMANDS
+from wsgram.cli.commands import COMMANDS
 from wsgram.transport import contact
 
 DOCS = Path(__file__).parents[2] / "docs"

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from wsgram.drmaa import INDEX, DrmaaError, ErrorCode, JobTemplate, describing, times
+from wsgram.drmaa import INDEX, DrmaaError, ErrorCode, JobTemplate, times, translation
 from wsgram.drmaa.template import ATTRIBUTES
 from wsgram.model import variables
 from wsgram.model.description import IndexRange
@@ -17,7 +17,7 @@ FORMAT, VALUE = ErrorCode.INVALID_ATTRIBUTE_FORMAT, ErrorCode.INVALID_ATTRIBUTE_
 
 
 def described(template, indices=None, manager="Slurm"):
-    return describing.plan(template, indices, manager, "service.example.org").description
+    return translation.plan(template, indices, manager, "service.example.org").description
 
 
 @pytest.fixture

@@ -10,7 +10,7 @@ import pytest
 from tests.support.descriptions import HOME, JOBS, SOME_ID
 from tests.support.service import BIN
 from wsgram import formats
-from wsgram.cli.verification import verified
+from wsgram.console.job_files import verified
 from wsgram.model import validation
 from wsgram.model.description import Condition, Dependency, IndexRange, JobDescription, MultiJobDescription
 from wsgram.model.endpoint import Endpoint

@@ -12,8 +12,8 @@ from hypothesis import strategies as st
 
 from tests.support import needs
 from wsgram import Endpoint, __version__
-from wsgram.cli.terminal import UsageError
-from wsgram.globusrun import connecting, options, references, termination
+from wsgram.console.terminal import UsageError
+from wsgram.globusrun import factories, options, references, termination
 from wsgram.globusrun.main import main
 from wsgram.gsi.locations import heading
 from wsgram.model.errors import ProblemsError
@@ -159,16 +159,16 @@ def test_the_default_factory(tmp_path, monkeypatch):
         monkeypatch.delenv(name, raising=False)
     monkeypatch.setenv("WSGRAM_STATE_DIR", str(tmp_path / "state"))
     monkeypatch.setenv("X509_USER_PROXY", str(tmp_path / "state/credentials/user.pem"))
-    assert connecting.default_factory() is None
+    assert factories.default_factory() is None
     monkeypatch.setenv("X509_USER_PROXY", str(tmp_path / "proxy"))
-    assert connecting.default_factory() == "https://localhost:8443/wsrf/services/ManagedJobFactoryService"
+    assert factories.default_factory() == "https://localhost:8443/wsrf/services/ManagedJobFactoryService"
     (tmp_path / "proxy").write_bytes(heading("https://site.example.org"))
-    assert connecting.default_factory() == "https://site.example.org"
+    assert factories.default_factory() == "https://site.example.org"
     monkeypatch.setenv("WSGRAM_FACTORY", "cluster")
-    assert connecting.default_factory() == "cluster"
+    assert factories.default_factory() == "cluster"
 
 
 def test_it_loads_nothing_heavy():
-    code = "import sys, wsgram.globusrun.main, wsgram.globusrun.submitting; print(*sys.modules)"
+    code = "import sys, wsgram.globusrun.main, wsgram.globusrun.new_jobs; print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
     assert {"zeep", "requests", "twisted", "cryptography", "rich"}.isdisjoint(loaded)

@@ -1,1 +1,1 @@
-"""The `wsgram` command. `main.COMMANDS` says which module has each of its commands."""
+"""The `wsgram` command."""

@@ -4,7 +4,7 @@ import argparse
 import os
 import shlex
 
-from wsgram.cli import terminal
+from wsgram.console import terminal
 from wsgram.model import variables
 from wsgram.model.description import Description
 from wsgram.model.faults import FaultKind

@@ -1,18 +1,15 @@
 """Picks the command, loads that one alone, and turns errors into messages and exit codes."""
 
 import argparse
-import gc
-import importlib
 import os
 import signal
 import sys
 from collections.abc import Sequence
-from types import ModuleType
 
-from wsgram.cli import signals, terminal
-from wsgram.cli.main import COMMANDS
-from wsgram.cli.parsing import CommandParser
-from wsgram.cli.terminal import USAGE_CODE, Parser, UsageError
+from wsgram.cli.commands import COMMANDS
+from wsgram.cli.options.parser import CommandParser, Parser
+from wsgram.console import process, terminal
+from wsgram.console.terminal import USAGE_CODE, UsageError
 from wsgram.model.errors import ProblemsError, WsgramError
 from wsgram.model.status import FAILURE_CODE
 from wsgram.version import __version__
@@ -65,42 +62,31 @@ def full_parser() -> Parser:
     )
     parser.add_argument("--version", action="version", version=f"wsgram {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND")
-    for name, (module, summary) in COMMANDS.items():
-        getattr(_loaded(module), f"{name}_options")(commands.add_parser(name, help=summary))
+    for name, summary in COMMANDS.items():
+        process.load(f"wsgram.cli.commands.{name}").add_options(commands.add_parser(name, help=summary))
     for name in _plugins():
         commands.add_parser(name, help=_PLUGIN_HELP.get(name, "Added by another package"))
     return parser
 
 
-def _dispatch(words: list[str]) -> int:
-    if words[:1] == ["help"]:
-        words = [*words[1:2], "--help"]
-    if not words or words[0] in ("-h", "--help"):
-        full_parser().print_help(sys.stdout if words else sys.stderr)
-        return 0 if words else USAGE_CODE
-    name, *rest = words
+def _dispatch(argv: list[str]) -> int:
+    if argv[:1] == ["help"]:
+        argv = [*argv[1:2], "--help"]
+    if not argv or argv[0] in ("-h", "--help"):
+        full_parser().print_help(sys.stdout if argv else sys.stderr)
+        return 0 if argv else USAGE_CODE
+    name, *rest = argv
     if name == "--version":
         print(f"wsgram {__version__}")
         return 0
     if name not in COMMANDS:
         return _plugin(name, rest)
-    module = _loaded(COMMANDS[name][0])
-    parser = CommandParser(f"wsgram {name}", description=COMMANDS[name][1] + ".")
-    getattr(module, f"{name}_options")(parser)
+    module = process.load(f"wsgram.cli.commands.{name}")
+    parser = CommandParser(f"wsgram {name}", description=COMMANDS[name] + ".")
+    module.add_options(parser)
     args: argparse.Namespace = parser.read(rest)
-    signals.loaded()
-    return int(getattr(module, f"{name}_command")(args))
-
-
-def _loaded(module: str) -> ModuleType:
-    name = f"wsgram.cli.{module}"
-    if name not in sys.modules:
-        # Importing is most of a short command's time. It makes no garbage, so the collector can skip it, also at exit.
-        gc.disable()
-        importlib.import_module(name)
-        gc.freeze()
-        gc.enable()
-    return sys.modules[name]
+    process.loaded()
+    return int(module.execute(args))
 
 
 def _plugins() -> dict[str, str]:
@@ -109,15 +95,15 @@ def _plugins() -> dict[str, str]:
     return {point.name: point.value for point in entry_points(group=_PLUGIN_GROUP) if point.name not in COMMANDS}
 
 
-def _plugin(name: str, words: list[str]) -> int:
+def _plugin(name: str, argv: list[str]) -> int:
     import difflib
     import pkgutil
 
     plugins = _plugins()
     if name in plugins:
         command = pkgutil.resolve_name(plugins[name])
-        signals.loaded()
-        return int(command(words))
+        process.loaded()
+        return int(command(argv))
     aliases = {"cancel": "terminate", "kill": "terminate", "ls": "list", "rm": "destroy", "logs": "output"}
     near = aliases.get(name) or next(iter(difflib.get_close_matches(name.lower(), [*COMMANDS, *plugins], 1)), None)
     hint = f'did you mean "{near}"?' if near else "the command comes first, and `wsgram --help` lists them"

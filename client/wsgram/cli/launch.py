@@ -1,90 +1,28 @@
-"""`run` and `submit`."""
+"""What `run` and `submit` share: their options, and the way from those to a job."""
 
 import argparse
 import contextlib
 import functools
-import json
 import shlex
 import signal
-import sys
 from collections.abc import Iterator
 from typing import Any
 
-from wsgram.cli import advice, connecting, describing, terminal, values, wording
-from wsgram.cli.following import Follower
-from wsgram.cli.signals import Interrupts
-from wsgram.cli.transfers import fetch_files, progress_bar
+from wsgram.cli import advice
+from wsgram.cli.options import job_options, service_options, values
+from wsgram.cli.progress_bars import progress_bar
 from wsgram.client import Client
+from wsgram.console import status_text, terminal
+from wsgram.console.process import Interrupts
 from wsgram.job import Job
 from wsgram.model.description import Description
-from wsgram.model.errors import ResourceUnknownFault, WsgramError
-from wsgram.model.status import FAILURE_CODE, JobStatus
+from wsgram.model.errors import ResourceUnknownFault
 from wsgram.submission import top_level, under_own_umask
 from wsgram.transport.outages import PASSING, is_doubtful
 from wsgram.wire.envelope import message_id
 
 
-def submit_options(parser: argparse.ArgumentParser) -> None:
-    _common_options(parser)
-    terminal.add_json(parser, "print the id and the handle as JSON")
-
-
-def run_options(parser: argparse.ArgumentParser) -> None:
-    _common_options(parser)
-    terminal.add_json(parser, "print the final status as JSON, and not the job's stdout")
-    parser.epilog = (
-        "The exit code is the job's own; 128+N if signal N killed it; 125 if it or the service failed; 2 for bad "
-        "options or a bad file. Ctrl-C cancels the job."
-    )
-
-
-def submit_command(args: argparse.Namespace) -> int:
-    with _prepared(args) as (client, description), Interrupts() as interrupts:
-        if args.inputs:
-            interrupts.defer(_say_cancelling)
-        job = _submitted(client, description, args, interrupts)
-        with _leaving_behind(_reference(job, args, description)):
-            interrupts.resume()
-            _check_new(job, args)
-            line = (
-                json.dumps({"id": job.id, "handle": job.endpoint.handle}, indent=2)
-                if args.json
-                else terminal.safe(job.id)
-            )
-            terminal.write(sys.stdout, line + "\n")
-    return 0
-
-
-def run_command(args: argparse.Namespace) -> int:
-    with _prepared(args) as (client, description), Interrupts() as interrupts:
-        interrupts.defer(_say_cancelling)
-        job = _submitted(client, description, args, interrupts)
-        reference = _reference(job, args, description)
-        follower = Follower(job, description, reference, quiet=args.quiet, stdout=not args.json)
-        try:
-            with _leaving_behind(reference, but=(KeyboardInterrupt, BrokenPipeError)):
-                interrupts.resume()
-                _check_new(job, args)
-                status, code = follower.follow()
-        except KeyboardInterrupt:
-            terminal.say(f"cancelling job {job.id}; press Ctrl-C again to stop waiting for that")
-            with _leaving_behind(reference):
-                job.terminate()
-            follower.conclude(job.wait())
-            raise
-        except BrokenPipeError:
-            with _leaving_behind(reference):
-                job.terminate()  # as a program in a pipeline ends when nobody reads it
-            raise
-        advice.on_fault(status, args)
-        if args.json:
-            terminal.print_json(wording.plain_status(status))
-        if top_level(description).outputs or args.outputs:
-            code = _fetched(job, status, args, code, reference)
-        return code
-
-
-def _common_options(parser: argparse.ArgumentParser) -> None:
+def add_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "-Ft",
         "--manager",
@@ -102,21 +40,21 @@ def _common_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--termination-time", metavar="WHEN", type=values.moment, help="when the job is destroyed, ended or not"
     )
-    describing.add_description(parser)
+    job_options.add_description(parser)
     group = parser.add_argument_group("files (the job then runs in a workspace that is made for it)")
     path: dict[str, Any] = {"metavar": "PATH", "action": "append", "type": values.filled}
     group.add_argument("--in", dest="inputs", **path, help="a file or folder to send first")
     group.add_argument("--out", dest="outputs", **path, help="one to fetch when it has ended")
-    connecting.add_service(parser)
+    service_options.add_service(parser)
 
 
 @contextlib.contextmanager
-def _prepared(args: argparse.Namespace) -> Iterator[tuple[Client, Description]]:
-    description = describing.described(args)
+def prepared(args: argparse.Namespace) -> Iterator[tuple[Client, Description]]:
+    description = job_options.described(args)
     advice.on_workspace(description, args)
     advice.on_tasks(description, args)
-    with connecting.connect(args, _address_in(description)) as client:
-        yield client, describing.completed(description, args, client)
+    with service_options.connect(args, _address_in(description)) as client:
+        yield client, job_options.completed(description, args, client)
 
 
 def _address_in(description: Description) -> str | None:
@@ -124,11 +62,11 @@ def _address_in(description: Description) -> str | None:
     return factory.address if factory else None
 
 
-def _submitted(client: Client, description: Description, args: argparse.Namespace, interrupts: Interrupts) -> Job:
+def submitted(client: Client, description: Description, args: argparse.Namespace, interrupts: Interrupts) -> Job:
     job_id = args.job_id or message_id()
     repeat = f"repeat with --job-id {shlex.quote(job_id)}"
-    ends = describing.on_service_clock(args.termination_time, client)
-    args.submitted_at = connecting.service_time(client) if args.job_id else None
+    ends = job_options.on_service_clock(args.termination_time, client)
+    args.submitted_at = service_options.service_time(client) if args.job_id else None
     made: list[Job] = []
 
     def created(job: Job) -> None:
@@ -160,19 +98,19 @@ def _submitted(client: Client, description: Description, args: argparse.Namespac
             raise
 
 
-def _check_new(job: Job, args: argparse.Namespace) -> None:
+def check_new(job: Job, args: argparse.Namespace) -> None:
     if args.submitted_at and (created := job.status().created) < args.submitted_at:
-        since = wording.local_time(created)
+        since = status_text.local_time(created)
         terminal.say(f"nothing new is started: --job-id {shlex.quote(args.job_id)} is the job of {since}", "yellow")
 
 
-def _say_cancelling(number: int) -> None:
+def say_cancelling(number: int) -> None:
     if number == signal.SIGINT:
         terminal.say("the job will be cancelled when the service answers; press Ctrl-C again to leave it")
 
 
 @contextlib.contextmanager
-def _leaving_behind(reference: str, but: tuple[type[BaseException], ...] = ()) -> Iterator[None]:
+def leaving_behind(reference: str, but: tuple[type[BaseException], ...] = ()) -> Iterator[None]:
     """Whatever ends the command in here, the user learns how to find the job."""
     try:
         yield
@@ -186,8 +124,8 @@ def _leaving_behind(reference: str, but: tuple[type[BaseException], ...] = ()) -
         raise
 
 
-def _reference(job: Job, args: argparse.Namespace, description: Description) -> str:
-    """The words by which another command finds the job."""
+def job_reference(job: Job, args: argparse.Namespace, description: Description) -> str:
+    """The arguments by which another command finds the job."""
     options = {
         "-F": args.factory or _address_in(description),
         "--credential": args.credential,
@@ -195,18 +133,3 @@ def _reference(job: Job, args: argparse.Namespace, description: Description) -> 
         "--expect": args.expect != "host" and args.expect,
     }
     return shlex.join([*(word for flag, value in options.items() if value for word in (flag, value)), job.id])
-
-
-def _fetched(job: Job, status: JobStatus, args: argparse.Namespace, code: int, reference: str) -> int:
-    """A job that failed may have left useful files too, but its own exit code comes first."""
-    if status.ran or status.multi:
-        try:
-            fetch_files(job, None, ".", args.quiet)
-        except BaseException as error:
-            if not isinstance(error, WsgramError) or isinstance(error, PASSING):
-                terminal.say(f"the job has ended, and the service keeps its files; try: wsgram fetch {reference}")
-            if not isinstance(error, WsgramError):
-                raise
-            terminal.complain(error)
-            return code or FAILURE_CODE
-    return code

@@ -2,10 +2,10 @@
 
 from wsgram.drmaa.control import Action, JobState
 from wsgram.drmaa.errors import DrmaaError, ErrorCode
-from wsgram.drmaa.ledger import SESSION_ALL, SESSION_ANY
 from wsgram.drmaa.outcome import JobInfo
 from wsgram.drmaa.paths import HOME_DIRECTORY, INDEX, WORKING_DIRECTORY
 from wsgram.drmaa.session import IMPLEMENTATION, VERSION, Session
+from wsgram.drmaa.session_jobs import SESSION_ALL, SESSION_ANY
 from wsgram.drmaa.template import JobTemplate
 
 __all__ = [

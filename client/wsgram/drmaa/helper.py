@@ -16,7 +16,7 @@ import time
 from collections.abc import Sequence
 from itertools import islice
 
-from wsgram.drmaa import describing
+from wsgram.drmaa import translation
 from wsgram.drmaa.errors import DrmaaError, ErrorCode, translated
 from wsgram.drmaa.outcome import JobInfo
 from wsgram.drmaa.session import Session
@@ -115,7 +115,7 @@ def _template(words: Sequence[str]) -> JobTemplate:
         attributes[name] = next(rest) if count < 0 else list(islice(rest, count))
     directory, entries = str(attributes.pop("cwd", "")), attributes.pop("environ", [])
     environment = dict(entry.split("=", 1) for entry in entries if entry.find("=") > 0)
-    return describing.from_caller(JobTemplate.from_attributes(attributes), directory, environment)
+    return translation.from_caller(JobTemplate.from_attributes(attributes), directory, environment)
 
 
 def _reaped(info: JobInfo) -> list[object]:

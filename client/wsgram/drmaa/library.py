@@ -11,7 +11,7 @@ import tempfile
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from wsgram.drmaa import connecting, helper, session, trace
+from wsgram.drmaa import contacts, helper, session, trace
 from wsgram.drmaa.errors import ErrorCode
 from wsgram.drmaa.outcome import SIGNAL_NAMES
 from wsgram.drmaa.template import ATTRIBUTES
@@ -32,9 +32,10 @@ class BuildError(WsgramError):
 
 
 def main(argv: Sequence[str]) -> int:
-    from wsgram.cli import terminal
+    from wsgram.cli.options.parser import Parser
+    from wsgram.console import terminal
 
-    parser = terminal.Parser(
+    parser = Parser(
         "wsgram drmaa-library",
         description="Print the path of libdrmaa.so. The first call builds it, with $CC or cc. drmaa.h is beside it.",
         epilog="Try: export DRMAA_LIBRARY_PATH=$(wsgram drmaa-library)",
@@ -105,7 +106,7 @@ def _settings() -> str:
         "IMPLEMENTATION": _text(session.IMPLEMENTATION),
         "IDLE_CONTACT": _text(session.IDLE_CONTACT),
         "IDLE_SYSTEM": _text(session.IDLE_SYSTEM),
-        "CONTACT_VARIABLE": _text(connecting.CONTACT_VARIABLE),
+        "CONTACT_VARIABLE": _text(contacts.CONTACT_VARIABLE),
         "TRACE_VARIABLE": _text(trace.TRACE_VARIABLE),
         "ERROR_NAMES": _list(_text(code.name) for code in ErrorCode),
         "ERROR_TEXTS": _list(_text(_in_words(code)) for code in ErrorCode),

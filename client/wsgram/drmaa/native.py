@@ -69,7 +69,7 @@ def _fields(options: list[str]) -> dict[str, Any]:
 
 @cache
 def _parser() -> argparse.ArgumentParser:
-    from wsgram.cli.describing import add_description
+    from wsgram.cli.options.job_options import add_description
 
     parser = argparse.ArgumentParser(exit_on_error=False)
     add_description(parser)

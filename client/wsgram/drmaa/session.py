@@ -9,13 +9,13 @@ from typing import Self
 from urllib.parse import urlsplit
 
 from wsgram import forks
-from wsgram.drmaa import connecting, control, describing
-from wsgram.drmaa.carrying import Carrier
-from wsgram.drmaa.connecting import Connection
+from wsgram.drmaa import contacts, control, translation
+from wsgram.drmaa.carrier import Carrier
+from wsgram.drmaa.contacts import Connection
 from wsgram.drmaa.control import Action, JobState
 from wsgram.drmaa.errors import DrmaaError, ErrorCode, no_session, translated, warn
-from wsgram.drmaa.ledger import SESSION_ALL, SESSION_ANY, Ledger
 from wsgram.drmaa.outcome import JobInfo
+from wsgram.drmaa.session_jobs import SESSION_ALL, SESSION_ANY, SessionJobs
 from wsgram.drmaa.template import JobTemplate
 from wsgram.drmaa.trace import traced
 from wsgram.job import Job
@@ -28,7 +28,7 @@ VERSION = (1, 0)
 IMPLEMENTATION = f"wsgram {__version__}"
 #: What `contact` and `drm_system` are while no session is active.
 IDLE_CONTACT = "?"
-IDLE_SYSTEM = ",".join(connecting.MANAGERS)
+IDLE_SYSTEM = ",".join(contacts.MANAGERS)
 
 _LARGEST_INDEX = 2**31 - 1
 # A submission that is cut off may have made a job whose id nobody learns, so `exit` gives it time.
@@ -39,7 +39,7 @@ _GRACE_SECONDS = 15.0
 class _Active:
     connection: Connection
     carrier: Carrier
-    ledger: Ledger
+    jobs: SessionJobs
     calls: int = 0
     warned: set[str] = field(default_factory=set)
 
@@ -74,7 +74,7 @@ class Session:
         """One that leads to the same factory and manager."""
         if active := self._active:
             return active.connection.contact
-        return self._contact or connecting.default_contact() or IDLE_CONTACT
+        return self._contact or contacts.default_contact() or IDLE_CONTACT
 
     @property
     def drm_system(self) -> str:
@@ -86,8 +86,8 @@ class Session:
         with self._starting:
             if self._active:
                 raise DrmaaError(ErrorCode.ALREADY_ACTIVE_SESSION, "the session is active already; exit it first")
-            connection, carrier = connecting.connect(self._contact), Carrier()
-            self._active = _Active(connection, carrier, Ledger(connection.client, carrier))
+            connection, carrier = contacts.connect(self._contact), Carrier()
+            self._active = _Active(connection, carrier, SessionJobs(connection.client, carrier))
 
     @traced
     def exit(self) -> None:
@@ -96,7 +96,7 @@ class Session:
             active, self._active = self._active, None
         if active is None:
             raise no_session()
-        active.ledger.close()
+        active.jobs.close()
         with self._changed:
             self._changed.wait_for(lambda: not active.calls, _GRACE_SECONDS)
         active.connection.client.close()
@@ -124,11 +124,11 @@ class Session:
             if action not in list(Action):
                 raise DrmaaError(ErrorCode.INVALID_ARGUMENT, f"there is no control action {action!r}")
             if job_id != SESSION_ALL:
-                control.control(active.ledger.job(job_id), Action(action))
+                control.control(active.jobs.job(job_id), Action(action))
                 return
             refusals = []
             # The newest first, or the end of an old job would let a queued one start.
-            jobs = active.ledger.unfinished()
+            jobs = active.jobs.unfinished()
             for job in jobs if action in (Action.RELEASE, Action.RESUME) else reversed(jobs):
                 try:
                     control.control_where_it_applies(job, Action(action))
@@ -141,9 +141,9 @@ class Session:
     def job_status(self, job_id: str) -> JobState:
         """A program that exited is DONE, whatever its exit status."""
         with self._call() as active:
-            job = active.ledger.job(job_id)
+            job = active.jobs.job(job_id)
             status = job.status()
-            if status.state.final and not active.ledger.conclude(job, status).exited:
+            if status.state.final and not active.jobs.conclude(job, status).exited:
                 return JobState.FAILED
             return control.state_of(status)
 
@@ -151,7 +151,7 @@ class Session:
     def wait(self, job_id: str = SESSION_ANY, timeout: float | None = None) -> JobInfo:
         """Reap the job once it has ended. A timeout of None or -1 is for ever."""
         with self._call() as active:
-            return active.ledger.wait(job_id, timeout)
+            return active.jobs.wait(job_id, timeout)
 
     @traced
     def synchronize(
@@ -159,7 +159,7 @@ class Session:
     ) -> None:
         """Wait until all have ended. `dispose` reaps them."""
         with self._call() as active:
-            active.ledger.synchronize([job_ids] if isinstance(job_ids, str) else list(job_ids), timeout, dispose)
+            active.jobs.synchronize([job_ids] if isinstance(job_ids, str) else list(job_ids), timeout, dispose)
 
     @contextlib.contextmanager
     def _call(self) -> Iterator[_Active]:
@@ -181,7 +181,7 @@ class Session:
 
 def _submit(active: _Active, template: JobTemplate, indices: IndexRange | None) -> list[str]:
     client, manager = active.connection.client, active.connection.manager
-    plan = describing.plan(template, indices, manager, str(urlsplit(client.url).hostname))
+    plan = translation.plan(template, indices, manager, str(urlsplit(client.url).hostname))
 
     def warn_once(warning: str) -> None:
         if warning not in active.warned:
@@ -215,7 +215,7 @@ def _submit(active: _Active, template: JobTemplate, indices: IndexRange | None) 
         with contextlib.suppress(WsgramError):
             parent.terminate()
         raise
-    active.ledger.add(parent, jobs, failures)
+    active.jobs.add(parent, jobs, failures)
     return [job.id for job in jobs]
 
 

@@ -6,13 +6,13 @@ Every job passes through this package, so a format's code is imported only when 
 import os
 from dataclasses import dataclass
 
+from wsgram.formats.limits import MAX_FILE_BYTES
 from wsgram.model.description import Description
 from wsgram.model.errors import Problem
 
 __all__ = ["FORMATS", "MAX_FILE_BYTES", "Reading", "Writing", "read", "read_file", "write"]
 
 FORMATS = ("gram", "sss", "jsdl", "rsl")
-MAX_FILE_BYTES = 64 * 2**20
 
 
 @dataclass(frozen=True, slots=True)
@@ -30,14 +30,14 @@ class Writing:
 
 def read_file(path: str | os.PathLike[str]) -> Reading:
     """Read a job file in any format. Raises DescriptionError, also if the file cannot be opened."""
-    from wsgram.formats.files import content
+    from wsgram.formats.job_file import file_content
 
-    return read(content(os.fspath(path)), os.fspath(path))
+    return read(file_content(os.fspath(path)), os.fspath(path))
 
 
 def read(data: bytes, source: str | None = None) -> Reading:
     """Read a description, telling its format from its content. `source` names it in messages."""
-    from wsgram.formats.files import understood
+    from wsgram.formats.job_file import understood
     from wsgram.formats.report import Report
 
     report = Report(source)

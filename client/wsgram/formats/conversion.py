@@ -9,8 +9,8 @@ from dataclasses import fields, is_dataclass, replace
 from typing import Any
 
 from wsgram.formats import checks, gt4_extensions
-from wsgram.formats.files import understood
 from wsgram.formats.gram import write_element
+from wsgram.formats.job_file import understood
 from wsgram.formats.jsdl import writer as jsdl
 from wsgram.formats.report import Report
 from wsgram.formats.rsl import writer as rsl

@@ -1,24 +1,22 @@
 """Picks the mode, loads that one alone, and turns errors into messages and exit codes."""
 
-import gc
-import importlib
 import signal
 import sys
 from collections.abc import Sequence
 
-from wsgram.cli import signals, terminal
-from wsgram.cli.terminal import UsageError
+from wsgram.console import process, terminal
+from wsgram.console.terminal import UsageError
 from wsgram.globusrun import options, usage
 from wsgram.globusrun.progress import CLIENT_ERROR, Progress, StepError, complain
 
 #: The module of each mode that works with jobs, which has `MODE(given, progress) -> int`.
 _MODULES = {
-    "submit": "submitting",
-    "validate": "describing",
-    "monitor": "managing",
-    "status": "managing",
-    "kill": "managing",
-    "release": "managing",
+    "submit": "new_jobs",
+    "validate": "descriptions",
+    "monitor": "existing_jobs",
+    "status": "existing_jobs",
+    "kill": "existing_jobs",
+    "release": "existing_jobs",
 }
 
 
@@ -46,10 +44,6 @@ def _dispatch(given: options.Given) -> int:
     progress = Progress(quiet="-q" in given)
     for flag in given.idle:
         progress.warn(f"{flag} has no effect with -{given.mode}")
-    # Importing is most of a short command's time, and makes no garbage.
-    gc.disable()
-    module = importlib.import_module(f"wsgram.globusrun.{_MODULES[given.mode]}")
-    gc.freeze()
-    gc.enable()
-    signals.loaded()
+    module = process.load(f"wsgram.globusrun.{_MODULES[given.mode]}")
+    process.loaded()
     return int(getattr(module, given.mode)(given, progress))

@@ -8,9 +8,9 @@ if TYPE_CHECKING:
 def main(argv: "Sequence[str] | None" = None) -> int:
     """Without `argv` it is the process's own command, and may end the process."""
     try:
-        from wsgram.cli import signals
+        from wsgram.console import process
 
-        return signals.as_process(_run) if argv is None else _run(argv)
+        return process.as_process(_run) if argv is None else _run(argv)
     except KeyboardInterrupt:
         return 130
 

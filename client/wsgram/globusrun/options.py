@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from wsgram.cli.terminal import UsageError
+from wsgram.console.terminal import UsageError
 
 MODES = {
     "submit": "Create a job, follow it to its end and destroy it; with -b, print its EPR and leave",
@@ -97,9 +97,9 @@ class Given:
         return any(key in self for key in ("-s", "-so", "-se"))
 
 
-def read(words: Sequence[str]) -> Given:
+def read(argv: Sequence[str]) -> Given:
     """Raises UsageError."""
-    given, rest = Given(), list(words[::-1])
+    given, rest = Given(), list(argv[::-1])
     modes: dict[str, None] = {}
     while rest:
         word = rest.pop()
@@ -128,9 +128,9 @@ def read(words: Sequence[str]) -> Given:
     return given
 
 
-def _command(word: str, words: list[str]) -> tuple[str, ...]:
-    command = words[1:] if words[:1] == ["--"] else words
-    if not command or not command[0] or words[0] in _NAMED:
+def _command(word: str, argv: list[str]) -> tuple[str, ...]:
+    command = argv[1:] if argv[:1] == ["--"] else argv
+    if not command or not command[0] or argv[0] in _NAMED:
         raise UsageError(f"{word} needs a program right after it; it takes all the remaining words, so put it last")
     return tuple(command)
 

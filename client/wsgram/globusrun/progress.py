@@ -4,7 +4,7 @@ import contextlib
 import sys
 from collections.abc import Iterator
 
-from wsgram.cli import terminal
+from wsgram.console import terminal
 from wsgram.model.errors import WsgramError
 
 #: The exit status for every error of the command itself: the -1 of the original.

@@ -7,7 +7,7 @@ import sys
 from collections.abc import Iterable
 from typing import Literal
 
-from wsgram.formats.decoding import decoded
+from wsgram.formats.charsets import decoded
 from wsgram.formats.gram.endpoints import read_endpoint
 from wsgram.formats.report import Report, quoted
 from wsgram.formats.xml_files import for_people, parsed

@@ -3,7 +3,7 @@
 import re
 from datetime import UTC, datetime, timedelta
 
-from wsgram.cli.terminal import UsageError
+from wsgram.console.terminal import UsageError
 
 DEFAULT = timedelta(hours=24)
 _FORMAT = "%m/%d/%Y %H:%M"

@@ -13,7 +13,7 @@ from wsgram.model.errors import Problem, WsgramError
 from wsgram.model.queries import MAX_PAGE
 from wsgram.model.states import State
 from wsgram.wire import names
-from wsgram_service.commands import locating, readiness, site_admin
+from wsgram_service.commands import location, readiness, site_admin
 from wsgram_service.config.reader import examine
 from wsgram_service.config.settings import Config
 from wsgram_service.managers import registry
@@ -27,14 +27,14 @@ def main(argv: list[str]) -> int:
         "wsgram admin",
         allow_abbrev=False,
         description=f"Set up and operate a service. Without --config or --state-dir, it is that of "
-        f"{site_admin.DEFAULT_CONFIG} if you can read that file, and otherwise the personal one.",
+        f"{location.DEFAULT_CONFIG} if you can read that file, and otherwise the personal one.",
     )
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
-    site_admin.add_commands(commands)
+    site_admin.add_commands(commands.add_parser)
 
     def add(name: str, run: Any, summary: str) -> argparse.ArgumentParser:
         command = commands.add_parser(name, allow_abbrev=False, help=summary, description=summary.capitalize() + ".")
-        locating.add_options(command)
+        location.add_options(command)
         command.set_defaults(run=lambda options: run(_with_site(options)))
         return command
 
@@ -56,15 +56,15 @@ def main(argv: list[str]) -> int:
 
 def _with_site(options: argparse.Namespace) -> argparse.Namespace:
     named = options.config or options.state_dir or os.environ.get("WSGRAM_STATE_DIR")
-    if not named and os.access(site_admin.DEFAULT_CONFIG, os.R_OK):
-        options.config = site_admin.DEFAULT_CONFIG
+    if not named and os.access(location.DEFAULT_CONFIG, os.R_OK):
+        options.config = location.DEFAULT_CONFIG
     return options
 
 
 def _jobs(state: Path, user: str | None, **query: Any) -> Iterator[dict[str, Any]]:
     page = None
     while True:
-        answer = locating.ask(state, "list", owner=None, query={**query, "page": page, "limit": MAX_PAGE})
+        answer = location.ask(state, "list", owner=None, query={**query, "page": page, "limit": MAX_PAGE})
         yield from (job for job in answer["jobs"] if user in (None, job["owner"], job["account"]))
         if (page := answer["next_page"]) is None:
             return
@@ -75,7 +75,7 @@ def _unfinished() -> list[str]:
 
 
 def _list(options: argparse.Namespace) -> int:
-    jobs = list(_jobs(locating.locate(options)[1], options.user, states=[] if options.all else _unfinished()))
+    jobs = list(_jobs(location.locate(options)[1], options.user, states=[] if options.all else _unfinished()))
     if options.json:
         print(json.dumps(jobs, indent=2))
         return 0
@@ -90,38 +90,38 @@ def _list(options: argparse.Namespace) -> int:
 
 
 def _cancel(options: argparse.Namespace) -> int:
-    state = locating.locate(options)[1]
+    state = location.locate(options)[1]
     if bool(options.jobs) == bool(options.user):
         raise WsgramError("name the jobs to cancel, or else give --user")
     ids = [job["id"] for job in _jobs(state, options.user, states=_unfinished())] if options.user else []
     for word in options.jobs:
-        found = locating.ask(state, "list", owner=None, query={"id_prefix": word, "limit": 2})["jobs"] if word else []
+        found = location.ask(state, "list", owner=None, query={"id_prefix": word, "limit": 2})["jobs"] if word else []
         if len(found) != 1:
             raise WsgramError(
                 f'"{word}" is the start of {"several jobs" if found else "no job"}; nothing was cancelled'
             )
         ids.append(found[0]["id"])
     for job in ids:
-        print(job, "is cancelled" if locating.ask(state, "cancel", job=job) else "had ended")
+        print(job, "is cancelled" if location.ask(state, "cancel", job=job) else "had ended")
     return 0
 
 
 def _drain(options: argparse.Namespace) -> int:
-    state = locating.locate(options)[1]
-    left = locating.ask(state, "drain", draining=not options.undo)
+    state = location.locate(options)[1]
+    left = location.ask(state, "drain", draining=not options.undo)
     print(f"New jobs are {'taken' if options.undo else 'refused'}. Unfinished jobs: {left}.", flush=True)
     while options.wait and left:
         time.sleep(0.5)
-        left = locating.ask(state, "unfinished")
+        left = location.ask(state, "unfinished")
     return 0
 
 
 def _check_config(options: argparse.Namespace) -> int:
-    file = options.file or locating.config_file(options)
+    file = options.file or location.config_file(options)
     if file is None:
         raise WsgramError("there is no configuration to check; name its file")
     config, problems = examine(file)
-    state = locating.state_of(config, options.state_dir, named=bool(options.file or options.config))
+    state = location.state_of(config, options.state_dir, named=bool(options.file or options.config))
     problems += [Problem(text, None, str(file)) for text in (*_missing(config), *readiness.problems(config, state))]
     for problem in problems:
         print(problem, file=sys.stderr)

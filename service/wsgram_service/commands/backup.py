@@ -12,7 +12,7 @@ from pathlib import Path
 from wsgram.model.errors import WsgramError
 from wsgram.transport import state_folder
 from wsgram_service import folder
-from wsgram_service.commands import locating
+from wsgram_service.commands import location
 from wsgram_service.store import backup, schema
 
 CREDENTIALS = "credentials"
@@ -27,9 +27,9 @@ def main(argv: list[str]) -> int:
         description="Copy the service's store and credentials into a new folder. The service may be running.",
     )
     parser.add_argument("target", type=Path, metavar="FOLDER", help="must not exist yet")
-    locating.add_options(parser)
+    location.add_options(parser)
     options = parser.parse_args(argv)
-    state, target = locating.locate(options)[1], options.target.absolute()
+    state, target = location.locate(options)[1], options.target.absolute()
     os.umask(0o022)
     try:
         state_folder.refuse_if_lost(state, folder.accounts(state))
@@ -52,7 +52,7 @@ def main(argv: list[str]) -> int:
 def _back_up(state: Path, target: Path) -> None:
     target.mkdir(mode=0o700)
     if state_folder.locked(state):
-        copy = state / os.path.basename(locating.ask(state, "backup"))
+        copy = state / os.path.basename(location.ask(state, "backup"))
         try:
             shutil.move(copy, target / schema.FILE)
         finally:

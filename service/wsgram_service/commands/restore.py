@@ -14,7 +14,7 @@ from pathlib import Path
 from wsgram.model.errors import WsgramError
 from wsgram.transport import state_folder
 from wsgram_service import folder
-from wsgram_service.commands import locating, site_state
+from wsgram_service.commands import location, site_state
 from wsgram_service.commands.backup import CREDENTIALS, OWNER, sync
 from wsgram_service.config.settings import Config
 from wsgram_service.store import backup, schema
@@ -28,9 +28,9 @@ def main(argv: list[str]) -> int:
         "unfinished jobs are checked against the agents' journals, and none is run again.",
     )
     parser.add_argument("source", type=Path, metavar="FOLDER", help="made by `wsgram backup`")
-    locating.add_options(parser)
+    location.add_options(parser)
     options = parser.parse_args(argv)
-    (config, state), source = locating.locate(options), options.source
+    (config, state), source = location.locate(options), options.source
     os.umask(0o022)
     try:
         if not (source / schema.FILE).is_file():

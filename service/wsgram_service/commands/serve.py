@@ -28,7 +28,7 @@ from wsgram.wire import names
 from wsgram_service import folder
 from wsgram_service.agents.link import jobs_file_limit
 from wsgram_service.api.calls import Api
-from wsgram_service.commands import locating, site_state
+from wsgram_service.commands import location, site_state
 from wsgram_service.config.settings import Config, Limits, SiteSettings
 from wsgram_service.core import Core
 from wsgram_service.http.routes import Router
@@ -52,7 +52,7 @@ def main(argv: list[str]) -> int:
         description="Run the service in the foreground. It prints the factory's URL once it accepts requests. "
         "SIGTERM stops it and leaves jobs running; SIGHUP rereads the credentials and reopens the audit log.",
     )
-    locating.add_options(parser)
+    location.add_options(parser)
     parser.add_argument(
         "--port", type=_port, metavar="N", help="default: the last one used, or a free one; a site's, 8443"
     )
@@ -60,7 +60,7 @@ def main(argv: list[str]) -> int:
         "--no-security", action="store_true", help="plain HTTP on loopback, open to every local account"
     )
     options = parser.parse_args(argv)
-    config, state = locating.locate(options)
+    config, state = location.locate(options)
     _start_logging()
     if kept := inheritance.shed():
         log.warning(

@@ -4,14 +4,14 @@ import argparse
 from collections.abc import Callable
 from pathlib import Path
 
-DEFAULT_CONFIG = Path("/etc/wsgram/site.toml")
+from wsgram_service.commands.location import DEFAULT_CONFIG
 
 
-def add_commands(subparsers: "argparse._SubParsersAction[argparse.ArgumentParser]") -> None:
+def add_commands(add_parser: Callable[..., argparse.ArgumentParser]) -> None:
     def command(
         name: str, summary: str, more: str, run: Callable[[argparse.Namespace], int]
     ) -> argparse.ArgumentParser:
-        parser = subparsers.add_parser(name, help=summary, description=f"{summary[0].upper()}{summary[1:]}. {more}")
+        parser = add_parser(name, help=summary, description=f"{summary[0].upper()}{summary[1:]}. {more}")
         parser.add_argument(
             "--config", type=Path, default=DEFAULT_CONFIG, metavar="FILE", help="the site's (default: %(default)s)"
         )

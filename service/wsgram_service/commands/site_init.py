@@ -16,8 +16,7 @@ from cryptography import x509
 from wsgram.gsi.credentials import certificates_pem, expiry, key_pem, read_credential
 from wsgram.model.errors import CredentialError, WsgramError
 from wsgram_service.commands import site_system
-from wsgram_service.commands.locating import SITE_STATE
-from wsgram_service.commands.site_admin import DEFAULT_CONFIG
+from wsgram_service.commands.location import DEFAULT_CONFIG, SITE_STATE
 from wsgram_service.commands.site_users import factory_url, read_site
 from wsgram_service.config.settings import SiteSettings
 from wsgram_service.managers.registry import available

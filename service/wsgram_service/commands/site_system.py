@@ -145,10 +145,10 @@ def _unit_word(path: Path) -> str:
     return '"' + escaped.replace("%", "%%").replace("$", "$$") + '"'
 
 
-def _run(program: str, *words: str, text: str = "") -> None:
-    done = subprocess.run([find_program(program), *words], input=text.encode(), capture_output=True)
+def _run(program: str, *arguments: str, text: str = "") -> None:
+    done = subprocess.run([find_program(program), *arguments], input=text.encode(), capture_output=True)
     if done.returncode:
-        raise WsgramError(f"`{program} {' '.join(words)}` failed: {_last_line(done.stdout + done.stderr)}")
+        raise WsgramError(f"`{program} {' '.join(arguments)}` failed: {_last_line(done.stdout + done.stderr)}")
 
 
 def _last_line(output: bytes) -> str:

@@ -10,7 +10,7 @@ from contextlib import suppress
 from wsgram.model.errors import WsgramError
 from wsgram.transport import beacon, state_folder
 from wsgram_service import folder
-from wsgram_service.commands import locating
+from wsgram_service.commands import location
 
 _PATIENCE_SECONDS = 60
 
@@ -19,10 +19,10 @@ def main(argv: list[str]) -> int:
     parser = argparse.ArgumentParser(
         "wsgram stop", allow_abbrev=False, description="Stop the personal service. Its jobs go on running."
     )
-    locating.add_options(parser)
+    location.add_options(parser)
     options = parser.parse_args(argv)
     # A broken configuration in the folder must not keep its service from being stopped.
-    state = locating.locate(options)[1] if options.config else options.state_dir or state_folder.state_folder()
+    state = location.locate(options)[1] if options.config else options.state_dir or state_folder.state_folder()
     # Root may stop anyone's service, and a folder that is gone no longer says whose it was.
     accounts = folder.accounts(state) if os.geteuid() else range(2**32)
     deadline = time.monotonic() + _PATIENCE_SECONDS
@@ -30,7 +30,7 @@ def main(argv: list[str]) -> int:
     try:
         while (pids := beacon.services(state, accounts)) or state_folder.locked(state):
             if not pids and not asked and state_folder.running(state):
-                pids = [locating.ask(state, "pid")]  # an older service, or one in another network namespace
+                pids = [location.ask(state, "pid")]  # an older service, or one in another network namespace
             for pid in set(pids) - asked:
                 asked.add(pid)
                 with suppress(ProcessLookupError):

@@ -1,0 +1,73 @@
+"""`wsgram check`."""
+
+import argparse
+from collections.abc import Iterator
+from typing import Any
+
+from wsgram.cli.options import values
+from wsgram.cli.options.parser import add_json
+from wsgram.console import job_files, terminal
+from wsgram.model.description import JobDescription
+from wsgram.model.errors import DescriptionError
+from wsgram.model.plain import to_plain
+
+
+def add_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", metavar="FILE", help=job_files.FILE_HELP)
+    parser.add_argument(
+        "-Ft", "--manager", type=values.filled, help="also find what this manager refuses (default: the file's own)"
+    )
+    add_json(parser)
+    parser.epilog = "Exits 2, with the line and the cause of each problem, if the job cannot run. Warnings exit 0."
+
+
+def execute(args: argparse.Namespace) -> int:
+    try:
+        found = job_files.verified(args.file, args.manager)
+    except DescriptionError as error:
+        if args.json:
+            terminal.print_json({"problems": to_plain(error.problems, defaults=True)})
+        raise
+    job_files.warn(found)
+    description = found.description
+    if isinstance(description, JobDescription):
+        kind, plain = "job", _plain(description)
+    else:
+        kind = "multi-job"
+        plain = {"workflow": description.workflow, "jobs": list(map(_plain, description.sub_jobs))}
+        if description.defaults:
+            plain["defaults"] = _plain(description.defaults)
+    if args.json:
+        warnings = to_plain(found.warnings, defaults=True)
+        terminal.print_json({"format": found.format, "kind": kind, "description": plain, "warnings": warnings})
+    else:
+        print(terminal.safe(f"{args.file}: a {kind} in the format {found.format}"))
+        print(*_outline(plain, "  "), sep="\n")
+    return 0
+
+
+def _plain(job: JobDescription) -> dict[str, Any]:
+    plain: dict[str, Any] = to_plain(job)
+    plain.pop("strict_variables", None)
+    if job.environment:
+        plain["environment"] = job.variables
+    if job.umask is not None:
+        plain["umask"] = f"{job.umask:03o}"
+    return plain
+
+
+def _outline(plain: dict[str, Any], indent: str) -> Iterator[str]:
+    """Text in a list is quoted, so that blanks and empty arguments show."""
+    for key, value in plain.items():
+        name = indent + terminal.safe(key)
+        if isinstance(value, dict):
+            yield f"{name}:"
+            yield from _outline(value, indent + "  ")
+        elif isinstance(value, list) and value and isinstance(value[0], dict):
+            yield f"{name}:"
+            for number, item in enumerate(value):
+                yield from _outline({f"[{number}]": item}, indent + "  ")
+        elif isinstance(value, str) and value and value == value.strip():
+            yield f"{name}: {terminal.safe(value)}"
+        else:
+            yield f"{name}: {terminal.safe(repr(value))}"

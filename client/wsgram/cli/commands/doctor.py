@@ -1,0 +1,202 @@
+"""`wsgram doctor`."""
+
+import argparse
+import stat
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+
+from wsgram.cli.options import service_options
+from wsgram.cli.options.parser import add_json
+from wsgram.client import Client
+from wsgram.console import status_text, terminal
+from wsgram.model.description import JobDescription
+from wsgram.model.errors import (
+    CredentialError,
+    NotAuthorizedFault,
+    ServiceFault,
+    UnreachableError,
+    WaitTimeoutError,
+    WsgramError,
+)
+from wsgram.transport.connections import Security
+from wsgram.transport.contact import config_path, named_factories
+from wsgram.wire.names import MULTI
+
+_OK, _WARNING, _FAILED = "ok", "warning", "failed"
+_COLOURS = {_OK: "green", _WARNING: "yellow", _FAILED: "red"}
+_SOON = timedelta(hours=1)
+_SKEW_SECONDS = 60.0
+_TRIAL_SECONDS = 60.0
+_ROOM = "make room there, or make it writable"
+_REMEDIES = {
+    "agent": "the agent runs your jobs on the service's host; the service's log may say more",
+    "home": "your jobs need that folder on the service's host; see that it exists, is writable and has room",
+    "spool": f"captured output and workspaces are kept there; {_ROOM}",
+    "journal": f"new jobs wait until then: {_ROOM}",
+    "store": "the service takes no new jobs until its state folder is whole and has room",
+}
+
+
+@dataclass(frozen=True, slots=True)
+class Finding:
+    check: str
+    result: str
+    message: str
+    remedy: str | None = None
+
+
+def add_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--run", action="store_true", help="also run /bin/true on each manager")
+    add_json(parser)
+    service_options.add_service(parser)
+    parser.set_defaults(retry=0.0)
+    parser.epilog = "Exits 1 if a check failed."
+
+
+def execute(args: argparse.Namespace) -> int:
+    findings = list(_findings(args))
+    if args.json:
+        terminal.print_json(list(map(asdict, findings)))
+    else:
+        rows: list[tuple[str, ...]] = []
+        for finding in findings:
+            first, *rest = finding.message.split("\n")
+            rest += [f"-> {finding.remedy}"] if finding.remedy else []
+            rows += [(finding.result, finding.check, first), *(("", "", line) for line in rest)]
+        terminal.print_table(rows, [_COLOURS.get(row[0]) for row in rows])
+    return int(any(finding.result == _FAILED for finding in findings))
+
+
+def _findings(args: argparse.Namespace) -> Iterator[Finding]:
+    try:
+        if names := named_factories():
+            yield Finding("configuration", _OK, f"{config_path()} names {', '.join(names)}")
+    except WsgramError as error:
+        yield Finding("configuration", _FAILED, str(error), "mend the file; docs/commands.md has an example")
+    try:
+        with service_options.connect(args) as client:
+            yield from _credentials(client.url, client.security)
+            managers = client.managers()
+            yield Finding("service", _OK, f"{client.url} answers, and offers {', '.join(managers)}")
+            yield _clock(client)
+            yield from _parts(client, managers, args.run)
+    except WsgramError as error:
+        remedy = None  # the other errors say for themselves what to do
+        if isinstance(error, UnreachableError):
+            remedy = "check the host and the port, that the service runs, and that no firewall is in the way"
+        elif isinstance(error, NotAuthorizedFault):
+            remedy = "ask the site's operator to map your subject to an account"
+        yield Finding("service", _FAILED, str(error), remedy)
+
+
+def _credentials(url: str, security: Security) -> Iterator[Finding]:
+    if not url.startswith("https:"):
+        yield Finding("credential", _WARNING, "plain HTTP: every user of that machine can run jobs as its owner")
+        return
+    credential, trust = security.files(url)
+    if credential is None:
+        remedy = "pass the file that the site gave you with --credential, or run grid-proxy-init"
+        yield Finding("credential", _FAILED, "none was found", remedy)
+    else:
+        yield _credential(credential)
+    if trust is None:
+        remedy = "if the site has a CA of its own, name it with --trust or X509_CERT_DIR"
+        yield Finding("trusted CAs", _WARNING, "only the system's", remedy)
+    elif trust.exists():
+        yield Finding("trusted CAs", _OK, str(trust))
+    else:
+        yield Finding("trusted CAs", _FAILED, f"{trust} does not exist", "correct --trust or X509_CERT_DIR")
+
+
+def _credential(path: Path) -> Finding:
+    from wsgram.gsi.credentials import check_dates, read_chain
+    from wsgram.gsi.proxies import Kind, describe
+
+    try:
+        info = describe(path)
+    except CredentialError as error:
+        return Finding("credential", _FAILED, str(error), "name another with --credential, or run grid-proxy-init")
+    left = info.expires - datetime.now(UTC)
+    what = f"{path}: a {info.kind} of {info.identity}"
+    renew = "ask the site for a new one" if info.kind is Kind.CERTIFICATE else "run grid-proxy-init"
+    if left <= timedelta(0):
+        return Finding("credential", _FAILED, f"{what}, which expired at {status_text.local_time(info.expires)}", renew)
+    try:
+        check_dates(read_chain(path), datetime.now(UTC))
+    except CredentialError as error:
+        here = status_text.local_time(datetime.now(UTC))
+        return Finding("credential", _FAILED, f"{path}: {error}", f"this machine's clock says {here}; is that right?")
+    what += f", valid until {status_text.local_time(info.expires)}"
+    if info.kind not in (Kind.CERTIFICATE, Kind.FULL):
+        return Finding("credential", _FAILED, f"{what}, cannot start jobs", "run grid-proxy-init with no options")
+    if stat.S_IMODE(path.stat().st_mode) & 0o077:
+        return Finding("credential", _WARNING, f"{what}, is open to other users", f"chmod 600 {path}")
+    return Finding("credential", _WARNING, what, renew) if left < _SOON else Finding("credential", _OK, what)
+
+
+def _clock(client: Client) -> Finding:
+    before = datetime.now(UTC)
+    theirs = service_options.service_time(client)
+    after = datetime.now(UTC)
+    if theirs is None:
+        return Finding("clock", _WARNING, "the service does not tell its time")
+    skew = max(before - theirs, theirs - after, timedelta(0)).total_seconds()
+    if skew < _SKEW_SECONDS:
+        return Finding("clock", _OK, f"{skew:.1f} s from the service's")
+    side = "behind" if theirs > after else "ahead of"
+    remedy = "turn on NTP (timedatectl set-ntp true) where it is wrong; until then new proxies may be refused"
+    return Finding("clock", _FAILED, f"{skew:.0f} s {side} the service's", remedy)
+
+
+def _parts(client: Client, managers: list[str], run: bool) -> Iterator[Finding]:
+    """The service's troubles, each under its own name, and then the managers that they leave to be checked."""
+    troubles: dict[str, str] = {}
+    for manager in [name for name in managers if name != MULTI] or managers:
+        try:
+            troubles |= client.troubles(manager)
+        except ServiceFault as fault:
+            troubles["agent"] = str(fault)
+        if cut_off := "agent" in troubles:
+            if "the agent cannot start in " in troubles["agent"]:  # its folder, which on a site is in the home
+                troubles["home"] = troubles.pop("agent")
+            break
+    for part, text in troubles.items():
+        if part not in managers:
+            yield Finding(part, _FAILED, text, _REMEDIES.get(part, "the service tries again; its log has the details"))
+    for manager in managers:
+        if manager == MULTI:
+            continue
+        if cut_off:
+            yield Finding(manager, _WARNING, "not checked, since your agent does not work")
+        elif manager in troubles:
+            yield Finding(
+                manager, _FAILED, troubles[manager], "try that command on the service's host, or tell its operator"
+            )
+        else:
+            # A trial job would fail for the other trouble, and the manager would get the blame.
+            yield _manager(client, manager, run and not troubles.keys() & _REMEDIES)
+
+
+def _manager(client: Client, manager: str, run: bool) -> Finding:
+    try:
+        total = client.info(manager).total
+        load = "answers" if total.total_slots is None else f"{total.free_slots} of {total.total_slots} slots are free"
+        if not total.open:
+            return Finding(manager, _WARNING, "its queues are closed", "ask the site's operator")
+        if not run:
+            return Finding(manager, _OK, load)
+        job = client.submit(JobDescription("/bin/true", name="wsgram-doctor"), manager)
+        try:
+            status = job.wait(_TRIAL_SECONDS)
+        except WaitTimeoutError:
+            late = f"a trial job is still {status_text.summary(job.status())}"
+            return Finding(manager, _WARNING, late, "the queue may be busy; see `wsgram info`")
+        finally:
+            job.destroy()
+        if status.succeeded:
+            return Finding(manager, _OK, f"{load}; a trial job ran")
+        return Finding(manager, _FAILED, f"a trial job is {status_text.summary(status)}", "show this to the operator")
+    except WsgramError as error:
+        return Finding(manager, _FAILED, str(error), "the service's log may say more")

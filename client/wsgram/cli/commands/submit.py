@@ -1,0 +1,32 @@
+"""`wsgram submit`."""
+
+import argparse
+import json
+import sys
+
+from wsgram.cli import launch
+from wsgram.cli.options.parser import add_json
+from wsgram.console import terminal
+from wsgram.console.process import Interrupts
+
+
+def add_options(parser: argparse.ArgumentParser) -> None:
+    launch.add_options(parser)
+    add_json(parser, "print the id and the handle as JSON")
+
+
+def execute(args: argparse.Namespace) -> int:
+    with launch.prepared(args) as (client, description), Interrupts() as interrupts:
+        if args.inputs:
+            interrupts.defer(launch.say_cancelling)
+        job = launch.submitted(client, description, args, interrupts)
+        with launch.leaving_behind(launch.job_reference(job, args, description)):
+            interrupts.resume()
+            launch.check_new(job, args)
+            line = (
+                json.dumps({"id": job.id, "handle": job.endpoint.handle}, indent=2)
+                if args.json
+                else terminal.safe(job.id)
+            )
+            terminal.write(sys.stdout, line + "\n")
+    return 0

@@ -1,0 +1,60 @@
+"""`wsgram wait`."""
+
+import argparse
+from collections.abc import Iterator
+
+from wsgram.cli.options import service_options, values
+from wsgram.cli.options.parser import add_json
+from wsgram.console import status_text, terminal
+from wsgram.console.terminal import TIMEOUT_CODE
+from wsgram.job import Job
+from wsgram.model.errors import WaitTimeoutError
+from wsgram.model.status import JobStatus
+from wsgram.transport.outages import PASSING
+
+
+def add_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--timeout", metavar="TIME", type=values.seconds, help="give up after this long, and exit 124")
+    parser.add_argument("-q", "--quiet", action="store_true", help="print nothing")
+    add_json(parser, "print each job's final status as a line of JSON")
+    service_options.add_jobs(parser, "+")
+    parser.epilog = "The exit code is as for `wsgram run`. Ctrl-C leaves the jobs running."
+
+
+def execute(args: argparse.Namespace) -> int:
+    with service_options.connect(args) as client:
+        jobs = {job.id: job for job in map(client.job, args.jobs)}
+        codes: dict[str, int] = {}
+        reasons: dict[str, str | None] = {}
+        try:
+            for status in _statuses(list(jobs.values()), args):
+                if not status.state.final:
+                    if status.reason and status.reason != reasons.get(status.id):
+                        terminal.say(f"job {status.id} is {status_text.summary(status)}", "yellow")
+                    reasons[status.id] = status.reason
+                    continue
+                codes[status.id] = status_text.exit_code(
+                    status, jobs[status.id].sub_job_statuses() if status.multi else ()
+                )
+                if args.json:
+                    terminal.print_json(status_text.plain_status(status), line=True)
+                elif not args.quiet:
+                    print(terminal.safe(f"{status.id}  {status_text.summary(status)}"), flush=True)
+        except WaitTimeoutError as error:
+            terminal.complain(error)
+            return TIMEOUT_CODE
+        except PASSING:
+            left = [job_id for job_id in jobs if job_id not in codes]
+            more = f" and {len(left) - 1} more" * (len(left) > 1)
+            terminal.say(f"lost track of job {left[0]}{more}; a job goes on whether or not anyone waits for it")
+            raise
+    return next((codes[job_id] for job_id in jobs if codes[job_id]), 0)
+
+
+def _statuses(jobs: list[Job], args: argparse.Namespace) -> Iterator[JobStatus]:
+    """With -q no reason is shown, so only the ends are asked for."""
+    if len(jobs) == 1:
+        return iter([jobs[0].wait(args.timeout)]) if args.quiet else jobs[0].changes(args.timeout)
+    from wsgram.watcher import statuses
+
+    return statuses(jobs, args.timeout, until_ended=args.quiet)

@@ -1,0 +1,136 @@
+"""`wsgram watch`."""
+
+import argparse
+import itertools
+import queue
+import sys
+import time
+from collections import Counter
+from collections.abc import Iterator
+from datetime import UTC, datetime
+
+from wsgram.cli import job_table
+from wsgram.cli.options import service_options
+from wsgram.cli.options.parser import add_json
+from wsgram.client import Client
+from wsgram.console import status_text, terminal
+from wsgram.job import Job
+from wsgram.model.errors import ResourceUnknownFault, WsgramError
+from wsgram.model.states import State
+from wsgram.model.status import JobStatus
+from wsgram.watcher import Watcher
+
+_TICK_SECONDS = 1.0
+_ENDED_KEPT = 1000
+_PAGE = 100
+
+
+def add_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--until-idle", action="store_true", help="with no ID, end once no job is unfinished")
+    add_json(parser, "print each change as a line of JSON")
+    service_options.add_jobs(parser, "*")
+    parser.epilog = (
+        "With IDs it shows those jobs and their sub-jobs until they end; with none, your unfinished and new jobs until "
+        "Ctrl-C, which leaves them running. In a pipe it prints a line for each change."
+    )
+
+
+def execute(args: argparse.Namespace) -> int:
+    with service_options.connect(args) as client:
+        board = Board(client, [client.job(name) for name in args.jobs])
+        changes = board.changes(until_idle=args.until_idle or bool(args.jobs))
+        if terminal.interactive(sys.stdout) and not args.json:
+            _show_live(board, changes)
+            return 0
+        for status in itertools.chain.from_iterable(changes):
+            if args.json:
+                terminal.print_json(status_text.plain_status(status), line=True)
+            else:
+                line = f"{status_text.local_time(datetime.now(UTC))}  {status.id}  {status_text.summary(status)}"
+                print(terminal.safe(line), flush=True)
+    return 0
+
+
+class Board:
+    """The latest status of the `named` jobs, or with none, of those that are unfinished or new."""
+
+    def __init__(self, client: Client, named: list[Job]) -> None:
+        self.jobs: dict[str, JobStatus] = {}
+        self._client = client
+        self._named = named
+        self._newest: JobStatus | None = None
+
+    def changes(self, until_idle: bool) -> Iterator[list[JobStatus]]:
+        """What has changed, as it comes; and at least once a second, so that clocks can move."""
+        inbox: queue.SimpleQueue[tuple[Job, JobStatus | WsgramError]] = queue.SimpleQueue()
+        with Watcher(lambda job, news: inbox.put((job, news))) as watcher:
+            found, looked = self._first(), time.monotonic()
+            while True:
+                fresh = [status for status in found if status.id not in self.jobs and not status.state.final]
+                watcher.add(*(self._client.job(status.endpoint) for status in fresh))
+                yield [status for status in found if self._note(status)]
+                if until_idle and all(status.state.final for status in self.jobs.values()):
+                    return
+                found = list(self._drain(inbox))
+                if not self._named and time.monotonic() - looked >= _TICK_SECONDS:
+                    found += self._new()  # no long poll tells of a job that does not exist yet
+                    looked = time.monotonic()
+
+    def _first(self) -> list[JobStatus]:
+        if not self._named:
+            self._newest = next(self._client.jobs(page_size=1), None)
+            return list(self._client.jobs(unfinished=True, page_size=1000))[::-1]
+        statuses = [(job, job.status()) for job in self._named]
+        return [item for job, own in statuses for item in (own, *(job.sub_job_statuses() if own.multi else ()))]
+
+    def _new(self) -> list[JobStatus]:
+        known = self._newest
+
+        def is_new(status: JobStatus) -> bool:
+            return known is None or (status.id != known.id and status.created >= known.created)
+
+        new = list(itertools.takewhile(is_new, self._client.jobs(page_size=_PAGE)))
+        self._newest = new[0] if new else known
+        ended = [status.id for status in self.jobs.values() if status.state.final]
+        for job_id in ended[:-_ENDED_KEPT]:
+            del self.jobs[job_id]
+        return new[::-1]
+
+    def _drain(self, inbox: "queue.SimpleQueue[tuple[Job, JobStatus | WsgramError]]") -> Iterator[JobStatus]:
+        try:
+            news = [inbox.get(timeout=_TICK_SECONDS)]
+        except queue.Empty:
+            return
+        news += [inbox.get() for _ in range(inbox.qsize())]
+        gone = {job.id for job, item in news if isinstance(item, ResourceUnknownFault)}
+        for job, item in news:
+            if job.id in gone:
+                self.jobs.pop(job.id, None)
+            elif isinstance(item, WsgramError):
+                raise item
+            else:
+                yield item
+
+    def _note(self, status: JobStatus) -> bool:
+        before = self.jobs.get(status.id)
+        if before and before.version >= status.version:
+            return False
+        self.jobs[status.id] = status
+        return before is None or status_text.summary(before) != status_text.summary(status)
+
+
+def _show_live(board: Board, changes: Iterator[list[JobStatus]]) -> None:
+    from rich.live import Live
+    from rich.text import Text
+
+    with Live(auto_refresh=False) as live:
+        for _ in changes:
+            counts = Counter(status.state for status in board.jobs.values())
+            caption = ", ".join(f"{counts[state]} {state}" for state in State if counts[state]) or "no unfinished jobs"
+            newest_first = reversed(board.jobs.values())
+            shown = sorted(newest_first, key=lambda item: item.state.final)[: max(1, live.console.height - 3)]
+            rows = [job_table.HEADINGS, *(job_table.row(status, short=True) for status in shown)]
+            # Lines are cut at their ends: a table of rich's would shorten every column, the id too.
+            lines = terminal.table(rows, [None, *map(status_text.colour, shown)], column=1)
+            live.update(Text.from_ansi("\n".join([*lines, caption]), no_wrap=True, overflow="ellipsis"), refresh=True)
+            time.sleep(0.1)  # a busy service would otherwise keep this process drawing

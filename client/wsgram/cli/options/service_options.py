@@ -1,0 +1,96 @@
+"""The options that say which service a command talks to, and as whom."""
+
+import argparse
+import itertools
+import os
+from datetime import datetime
+from typing import Any
+
+from wsgram.cli.options import values
+from wsgram.client import Client
+from wsgram.console import terminal
+from wsgram.model.errors import WsgramError
+from wsgram.transport.contact import named_factories, sibling
+from wsgram.transport.state_folder import running, state_folder
+from wsgram.wire import reading
+from wsgram.wire.names import FACTORY
+
+
+def add_service(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("the service")
+    factory = group.add_argument(
+        "-F",
+        "--factory",
+        metavar="URL",
+        help="[https://]HOST[:PORT][/PATH], or a name from client.toml (default: $WSGRAM_FACTORY, else the site "
+        "that issued the credential, else your personal service, which is started if need be)",
+    )
+    factory.completer = _factory_names  # type: ignore[attr-defined]
+    group.add_argument(
+        "--credential", metavar="FILE", type=values.filled, help="your certificate and key, or a proxy, as one PEM file"
+    )
+    group.add_argument(
+        "--trust", metavar="PATH", type=values.filled, help="a file or folder of trusted CAs (default: $X509_CERT_DIR)"
+    )
+    group.add_argument(
+        "--expect", metavar="WHO", default="host", help='who the service must be: "host" (default), "self" or a subject'
+    )
+    group.add_argument(
+        "--retry",
+        metavar="TIME",
+        type=values.seconds,
+        help="how long an outage to ride out (default: 2m, or 3s if the service has not answered yet)",
+    )
+
+
+def add_jobs(parser: argparse.ArgumentParser, count: str | int = 1) -> None:
+    jobs = parser.add_argument("jobs", metavar="ID", nargs=count, help="a job's id, the start of one, or its handle")
+    jobs.completer = _job_ids  # type: ignore[attr-defined]
+    add_service(parser)
+
+
+def chosen_factory(args: argparse.Namespace, fallback: str | None = None) -> str | None:
+    """The option, else the address in a job's handle or in its file, else the environment's choice."""
+    if args.factory is not None:
+        return str(args.factory)
+    handle = next((job for job in getattr(args, "jobs", ()) if "://" in job), None)
+    if handle:
+        return sibling(handle.partition("?")[0].strip(), FACTORY)
+    return fallback or os.environ.get("WSGRAM_FACTORY") or None
+
+
+def connect(args: argparse.Namespace, fallback: str | None = None) -> Client:
+    return Client(
+        chosen_factory(args, fallback),
+        credential=args.credential,
+        trust=args.trust,
+        expect=args.expect,
+        transport="direct",
+        retry_seconds=args.retry,
+        on_outage=lambda text: terminal.say(text, "yellow"),
+    )
+
+
+def service_time(client: Client) -> datetime | None:
+    return reading.moment(next(iter(client.factory().get_resource_property("wsrl:CurrentTime")), None))
+
+
+def _factory_names(**_: Any) -> list[str]:
+    try:
+        return list(named_factories())
+    except WsgramError:
+        return []
+
+
+def _job_ids(parsed_args: argparse.Namespace, **_: Any) -> list[str]:
+    """Pressing Tab neither starts a service nor waits long for one."""
+    personal = running(state_folder())
+    url = parsed_args.factory or os.environ.get("WSGRAM_FACTORY") or (personal and personal.url)
+    if not url:
+        return []
+    options = {"credential": parsed_args.credential, "trust": parsed_args.trust, "expect": parsed_args.expect}
+    try:
+        with Client(url, transport="direct", timeout=2, retry_seconds=0, **options) as client:
+            return [status.id for status in itertools.islice(client.jobs(top_level=True), 100)]
+    except WsgramError:
+        return []

@@ -1,0 +1,1 @@
+"""What `wsgram` and `globusrun-ws` share: the process, the terminal, job files, and a job's status and output."""

@@ -1,0 +1,127 @@
+"""A command's process: its start, its signals and its end. This loads before all else, so it imports little."""
+
+import contextlib
+import gc
+import importlib
+import os
+import signal
+import sys
+from collections.abc import Callable, Sequence
+from types import ModuleType
+
+_STOPS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+_GRACE_SECONDS = 10.0
+
+
+class Stopped(BaseException):
+    """What KeyboardInterrupt is to Ctrl-C, for SIGTERM and SIGHUP."""
+
+    def __init__(self, number: int) -> None:
+        self.number = number
+
+
+def as_process(run: Callable[[Sequence[str]], int]) -> int:
+    """Run the process's own command. Until it calls `loaded`, Ctrl-C ends it on the spot.
+
+    A KeyboardInterrupt inside an import can be swallowed, printed, or turned into an ImportError.
+    """
+    interruptible = signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    if interruptible:
+        signal.signal(signal.SIGINT, _leave)
+    try:
+        code = run(sys.argv[1:])
+    except Stopped as stop:
+        signal.raise_signal(stop.number)  # whoever sent it expects a death by it
+        code = 128 + stop.number
+    finally:
+        if interruptible:
+            signal.signal(signal.SIGINT, _leave)
+    return _leaving(code)
+
+
+def load(name: str) -> ModuleType:
+    """Importing is most of a short command's time. It makes no garbage, so the collector can skip it, also at exit."""
+    if name not in sys.modules:
+        gc.disable()
+        importlib.import_module(name)
+        gc.freeze()
+        gc.enable()
+    return sys.modules[name]
+
+
+def loaded() -> None:
+    if signal.getsignal(signal.SIGINT) is _leave:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+class Interrupts:
+    """Inside `with`, each of the three signals is an exception, unless it was ignored."""
+
+    def __init__(self) -> None:
+        self._before: dict[int, object] = {}
+        self._notice: Callable[[int], None] | None = None
+        self._pending: int | None = None
+
+    def __enter__(self) -> "Interrupts":
+        import threading
+
+        for number in _STOPS if threading.current_thread() is threading.main_thread() else ():
+            if signal.getsignal(number) is not signal.SIG_IGN:  # as under nohup, and in a script's background
+                self._before[number] = signal.signal(number, self._handle)
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._pending = None
+        for number, handler in self._before.items():
+            signal.signal(number, handler)  # type: ignore[arg-type]
+
+    def defer(self, notice: Callable[[int], None] = lambda _number: None) -> None:
+        """Until `resume`, the first signal only calls `notice`: a job can be cancelled only once it has an id."""
+        self._notice = notice
+
+    def resume(self) -> None:
+        self._notice = None
+        if self._pending:
+            self._handle(self._pending)
+
+    def _handle(self, number: int, _frame: object = None) -> None:
+        if self._notice is None or self._pending:
+            self._pending = None
+            raise KeyboardInterrupt if number == signal.SIGINT else Stopped(number)
+        self._pending = number
+        self._notice(number)
+        if number != signal.SIGINT:  # nobody is there to send it again
+            import threading
+
+            main = threading.get_ident()
+            timer = threading.Timer(
+                _GRACE_SECONDS, lambda: signal.pthread_kill(main, number) if self._pending else None
+            )
+            timer.daemon = True
+            timer.start()
+
+
+def _leave(number: int, _frame: object) -> None:
+    os._exit(128 + number)
+
+
+def _leaving(code: int) -> int:
+    """For a command's last line. If other threads still run, the process ends here and now.
+
+    OpenSSL frees its locks at an ordinary exit, and a thread that is in a TLS call then crashes the process.
+    """
+    import threading
+
+    if threading.active_count() > 1:
+        for stream in (sys.stdout, sys.stderr):
+            # A thread that is stuck in a write holds the stream's lock, so the flush cannot be waited for.
+            flush = threading.Thread(target=_flush, args=[stream.flush], daemon=True)
+            flush.start()
+            flush.join(1)
+        os._exit(code)
+    return code
+
+
+def _flush(flush: Callable[[], None]) -> None:
+    with contextlib.suppress(OSError, ValueError):
+        flush()

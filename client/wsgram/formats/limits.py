@@ -1,0 +1,3 @@
+"""How large a job file may be."""
+
+MAX_FILE_BYTES = 64 * 2**20
