@@ -7,7 +7,7 @@ blank. One process of each sub-job then registers that whole string with the mul
 import os
 import re
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 
 from wsgram.job import Job
@@ -22,6 +22,7 @@ from wsgram.model.errors import (
 )
 from wsgram.transport.channel import Channel
 from wsgram.transport.connections import Connections, Security
+from wsgram.transport.outages import Notices
 from wsgram.wire import reading
 
 __all__ = ["NotInJobError", "exchange"]
@@ -40,17 +41,19 @@ def exchange(
     rank: int | None = None,
     timeout: float | None = None,
     environment: Mapping[str, str] = os.environ,
+    on_outage: Callable[[str], None] | None = None,
 ) -> list[list[bytes]]:
     """Give `data`, wait for every other process to give its own, and return all of it: `result[sub_job][rank]`.
 
     Outside a multi-job, or without `across_jobs`, the result has this job alone. `rank` is by default the process's.
+    `on_outage` is told, in a sentence, while the service cannot be reached.
     """
     deadline = None if timeout is None else time.monotonic() + timeout
     if rank is None:
         rank = _number(environment, "WSGRAM_RANK") if "WSGRAM_RANK" in environment else -1
     own = (_variable(environment, "GLOBUS_GRAM_JOB_HANDLE"), _variable(environment, "WSGRAM_JOB_TOKEN"))
     trust = Path(named) if (named := environment.get("WSGRAM_JOB_TRUST")) else None
-    joined, taken = _meet(*own, trust, framed(data), rank, deadline)
+    joined, taken = _meet(*own, trust, framed(data), rank, deadline, on_outage)
     level = unframed(joined, 1)
     if taken is None and level[0][rank : rank + 1] != [data]:
         raise RankTakenFault(f"rank {rank} has already given other data; a job has one rendezvous")
@@ -59,7 +62,7 @@ def exchange(
     parent = (environment["GLOBUS_GRAM_MULTIJOB_HANDLE"], _variable(environment, "WSGRAM_MULTIJOB_TOKEN"))
     speaker = (rank if taken is None else taken) == 0
     sub_job = _number(environment, "GLOBUS_GRAM_SUBJOB_RANK")
-    return unframed(_meet(*parent, trust, joined if speaker else None, sub_job, deadline)[0], 2)
+    return unframed(_meet(*parent, trust, joined if speaker else None, sub_job, deadline, on_outage)[0], 2)
 
 
 def framed(data: bytes) -> bytes:
@@ -90,12 +93,20 @@ def unframed(joined: bytes, levels: int) -> list[list[bytes]]:
 
 
 def _meet(
-    handle: str, token: str, trust: Path | None, data: bytes | None, rank: int, deadline: float | None
+    handle: str,
+    token: str,
+    trust: Path | None,
+    data: bytes | None,
+    rank: int,
+    deadline: float | None,
+    on_outage: Callable[[str], None] | None,
 ) -> tuple[bytes, int | None]:
     """What the resource publishes once it is full, and the rank that this call took, if it took one."""
     connections = Connections(Security(trust=trust, token=token), timeout=120.0)
     try:
-        job = Job(Channel(connections, retry_seconds=120.0), Endpoint.from_handle(handle))
+        channel = Channel(connections, retry_seconds=120.0)
+        channel.notices = Notices(on_outage)
+        job = Job(channel, Endpoint.from_handle(handle))
         taken = None
         try:
             taken = None if data is None else job.port.register(data, rank)

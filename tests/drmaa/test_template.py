@@ -47,14 +47,14 @@ def in_new_york(monkeypatch):
     ],
 )
 def test_a_partial_date_is_the_next_such_moment(text, meant, in_new_york):
-    assert times.moment(text, datetime(2030, 1, 31, 17, 0, 0, 5, UTC)) == datetime.fromisoformat(meant)
+    assert times.next_occurrence(text, datetime(2030, 1, 31, 17, 0, 0, 5, UTC)) == datetime.fromisoformat(meant)
 
 
 @given(st.floats(10**9, 10**10).map(lambda seconds: datetime.fromtimestamp(seconds, UTC)), st.integers(0, 86399))
 def test_a_moment_within_a_day_reads_the_same_in_every_form(now, ahead):
     meant = now.replace(microsecond=0) + timedelta(seconds=ahead)
     for date in ("", "%d ", "%m/%d ", "%y/%m/%d ", "%Y/%m/%d "):
-        assert times.moment(meant.strftime(f"{date}%H:%M:%S +00:00"), now) == meant
+        assert times.next_occurrence(meant.strftime(f"{date}%H:%M:%S +00:00"), now) == meant
 
 
 @pytest.mark.parametrize("text", ["2:30:0", "1:90:0", "150:0", " 9000 "])

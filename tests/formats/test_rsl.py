@@ -112,3 +112,9 @@ def test_a_slip_is_refused_with_its_line(rest, message):
     text = refusal(f"&(executable=a)\n{rest}")
     assert text.startswith("line 2: ")
     assert message in text
+
+
+@pytest.mark.parametrize("contact", ["head", "head:2119", "head/jobmanager", "head/jobmanager:/O=Grid/CN=head"])
+def test_a_contact_without_a_job_manager_leaves_the_choice_to_the_service(contact):
+    factory = formats.read(f'&(executable=/bin/true)(resourceManagerContact="{contact}")'.encode()).description.factory
+    assert factory.handle == "https://head:8443/wsrf/services/ManagedJobFactoryService"

@@ -34,6 +34,18 @@ def test_a_remote_sub_job_runs_there_and_is_seen_here(pair):
         eventually(lambda: not list(other.jobs()))
 
 
+def test_a_sub_job_that_names_no_manager_has_the_one_that_the_other_service_chose(pair):
+    _, far, client = pair
+    far.kill()
+    job = client.submit(MultiJobDescription([shell("true", factory=Endpoint(far.url))]))
+    (remote,) = job.sub_jobs()
+    assert remote.status().manager == "default"
+    far.start()
+    assert job.wait(60).succeeded
+    assert remote.status().manager == "Fork"
+    assert [status.id for status in client.jobs(manager="Fork")] == [remote.id]
+
+
 def test_hold_release_suspend_and_terminate_are_passed_on(pair, tmp_path):
     _, far, client = pair
     sub_job = gated(tmp_path / "never", factory=Endpoint(far.url, "Fork"))

@@ -3,6 +3,7 @@
 import queue
 import sys
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 from wsgram.console import status_text, terminal
 from wsgram.console.copier import Copier, in_background
@@ -13,6 +14,9 @@ from wsgram.model.queries import Stream
 from wsgram.model.states import State
 from wsgram.model.status import FAILURE_CODE, JobStatus
 from wsgram.submission import members
+
+if TYPE_CHECKING:
+    from wsgram.cli.sub_job_reasons import SubJobReasons
 
 # A job that ends this soon is read afterwards on the one connection, which saves two more TLS handshakes.
 _SHORT_JOB_SECONDS = 0.1
@@ -39,7 +43,10 @@ class Follower:
         try:
             status = self._job.wait(_SHORT_JOB_SECONDS)
         except (WaitTimeoutError, UnreachableError):
-            status = self._follow_live()
+            from wsgram.cli.sub_job_reasons import SubJobReasons
+
+            with SubJobReasons(lambda _job, text: terminal.notify(text)) as reasons:
+                status = self._follow_live(reasons)
         return status, self.conclude(status)
 
     def conclude(self, status: JobStatus) -> int:
@@ -62,7 +69,7 @@ class Follower:
             terminal.say(f"{left} of its sub-jobs have not ended; to cancel them: wsgram terminate {self.reference}")
         return status_text.exit_code(status, sub_jobs) or (0 if all(whole) else FAILURE_CODE)
 
-    def _follow_live(self) -> JobStatus:
+    def _follow_live(self, reasons: "SubJobReasons") -> JobStatus:
         # The main thread waits on a queue and not on a socket, so that a copier's closed pipe reaches it.
         events: queue.SimpleQueue[JobStatus | Exception] = queue.SimpleQueue()
 
@@ -78,6 +85,8 @@ class Follower:
             if status.state.final:
                 return status
             self._show(status)
+            if not self._quiet:
+                reasons.note(self._job, status)
             if not copying and (sources := self._job.sub_job_statuses() if status.multi else [status]):
                 copying = True
                 for copier in self._copiers:

@@ -38,7 +38,7 @@ def add_options(parser: argparse.ArgumentParser) -> None:
         help="a key of your choice: submitting it again gives the same job",
     )
     parser.add_argument(
-        "--termination-time", metavar="WHEN", type=values.moment, help="when the job is destroyed, ended or not"
+        "--termination-time", metavar="WHEN", type=values.point_in_time, help="when the job is destroyed, ended or not"
     )
     job_options.add_description(parser)
     group = parser.add_argument_group("files (the job then runs in a workspace that is made for it)")

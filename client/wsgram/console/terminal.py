@@ -61,6 +61,11 @@ def say(text: str, colour: str | None = None, *, prefix: bool = True) -> None:
         write(sys.stderr, f"{'wsgram: ' * prefix}{paint(lines, colour, sys.stderr)}\n")
 
 
+def notify(text: str) -> None:
+    """Of something that holds the command up."""
+    say(text, "yellow")
+
+
 def complain(error: Exception) -> None:
     say(str(error) or type(error).__name__, "red")
 

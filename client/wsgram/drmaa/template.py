@@ -99,7 +99,7 @@ def _flag(name: str, yes: str, no: str) -> Attribute:
 def _moment(text: str) -> str | None:
     if not text.strip():
         return None
-    times.moment(text, datetime.now(UTC))
+    times.next_occurrence(text, datetime.now(UTC))
     return text
 
 

@@ -14,7 +14,7 @@ _LENGTH = re.compile(r"\d{1,10}(:\d{1,10}){0,2}", re.ASCII)
 _YEARS_BETWEEN_LEAP_DAYS = 8
 
 
-def moment(text: str, now: datetime) -> datetime:
+def next_occurrence(text: str, now: datetime) -> datetime:
     """What the text leaves out is filled in to give the first such moment that is not before `now`."""
     found = _MOMENT.fullmatch(text.strip())
     if not found:

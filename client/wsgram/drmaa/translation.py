@@ -85,7 +85,7 @@ def _moments(template: JobTemplate) -> dict[str, datetime | None]:
         if isinstance(value, datetime):
             return value.astimezone()
         with about(name):
-            return times.moment(value, datetime.now(UTC)) if value else None
+            return times.next_occurrence(value, datetime.now(UTC)) if value else None
 
     start = completed("drmaa_start_time", template.start_time)
     deadline = completed("drmaa_deadline_time", template.deadline_time)

@@ -108,15 +108,15 @@ def expiry(chain: Sequence[x509.Certificate]) -> datetime:
 def check_dates(chain: Sequence[x509.Certificate], now: datetime) -> None:
     for certificate in chain:
         if now > certificate.not_valid_after_utc:
-            fault = f"expired on {moment(certificate.not_valid_after_utc)}; get a new one"
+            fault = f"expired on {utc_text(certificate.not_valid_after_utc)}; get a new one"
         elif now < certificate.not_valid_before_utc:
-            fault = f"is not valid until {moment(certificate.not_valid_before_utc)}; check both machines' clocks"
+            fault = f"is not valid until {utc_text(certificate.not_valid_before_utc)}; check both machines' clocks"
         else:
             continue
         raise CredentialError(f"the certificate {subject_text(certificate.subject)} {fault}")
 
 
-def moment(time: datetime) -> str:
+def utc_text(time: datetime) -> str:
     return f"{time:%Y-%m-%d %H:%M:%S} UTC"
 
 

@@ -14,7 +14,7 @@ from cryptography.hazmat.primitives.asymmetric import ec, rsa
 from cryptography.x509.name import _ASN1Type
 
 from wsgram.gsi import der
-from wsgram.gsi.credentials import MALFORMED, moment, read_chain
+from wsgram.gsi.credentials import MALFORMED, read_chain, utc_text
 from wsgram.gsi.proxies import is_proxy, user_part
 from wsgram.gsi.subjects import subject_text
 from wsgram.model.errors import CredentialError
@@ -56,7 +56,7 @@ class TrustedCAs:
             crl = self.current_crl(authority, now or datetime.now(UTC))
             if crl is not None and (entry := crl.get_revoked_certificate_by_serial_number(certificate.serial_number)):
                 subject = subject_text(certificate.subject)
-                raise CredentialError(f"the certificate {subject} was revoked on {moment(entry.revocation_date_utc)}")
+                raise CredentialError(f"the certificate {subject} was revoked on {utc_text(entry.revocation_date_utc)}")
 
     def current_crl(self, authority: x509.Certificate, now: datetime) -> x509.CertificateRevocationList | None:
         if authority not in self._crls:
@@ -65,7 +65,7 @@ class TrustedCAs:
         if crl is not None and crl.next_update_utc and crl.next_update_utc < now:
             raise CredentialError(
                 f"the CRL of {subject_text(authority.subject)} in {self.path} "
-                f"expired on {moment(crl.next_update_utc)}; fetch a new one"
+                f"expired on {utc_text(crl.next_update_utc)}; fetch a new one"
             )
         return crl
 

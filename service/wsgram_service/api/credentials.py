@@ -11,7 +11,7 @@ from wsgram.wire.endpoints import service_endpoint
 from wsgram_service.api.calls import Call, operation
 from wsgram_service.api.lifetimes import future_seconds
 from wsgram_service.api.principals import Right
-from wsgram_service.jobs.publication import moment
+from wsgram_service.jobs.publication import to_datetime
 from wsgram_service.loop import in_thread
 from wsgram_service.store import credentials as rows
 from wsgram_service.store.credentials import Credential
@@ -45,7 +45,7 @@ async def refresh(call: Call, key: str | None, pki_path: bytes) -> None:
 
 @operation(Right.READ, audited=False)
 async def termination_time(call: Call, key: str | None) -> datetime:
-    return moment((await _find(call, key)).terminates)
+    return to_datetime((await _find(call, key)).terminates)
 
 
 @operation(Right.CHANGE)
@@ -53,12 +53,12 @@ async def set_termination_time(call: Call, key: str | None, asked: datetime | No
     """None is when the proxy expires."""
     credential, seconds = await _find(call, key), future_seconds(asked)
     if seconds is not None and seconds > credential.expires:
-        expiry = moment(credential.expires)
+        expiry = to_datetime(credential.expires)
         raise TerminationTimeChangeRejectedFault(f"the proxy expires at {expiry:%FT%TZ}; refresh it")
     changed = credential._replace(terminates=seconds or credential.expires)
     await call.core.database.write(rows.set_termination, changed)
     call.core.sweeper.wake_by(changed.terminates)
-    return moment(changed.terminates)
+    return to_datetime(changed.terminates)
 
 
 @operation(Right.CHANGE)

@@ -8,7 +8,7 @@ from wsgram.model.status import ManagerInfo
 from wsgram.wire import names
 from wsgram_service.api.calls import Call, operation
 from wsgram_service.api.principals import Right
-from wsgram_service.jobs.publication import moment
+from wsgram_service.jobs.publication import to_datetime
 from wsgram_service.tasks.messages import Describe, Reply
 
 
@@ -33,7 +33,7 @@ def get(call: Call, manager: str | None) -> Factory:
         manager,
         core.managers.offered,
         core.config.service.scratch_dir,
-        moment(core.started),
+        to_datetime(core.started),
         retention.max_lifetime_seconds,
         retention.finished_seconds,
     )

@@ -24,7 +24,7 @@ from wsgram_service.engine import rendezvous
 from wsgram_service.engine.events import Amended, Registered
 from wsgram_service.engine.job import Job
 from wsgram_service.jobs import cancellation, lifetimes, publication
-from wsgram_service.jobs.publication import moment, optional_moment
+from wsgram_service.jobs.publication import optional_datetime, to_datetime
 from wsgram_service.jobs.request import JobRequest, credentials_of, parts_of
 from wsgram_service.jobs.waits import Wait
 from wsgram_service.store import jobs as rows
@@ -66,8 +66,8 @@ async def create(
     call.resource, call.made = job.id, job
     return Created(
         publication.endpoint(job, call.origin),
-        moment(time.time()),
-        optional_moment(job.terminates),
+        to_datetime(time.time()),
+        optional_datetime(job.terminates),
         subscriptions.endpoint(call, subscription) if subscription else None,
     )
 
@@ -184,7 +184,7 @@ async def set_termination_time(call: Call, key: str | None, asked: datetime | No
     terminates = None if seconds is None and job.parent else lifetimes.granted(seconds, core.config.retention)
     core.table.apply(job, Amended({"terminates": terminates}))
     await core.table.committed()
-    return optional_moment(terminates)
+    return optional_datetime(terminates)
 
 
 async def _settled(call: Call, job: Job) -> bool:

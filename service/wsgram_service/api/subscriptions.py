@@ -14,6 +14,7 @@ from wsgram.model.errors import (
     SubscribeCreationFailedFault,
     TopicNotSupportedFault,
 )
+from wsgram.model.http_address import HttpAddress
 from wsgram.model.subscriptions import STATE_TOPIC, TOPICS, Notice, RendezvousMessage, Subscribe
 from wsgram.wire import names
 from wsgram.wire.endpoints import service_endpoint
@@ -27,7 +28,7 @@ from wsgram_service.jobs import publication
 from wsgram_service.jobs.lifetimes import past
 from wsgram_service.jobs.request import new_subscription
 from wsgram_service.network import AddressRefusedError
-from wsgram_service.outgoing.peer import Address, permitted_addresses
+from wsgram_service.outgoing.peer import permitted_addresses
 from wsgram_service.store import subscriptions as rows
 from wsgram_service.store.subscriptions import SubscriberKind, Subscription
 
@@ -55,7 +56,7 @@ async def check(call: Call, request: Subscribe) -> None:
     if len(consumer.address) + sum(map(len, consumer.references)) > _LARGEST_CONSUMER:
         raise LimitExceededFault(f"a consumer's endpoint can have at most {_LARGEST_CONSUMER} bytes")
     try:
-        address = Address.of(consumer.address)
+        address = HttpAddress.of(consumer.address)
         # Each delivery is checked too. A name that does not resolve now may do so then.
         if rule.allow or rule.deny:
             with suppress(OSError):
@@ -94,7 +95,7 @@ async def current_notice(call: Call, job_key: str | None, topic: str) -> Notice:
 @operation(Right.READ, audited=False)
 async def get(call: Call, key: str | None) -> SubscriptionView:
     found = await _find(call, Right.READ, key)
-    created, ends = publication.moment(found.created), publication.optional_moment(found.terminates)
+    created, ends = publication.to_datetime(found.created), publication.optional_datetime(found.terminates)
     return SubscriptionView(found.consumer, found.topic, found.use_notify, found.paused, created, ends)
 
 

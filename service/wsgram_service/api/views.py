@@ -14,7 +14,7 @@ from wsgram_service.api.calls import Call
 from wsgram_service.engine import rendezvous
 from wsgram_service.engine.job import Job
 from wsgram_service.jobs import publication
-from wsgram_service.jobs.publication import optional_moment
+from wsgram_service.jobs.publication import optional_datetime
 from wsgram_service.store import jobs as rows
 
 
@@ -72,7 +72,7 @@ class JobView(RendezvousView):
 
     @property
     def termination_time(self) -> datetime | None:
-        return optional_moment(self._job.terminates)
+        return optional_datetime(self._job.terminates)
 
     @property
     def credential_path(self) -> str | None:

@@ -7,7 +7,7 @@ import shlex
 from datetime import timedelta
 from pathlib import Path
 
-from wsgram.gsi.credentials import moment, read_chain
+from wsgram.gsi.credentials import read_chain, utc_text
 from wsgram.gsi.locations import heading
 from wsgram.gsi.subjects import normal_subject
 from wsgram.model.errors import WsgramError
@@ -97,7 +97,7 @@ def _issue(arguments: argparse.Namespace, config: Config, site: SiteSettings) ->
     except BaseException:
         out.unlink()
         raise
-    print(f"Wrote {out}, valid until {moment(credential.certificate.not_valid_after_utc)}.")
+    print(f"Wrote {out}, valid until {utc_text(credential.certificate.not_valid_after_utc)}.")
     print("It holds a private key: pass it on privately, and keep no copy. Its user runs:")
     print(f"  WSGRAM_CREDENTIAL={shlex.quote(out.name)} wsgram run -- /bin/hostname")
 

@@ -7,6 +7,9 @@ from wsgram_service.engine.events import Mirrored, Moment, Released
 from wsgram_service.engine.executable import bound_to_fail, reprieved
 from wsgram_service.engine.job import Job, entered
 
+#: The manager of a sub-job that names none, until the other service has said which it chose.
+ITS_DEFAULT = "default"
+_LONGEST_MANAGER = 80
 _MOST_CHANGES = 100
 _NO_RESULT = JobFault(FaultKind.INTERNAL, "The other service gave neither an exit code nor a fault.", Cause.LOST)
 
@@ -29,6 +32,7 @@ def mirrored(job: Job, event: Mirrored, at: Moment) -> Job:
                 job = entered(job, change.state, at.now, change.holding)
     job = job._replace(
         seen=True,
+        manager=status.manager[:_LONGEST_MANAGER] if job.manager == ITS_DEFAULT else job.manager,
         exit_code=status.exit_code,
         queue_held=status.queue_held,
         native_id=status.native_id,

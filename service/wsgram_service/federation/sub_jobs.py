@@ -28,6 +28,7 @@ from wsgram.model.errors import (
     UnreachableError,
 )
 from wsgram.model.faults import Cause, FaultKind, JobFault
+from wsgram.model.http_address import HttpAddress
 from wsgram.model.queries import OutputChunk, ReadOutput
 from wsgram.model.states import Control, State
 from wsgram.wire.control import read_output_chunk, write_read_output, write_steer
@@ -42,7 +43,7 @@ from wsgram_service.jobs.environment import Tokens, sub_job_variables
 from wsgram_service.jobs.table import Batch, JobTable
 from wsgram_service.loop import sleep, spawn
 from wsgram_service.network import AddressRefusedError
-from wsgram_service.outgoing.peer import Address, NotSentError
+from wsgram_service.outgoing.peer import NotSentError
 from wsgram_service.store.jobs import PendingCleanUp
 from wsgram_service.tasks.messages import Phase, Report, Step
 
@@ -168,7 +169,7 @@ class Remotes:
         try:
             if len(created.job.handle) > _LONGEST_HANDLE:
                 raise ValueError("it is too long")
-            Address.of(created.job.address)
+            HttpAddress.of(created.job.address)
         except ValueError as error:
             raise ProtocolError(f"it gave the job an address that cannot be used: {error}") from error
         await self._apply(job, Amended({"remote": created.job.handle, "reason": None}))

@@ -20,6 +20,7 @@ from wsgram_service.config.settings import Config
 from wsgram_service.engine.events import Created, Effect, Moment, SubJobChanged
 from wsgram_service.engine.job import Job, Kind, Need
 from wsgram_service.engine.machine import advance
+from wsgram_service.engine.remote import ITS_DEFAULT
 from wsgram_service.jobs.flaws import flaw
 from wsgram_service.jobs.managers import Managers
 from wsgram_service.jobs.preparation import prepared
@@ -130,7 +131,7 @@ class Admission:
     def _placement(self, factory: Endpoint | None) -> tuple[str, bool]:
         """A sub-job's manager, and whether it is another service's."""
         if factory and factory.address and not self.is_here(factory.address):
-            return factory.key or names.FORK, True
+            return factory.key or ITS_DEFAULT, True
         return self.managers.named(factory.key if factory else None), False
 
     def _executable(

@@ -28,7 +28,7 @@ def flaws(description: Description, chosen: str | None) -> Iterator[Flaw]:
     managers = {name.lower(): name for name in (FORK, MULTI, *registry.names())}
     for number, job in numbered(description):
         named = job.factory.key if job.factory else None
-        word = (chosen or named) if number is None else (named or FORK) if job.factory else chosen
+        word = (chosen or named) if number is None else named if job.factory else chosen
         manager = managers.get((word or "").lower())
         if word and not manager:
             why = f"the manager {quoted(word)} is not known here, so the job is not checked against it"

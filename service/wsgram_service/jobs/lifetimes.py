@@ -4,7 +4,7 @@ import time
 
 from wsgram.model.errors import TerminationTimeChangeRejectedFault
 from wsgram_service.config.settings import Retention
-from wsgram_service.jobs.publication import moment
+from wsgram_service.jobs.publication import to_datetime
 
 
 def granted(asked: float | None, retention: Retention) -> float | None:
@@ -20,4 +20,6 @@ def granted(asked: float | None, retention: Retention) -> float | None:
 
 
 def past(when: float) -> str:
-    return f"the termination time is {time.time() - when:.0f} s in the past; here it is {moment(time.time()):%FT%TZ}"
+    return (
+        f"the termination time is {time.time() - when:.0f} s in the past; here it is {to_datetime(time.time()):%FT%TZ}"
+    )

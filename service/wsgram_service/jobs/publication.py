@@ -13,12 +13,12 @@ from wsgram_service.engine.events import Announce, Effect
 from wsgram_service.engine.job import Job
 
 
-def moment(seconds: float) -> datetime:
+def to_datetime(seconds: float) -> datetime:
     return datetime.fromtimestamp(seconds, UTC)
 
 
-def optional_moment(seconds: float | None) -> datetime | None:
-    return None if seconds is None else moment(seconds)
+def optional_datetime(seconds: float | None) -> datetime | None:
+    return None if seconds is None else to_datetime(seconds)
 
 
 def endpoint(job: Job, origin: str) -> Endpoint:
@@ -26,8 +26,8 @@ def endpoint(job: Job, origin: str) -> Endpoint:
 
 
 def status(job: Job, origin: str) -> JobStatus:
-    created = moment(job.created)
-    changes = (Change(moment(time), state, holding) for time, state, holding in job.timeline)
+    created = to_datetime(job.created)
+    changes = (Change(to_datetime(time), state, holding) for time, state, holding in job.timeline)
     return JobStatus(
         id=job.id,
         endpoint=endpoint(job, origin),
@@ -47,7 +47,7 @@ def status(job: Job, origin: str) -> JobStatus:
         fault=job.fault if job.state is State.FAILED else None,
         native_id=job.native_id,
         reason=job.reason,
-        termination_time=optional_moment(job.terminates),
+        termination_time=optional_datetime(job.terminates),
         usage=job.usage,
         timeline=(Change(created, State.UNSUBMITTED), *changes),
     )

@@ -3,8 +3,7 @@
 import ipaddress
 import socket
 from io import BytesIO
-from typing import Any, NamedTuple, cast
-from urllib.parse import quote, urlsplit
+from typing import Any, cast
 
 from OpenSSL import SSL
 from twisted.internet.defer import CancelledError, Deferred, succeed
@@ -27,6 +26,7 @@ from twisted.web.iweb import IBodyProducer
 from zope.interface import implementer
 
 from wsgram.model.errors import CredentialError, UnreachableError
+from wsgram.model.http_address import HttpAddress
 from wsgram.wire.envelope import CONTENT_TYPE
 from wsgram_service import network
 from wsgram_service.loop import in_own_thread, reactor
@@ -40,29 +40,7 @@ class NotSentError(UnreachableError):
     """No connection was made, so the request had no effect."""
 
 
-class Address(NamedTuple):
-    secure: bool
-    host: str
-    port: int
-    authority: bytes
-    target: bytes
-
-    @classmethod
-    def of(cls, url: str) -> "Address":
-        """Raises ValueError."""
-        parts = urlsplit(url)
-        if parts.scheme not in ("http", "https") or not parts.hostname or parts.username is not None:
-            raise ValueError("it must be an http: or https: URL with a host and no user")
-        host, secure = parts.hostname.encode("idna").decode(), parts.scheme == "https"
-        if quote(host, safe=":") != host:
-            raise ValueError("its host is malformed")
-        port = parts.port or (443 if secure else 80)
-        authority = f"[{host}]:{port}" if ":" in host else f"{host}:{port}"
-        target = quote((parts.path or "/") + (f"?{parts.query}" if parts.query else ""), safe="%/?&=:;,@+$!*'()~")
-        return cls(secure, host, port, authority.encode(), target.encode())
-
-
-async def permitted_addresses(address: Address, rule: NetworkRule) -> list[str]:
+async def permitted_addresses(address: HttpAddress, rule: NetworkRule) -> list[str]:
     """Raises AddressRefusedError if the rule admits none, and OSError if the name does not resolve."""
     try:
         found = [str(ipaddress.ip_address(address.host))]
@@ -87,7 +65,7 @@ class Peer:
     def __init__(
         self, url: str, rule: NetworkRule, credential: bytes | None, trust: str | None, pinned: str | None = None
     ) -> None:
-        self._address = Address.of(url)
+        self._address = HttpAddress.of(url)
         self._rule = rule
         self._tls = ClientTls(self._address.host, credential, trust, pinned) if self._address.secure else None
         self._idle: dict[_Connection, Any] = {}

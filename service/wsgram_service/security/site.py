@@ -11,7 +11,7 @@ from pathlib import Path
 
 from OpenSSL import SSL
 
-from wsgram.gsi.credentials import Credential, check_dates, expiry, moment, read_credential
+from wsgram.gsi.credentials import Credential, check_dates, expiry, read_credential, utc_text
 from wsgram.model.errors import CredentialError, NotAuthorizedFault
 from wsgram_service.config.settings import SiteSettings
 from wsgram_service.security.gate import Caller
@@ -151,7 +151,7 @@ def _expiry_warnings(settings: SiteSettings, host: Credential, now: datetime) ->
     if end - now > _WARN_WITHIN:
         return []
     remedy = "run `wsgram admin init` again to renew it" if settings.authority else "replace it"
-    return [f"the host certificate {settings.host_certificate} ends on {moment(end)}; {remedy}"]
+    return [f"the host certificate {settings.host_certificate} ends on {utc_text(end)}; {remedy}"]
 
 
 def _mapfile_problems(settings: SiteSettings) -> list[str]:

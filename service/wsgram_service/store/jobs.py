@@ -42,10 +42,13 @@ def insert(db: Connection, new: Sequence[tuple[Job, str]]) -> None:
 
 
 def update(db: Connection, jobs: Iterable[Job]) -> None:
+    jobs = list(jobs)
     db.executemany(
         "UPDATE jobs SET state = ?, live = ?, terminates = ?, ended = ?, record = ? WHERE serial = ?",
         [(*_changing(job), job.serial) for job in jobs],
     )
+    if remote := [(_name(job.manager), job.serial) for job in jobs if job.kind is Kind.REMOTE]:
+        db.executemany("UPDATE jobs SET manager = ? WHERE serial = ?", remote)  # the other service may have chosen it
 
 
 def remove(db: Connection, job: Job, now: float) -> list[str]:

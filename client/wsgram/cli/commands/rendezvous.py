@@ -30,7 +30,9 @@ def execute(args: argparse.Namespace) -> int:
     if args.data == "-" and not args.null:
         data = data.removesuffix(b"\n")  # as in `hostname | wsgram rendezvous -`
     try:
-        jobs = exchange(data, across_jobs=not args.this_job, rank=args.rank, timeout=args.timeout)
+        jobs = exchange(
+            data, across_jobs=not args.this_job, rank=args.rank, timeout=args.timeout, on_outage=terminal.notify
+        )
     except WaitTimeoutError as error:
         terminal.complain(error)
         return TIMEOUT_CODE

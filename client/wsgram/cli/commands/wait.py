@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 from wsgram.cli.options import service_options, values
 from wsgram.cli.options.parser import add_json
+from wsgram.cli.sub_job_reasons import SubJobReasons
 from wsgram.console import status_text, terminal
 from wsgram.console.terminal import TIMEOUT_CODE
 from wsgram.job import Job
@@ -22,12 +23,14 @@ def add_options(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> int:
-    with service_options.connect(args) as client:
+    sub_jobs = SubJobReasons(lambda job, text: terminal.notify(f"job {job.id}: {text}"))
+    with service_options.connect(args) as client, sub_jobs:
         jobs = {job.id: job for job in map(client.job, args.jobs)}
         codes: dict[str, int] = {}
         reasons: dict[str, str | None] = {}
         try:
             for status in _statuses(list(jobs.values()), args):
+                sub_jobs.note(jobs[status.id], status)
                 if not status.state.final:
                     if status.reason and status.reason != reasons.get(status.id):
                         terminal.say(f"job {status.id} is {status_text.summary(status)}", "yellow")

@@ -20,7 +20,7 @@ _MANY: dict[str, Any] = {"action": "append"}
 _SPAN: dict[str, Any] = {"type": values.duration, "metavar": "TIME"}
 _SIZE: dict[str, Any] = {"type": values.megabytes, "metavar": "SIZE"}
 _COUNT: dict[str, Any] = {"type": values.positive, "metavar": "N"}
-_WHEN: dict[str, Any] = {"type": values.moment, "metavar": "WHEN"}
+_WHEN: dict[str, Any] = {"type": values.point_in_time, "metavar": "WHEN"}
 _FILE: dict[str, Any] = {"metavar": "FILE", "type": values.path_there}
 
 #: For each group: the flags, the field of JobDescription that they set, the help, and argparse's options.

@@ -67,7 +67,7 @@ def connect(args: argparse.Namespace, fallback: str | None = None) -> Client:
         expect=args.expect,
         transport="direct",
         retry_seconds=args.retry,
-        on_outage=lambda text: terminal.say(text, "yellow"),
+        on_outage=terminal.notify,
     )
 
 

@@ -65,7 +65,7 @@ def megabytes(text: str) -> int:
     return math.ceil(float(match[1]) * 1024.0 ** ("kmgt".index(match[2] or "m") - 1))
 
 
-def moment(text: str) -> datetime:
+def point_in_time(text: str) -> datetime:
     """ISO 8601, local if it has no zone, or `+DURATION` from now."""
     word = text.strip()
     if word.startswith("+"):

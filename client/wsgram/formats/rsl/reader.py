@@ -153,8 +153,8 @@ class _Reader:
         if not match:
             self.report.error(line, f"a contact is HOST/jobmanager-NAME or a factory's URL, not {quoted(contact)}")
             return None
-        manager = match[2] or FORK
-        factory = service_endpoint(f"https://{match[1]}:8443", FACTORY, _MANAGERS.get(manager.lower(), manager))
+        manager = match[2] and _MANAGERS.get(match[2].lower(), match[2])  # with none, the service chooses
+        factory = service_endpoint(f"https://{match[1]}:8443", FACTORY, manager)
         self.report.warn(line, f"the GT2 contact {quoted(contact)} is taken for {factory.handle}")
         return factory
 

@@ -4,10 +4,10 @@ import re
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import NamedTuple
-from urllib.parse import quote, urlsplit
 
 from wsgram.model.description import Description, JobDescription, MultiJobDescription
 from wsgram.model.endpoint import Endpoint
+from wsgram.model.http_address import HttpAddress
 from wsgram.model.validation import dependencies
 from wsgram.model.validation.flaw import Flaw
 
@@ -59,10 +59,7 @@ def _bad_factory(factory: Endpoint, remote: bool) -> str | None:
 
 def _bad_address(address: str) -> str | None:
     try:
-        parts = urlsplit(address)
-        if parts.scheme not in ("http", "https") or not parts.hostname or parts.username is not None:
-            return "it must be an http: or https: URL with a host and no user"
-        host, _port = parts.hostname.encode("idna").decode(), parts.port
+        HttpAddress.of(address)
     except ValueError as error:
         return str(error)
-    return "its host is malformed" if quote(host, safe=":") != host else None
+    return None
