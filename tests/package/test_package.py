@@ -53,7 +53,7 @@ def test_the_wheel_is_the_two_packages_with_their_data(wheel, checkout):
         "wsgram/schemas/gram/description.xsd",
         "wsgram/drmaa/c/drmaa.h",
         "wsgram/drmaa/c/jobs.c",
-        "wsgram_service/managers/wrapper.sh",
+        "wsgram_service/managers/job_script.sh",
     }
 
 

@@ -1,4 +1,4 @@
-"""The files in which a job's script (wrapper.sh) says how far it got. Each function blocks, so runs in a thread."""
+"""The files in which a job's script (job_script.sh) says how far it got. Each function blocks, so runs in a thread."""
 
 import contextlib
 import os

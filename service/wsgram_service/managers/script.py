@@ -124,7 +124,7 @@ def write(folder: Path, text: str) -> None:
 
 @cache
 def _wrapper() -> str:
-    return files(__package__).joinpath("wrapper.sh").read_text()
+    return files(__package__).joinpath("job_script.sh").read_text()
 
 
 def under_directory(job: JobDescription, path: str) -> str:
