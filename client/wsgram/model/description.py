@@ -120,7 +120,6 @@ class JobDescription:
     deadline: datetime | None = None  # the job is ended, and Failed, at this time
     soft_wall_seconds: int | None = None  # its processes get SIGUSR1 after this long
     resource_limits: Sequence[ResourceLimit] = ()
-    umask: int | None = None  # for the files that the job makes, its stdout and stderr too; None is DEFAULT_UMASK
     join_output: bool = False  # stderr goes where stdout goes
     emails: Sequence[str] = ()  # told when the job ends
     workspace: bool = False  # run in a directory that is made for the job and removed with it
@@ -132,6 +131,8 @@ class JobDescription:
     #: True for GRAM XML, where each `${NAME}` must be a variable that the service knows.
     #: Otherwise only `${GLOBUS_...}` is a variable, and `${HOME}` reaches the program as it is.
     strict_variables: bool = False
+    # A pickle holds the values in this order, so a new field goes last.
+    umask: int | None = None  # for the files that the job makes, its stdout and stderr too; None is DEFAULT_UMASK
 
     def __post_init__(self) -> None:
         for name, tidy in _TIDY:
@@ -166,6 +167,16 @@ class JobDescription:
         if self.environment and defaults.environment:
             inherited["environment"] = defaults.variables | self.variables
         return replace(self, **inherited) if inherited else self
+
+
+def _unpickle(job: JobDescription, values: Sequence[Any]) -> None:
+    """A pickle from an earlier version lacks the last fields."""
+    for place, field in enumerate(fields(job)):
+        object.__setattr__(job, field.name, values[place] if place < len(values) else field.default)
+
+
+# Not in the class, where `dataclass` of Python 3.11.2 would replace it.
+JobDescription.__setstate__ = _unpickle  # type: ignore[attr-defined]
 
 
 @dataclass(frozen=True, slots=True)
