@@ -12,13 +12,15 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from tests.support.file_servers import contents, lay_out
-from wsgram.workspace.archive import ArchiveError, Packing, TruncatedError, unpack
+from wsgram.workspace.archive import ArchiveError, TruncatedError
+from wsgram.workspace.packer import Packer
+from wsgram.workspace.unpacker import unpack
 
 NAMES = st.binary(min_size=1, max_size=200).filter(lambda name: not set(name) & set(b"/\0") and name.strip(b"."))
 
 
 def packed(folder):
-    packing = Packing({"": str(folder)}, [str(folder)])
+    packing = Packer({"": str(folder)}, [str(folder)])
     stream = b"".join(packing.chunks())
     assert len(stream) == packing.size
     return stream
@@ -128,7 +130,7 @@ def test_only_what_was_asked_for_is_taken(tmp_path):
 
 
 def test_a_file_that_shrinks_is_an_error(tmp_path):
-    packing = Packing({"": str(lay_out(tmp_path, {"a": "12"}))}, [str(tmp_path)])
+    packing = Packer({"": str(lay_out(tmp_path, {"a": "12"}))}, [str(tmp_path)])
     os.truncate(tmp_path / "a", 1)
     with pytest.raises(ArchiveError, match="changed while"):
         list(packing.chunks())
@@ -139,7 +141,7 @@ def test_memory_does_not_grow_with_the_file(tmp_path):
     with tempfile.TemporaryFile() as stream:
         tracemalloc.start()
         try:
-            stream.writelines(Packing({"": str(tmp_path)}, [str(tmp_path)]).chunks())
+            stream.writelines(Packer({"": str(tmp_path)}, [str(tmp_path)]).chunks())
             stream.seek(0)
             unpack(stream.read, tmp_path / "there")
             peak = tracemalloc.get_traced_memory()[1]

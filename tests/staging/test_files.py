@@ -10,8 +10,9 @@ import pytest
 from tests.support.file_servers import answer, contents, lay_out
 from tests.support.service import BIN
 from wsgram.model.errors import UnreachableError
-from wsgram.workspace.archive import Packing, unpack
+from wsgram.workspace.packer import Packer
 from wsgram.workspace.transfers import InputError, TransferError, check_inputs, download, upload
+from wsgram.workspace.unpacker import unpack
 
 
 def files(*words, stream=b""):
@@ -96,7 +97,7 @@ def test_an_upload_that_is_refused_halfway_says_why(tmp_path, web, connection):
 
 def test_a_download_that_breaks_off_leaves_the_old_file(tmp_path, web, connection):
     here = lay_out(tmp_path / "here", {"a": "x" * 2000})
-    stream = b"".join(Packing({"": str(here)}, [str(here)]).chunks())
+    stream = b"".join(Packer({"": str(here)}, [str(here)]).chunks())
     head = b"HTTP/1.1 200 OK\r\nTransfer-Encoding: chunked\r\n\r\n400\r\n"
     web.scripts["wsgram/jobs/j/files"] = [lambda handler: handler.wfile.write(head + stream[:1024] + b"\r\n")]
     there = lay_out(tmp_path / "there", {"a": "old"})

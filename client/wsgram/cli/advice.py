@@ -9,8 +9,6 @@ from wsgram.model import variables
 from wsgram.model.description import Description
 from wsgram.model.faults import FaultKind
 from wsgram.model.status import JobStatus
-from wsgram.model.validation.clashes import clashes
-from wsgram.model.validation.jobs import numbered
 from wsgram.submission import changed, members, top_level
 
 _JOB_FILE_ENDINGS = (".xml", ".rsl", ".jsdl", ".sss")
@@ -31,6 +29,9 @@ def on_workspace(description: Description, args: argparse.Namespace) -> None:
 def on_tasks(description: Description, args: argparse.Namespace) -> None:
     """Warns of the files that the tasks of `--array` would share, which reading the job file could not."""
     if args.array and args.file:
+        from wsgram.model.validation.clashes import clashes
+        from wsgram.model.validation.jobs import numbered
+
         whole = (
             changed(description, workspace=True, shared_workspace=True) if args.inputs or args.outputs else description
         )

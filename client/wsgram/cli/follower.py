@@ -67,7 +67,7 @@ class Follower:
             terminal.say(status_text.summary(status), status_text.colour(status))
         if left := sum(not item.state.final for item in sub_jobs):
             terminal.say(f"{left} of its sub-jobs have not ended; to cancel them: wsgram terminate {self.reference}")
-        return status_text.exit_code(status, sub_jobs) or (0 if all(whole) else FAILURE_CODE)
+        return status_text.command_exit_code(status, sub_jobs) or (0 if all(whole) else FAILURE_CODE)
 
     def _follow_live(self, reasons: "SubJobReasons") -> JobStatus:
         # The main thread waits on a queue and not on a socket, so that a copier's closed pipe reaches it.

@@ -52,7 +52,7 @@ def unsuccessful(sub_jobs: Sequence[JobStatus]) -> list[JobStatus]:
     return [job for job in ended if not (job.fault and job.fault.cause is Cause.DEPENDENCY)]
 
 
-def exit_code(status: JobStatus, sub_jobs: Sequence[JobStatus]) -> int:
+def command_exit_code(status: JobStatus, sub_jobs: Sequence[JobStatus]) -> int:
     return status.shell_code or next((job.shell_code for job in unsuccessful(sub_jobs)), 0)
 
 

@@ -16,7 +16,7 @@ MANAGERS = (FORK, "Slurm", "SGE", "PBS", "LSF", "Condor")
 
 
 @dataclass(frozen=True, slots=True)
-class Connection:
+class Destination:
     client: Client
     manager: str
     contact: str  # leads here again
@@ -26,7 +26,7 @@ def default_contact() -> str:
     return os.environ.get(CONTACT_VARIABLE, "").strip()
 
 
-def connect(text: str) -> Connection:
+def connect(text: str) -> Destination:
     given = text.strip()
     bad_contact = ErrorCode.INVALID_CONTACT_STRING if given else ErrorCode.DEFAULT_CONTACT_STRING_ERROR
     source = f'the contact "{given}"' if given else f'{CONTACT_VARIABLE}, "{default_contact()}"'
@@ -46,7 +46,7 @@ def connect(text: str) -> Connection:
         if known.code in (ErrorCode.AUTH_FAILURE, ErrorCode.NO_DEFAULT_CONTACT_STRING_SELECTED):
             raise known from None
         raise DrmaaError(ErrorCode.DRMS_INIT_FAILED, str(known)) from None
-    return Connection(client, manager, f"{factory}?{manager}")
+    return Destination(client, manager, f"{factory}?{manager}")
 
 
 def _parts(text: str) -> tuple[str, str]:

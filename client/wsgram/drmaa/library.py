@@ -85,9 +85,9 @@ def build(folder: Path, flags: Sequence[str] = ()) -> Path:
 
 def _compiler() -> list[str]:
     named = os.environ.get("CC", "").split()
-    for words in [named] if named else [["cc"], ["gcc"], ["clang"]]:
-        if shutil.which(words[0]):
-            return words
+    for argv in [named] if named else [["cc"], ["gcc"], ["clang"]]:
+        if shutil.which(argv[0]):
+            return argv
     missing = f'CC is "{named[0]}", which is not found' if named else "none of cc, gcc and clang is in PATH"
     raise BuildError(f"{_LIBRARY} is built on first use and needs a C compiler, but {missing}; install one or set CC")
 

@@ -25,34 +25,34 @@ _OWN = [
 @dataclass(slots=True)
 class Native:
     fields: dict[str, Any] = field(default_factory=dict)  # of a JobDescription
-    words: list[str] = field(default_factory=list)  # for the scheduler's submit command
+    arguments: list[str] = field(default_factory=list)  # for the scheduler's submit command
     whole_environment: bool = False
     present_directory: bool = False
 
 
 def read(text: str) -> Native:
     try:
-        words = shlex.split(text)
+        arguments = shlex.split(text)
     except ValueError as error:
         raise DrmaaError(ErrorCode.INVALID_ATTRIBUTE_FORMAT, f"cannot be split into words: {error}") from None
     found, own = Native(), []
-    while words:
-        word = words.pop(0)
+    while arguments:
+        word = arguments.pop(0)
         if word == "-V":
             found.whole_environment = True
         elif word == "-cwd":
             found.present_directory = True
-        elif word == "-b" and words[:1] in (["y"], ["yes"]):
-            del words[0]  # "the command is a program on the execution host", as it always is
+        elif word == "-b" and arguments[:1] in (["y"], ["yes"]):
+            del arguments[0]  # "the command is a program on the execution host", as it always is
         elif word.startswith(_PREFIX):
             name, equals, value = word.partition("=")
             if name not in _OWN:
                 raise DrmaaError(ErrorCode.INVALID_ATTRIBUTE_VALUE, f'has no option "{name}"{suggestion(name, _OWN)}')
-            if not (equals or words):
+            if not (equals or arguments):
                 raise DrmaaError(ErrorCode.INVALID_ATTRIBUTE_FORMAT, f"needs a value after {name}")
-            own.append(f"--{name.removeprefix(_PREFIX)}={value if equals else words.pop(0)}")
+            own.append(f"--{name.removeprefix(_PREFIX)}={value if equals else arguments.pop(0)}")
         else:
-            found.words.append(word)
+            found.arguments.append(word)
     if own:
         found.fields = _fields(own)
     return found

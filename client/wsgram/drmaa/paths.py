@@ -36,7 +36,7 @@ class Place:
         return f"gsiftp://{self.host}" + INDEX.join(quote(os.fsencode(part)) for part in path.split(INDEX))
 
 
-def is_url(text: str) -> bool:
+def is_staging_url(text: str) -> bool:
     return _URL.match(text) is not None
 
 

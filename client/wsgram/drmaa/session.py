@@ -11,7 +11,7 @@ from urllib.parse import urlsplit
 from wsgram import forks
 from wsgram.drmaa import contacts, control, translation
 from wsgram.drmaa.carrier import Carrier
-from wsgram.drmaa.contacts import Connection
+from wsgram.drmaa.contacts import Destination
 from wsgram.drmaa.control import Action, JobState
 from wsgram.drmaa.errors import DrmaaError, ErrorCode, no_session, translated, warn
 from wsgram.drmaa.outcome import JobInfo
@@ -37,7 +37,7 @@ _GRACE_SECONDS = 15.0
 
 @dataclass(slots=True)
 class _Active:
-    connection: Connection
+    connection: Destination
     carrier: Carrier
     jobs: SessionJobs
     calls: int = 0

@@ -34,12 +34,12 @@ def plan(template: JobTemplate, directory: str, bulk: bool, service_host: str) -
         if not place:
             continue
         travels = letter in template.transfer_files and place.path != os.devnull
-        if travels and not paths.is_url(text) and _is_this_host(place.host):
+        if travels and not paths.is_staging_url(text) and _is_this_host(place.host):
             streams.carried[stream] = place.path
             if stream == "stdin":
                 streams.fields[stream] = f"{_WORKSPACE}/{paths.indexed(os.path.basename(place.path), bulk)}"
-        elif paths.is_url(text) or (travels and place.host != service_host):
-            url = paths.indexed(text if paths.is_url(text) else place.url, bulk)
+        elif paths.is_staging_url(text) or (travels and place.host != service_host):
+            url = paths.indexed(text if paths.is_staging_url(text) else place.url, bulk)
             if stream == "stderr" and text == texts["o"] and staged["stage_out"]:
                 streams.fields["join_output"] = True  # or the second copy would replace the first
                 continue

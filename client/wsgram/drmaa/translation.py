@@ -36,8 +36,8 @@ def from_caller(template: JobTemplate, directory: str, environment: Mapping[str,
         template = replace(template, working_directory=directory)
     if options.whole_environment:
         template = replace(template, environment={**environment, **template.environment})
-    words = [word for word in shlex.split(template.native_specification) if word not in ("-V", "-cwd")]
-    return replace(template, native_specification=shlex.join(words))
+    arguments = [word for word in shlex.split(template.native_specification) if word not in ("-V", "-cwd")]
+    return replace(template, native_specification=shlex.join(arguments))
 
 
 def plan(template: JobTemplate, indices: IndexRange | None, manager: str, service_host: str) -> Plan:
@@ -60,7 +60,7 @@ def plan(template: JobTemplate, indices: IndexRange | None, manager: str, servic
         "directory": paths.there(directory, bulk),
         "name": template.job_name or None,
         "category": template.job_category or None,
-        "native": options.words,
+        "native": options.arguments,
         "queue_hold": template.hold,
         "join_output": template.join_files,
         "emails": () if template.block_email else tuple(dict.fromkeys(template.email)),
@@ -71,10 +71,10 @@ def plan(template: JobTemplate, indices: IndexRange | None, manager: str, servic
         **options.fields,
     }
     description = JobDescription(word(template.remote_command), [word(str(each)) for each in template.args], **fields)
-    if manager != FORK or not options.words:
+    if manager != FORK or not options.arguments:
         return Plan(description, files.carried)
     # Programs have some scheduler's options built in. Fork would fail the job, so they are set aside, not silently.
-    unused = shlex.join(options.words)
+    unused = shlex.join(options.arguments)
     description = replace(description, native=(), records=[("unused native specification", unused)])
     warning = f'Fork has no submit command, so "{unused}" in the native specification has no effect'
     return Plan(description, files.carried, warning)

@@ -8,7 +8,7 @@ from wsgram.formats.report import Origin, Place, Report
 from wsgram.model import variables
 from wsgram.model.description import Description, JobDescription
 from wsgram.model.staging import CleanUp, Staging
-from wsgram.model.validation import Finder, Flaw, staging, values
+from wsgram.model.validation import Finder, Flaw, values
 
 
 class Draft:
@@ -76,6 +76,8 @@ def place_of(flaw: Flaw, description: Description, report: Report) -> Place:
 
 
 def _item_place(flaw: Flaw, job: JobDescription, report: Report) -> Place:
+    from wsgram.model.validation import staging  # late, since a sound description never comes here
+
     def fits(item: object) -> bool:
         return item == flaw.item or (isinstance(flaw.item, str) and flaw.item in values.all_text(item))
 

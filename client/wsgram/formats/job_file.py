@@ -14,7 +14,7 @@ from wsgram.model import validation
 from wsgram.model.description import Description, MultiJobDescription
 from wsgram.model.errors import DescriptionError, Problem
 from wsgram.model.validation import Flaw
-from wsgram.model.validation.jobs import numbered
+from wsgram.model.validation.jobs import job_flaws, numbered
 from wsgram.wire import reading
 
 _ROOTS = ("job", "multiJob", "Job", "JobGroup", "JobDefinition")
@@ -86,7 +86,7 @@ def _review(description: Description, report: Report, judge: Judge) -> None:
     found: Iterable[Flaw]
     if report.problems:
         # A job that was not read whole would only add false complaints about what it lacks.
-        every = (flaw._replace(job=at) for at, job in numbered(description) for flaw in validation.job_flaws(job))
+        every = (flaw._replace(job=at) for at, job in numbered(description) for flaw in job_flaws(job))
         found = (flaw for flaw in every if flaw.field == "count")
     else:
         multi = description if isinstance(description, MultiJobDescription) else MultiJobDescription([description])

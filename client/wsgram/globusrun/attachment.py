@@ -88,7 +88,7 @@ class Attachment:
         if len(failed) > _SUB_JOBS_SHOWN:
             complain(f"{len(failed) - _SUB_JOBS_SHOWN} more sub-jobs did not succeed")
         report_fault(status)
-        return status_text.exit_code(status, sub_jobs) or (CLIENT_ERROR if self._whole is False else 0)
+        return status_text.command_exit_code(status, sub_jobs) or (CLIENT_ERROR if self._whole is False else 0)
 
     def cancel(self) -> None:
         """After Ctrl-C. A second one stops the waiting, and the service goes on with the cancel."""

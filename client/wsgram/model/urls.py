@@ -68,7 +68,7 @@ class Location:
         return same_server and f"{other.path}/".startswith(f"{self.path.rstrip('/')}/")
 
     def __str__(self) -> str:
-        return printable(self.path if self.local else f"{self.scheme}://{self.authority}{self.path}")
+        return percent_escaped(self.path if self.local else f"{self.scheme}://{self.authority}{self.path}")
 
 
 def parse(url: str) -> Location:
@@ -95,10 +95,10 @@ def shown(url: str) -> str:
         except UrlError:  # such as a password with a slash in it
             login = r"(?s)(?<=//).*@|^[^/]*@"
         url = re.sub(r"(?s)([?#]).+", r"\1***", re.sub(login, "***@", url, count=1))
-    return printable(url)
+    return percent_escaped(url)
 
 
-def printable(text: str) -> str:
+def percent_escaped(text: str) -> str:
     """`text` as one line that XML and a terminal can carry."""
     return "".join(letter if letter.isprintable() else _escaped(letter) for letter in text)
 

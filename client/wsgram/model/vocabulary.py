@@ -4,7 +4,7 @@ from enum import Enum, auto
 from typing import NamedTuple
 
 
-class Kind(Enum):
+class ValueKind(Enum):
     WORD = auto()  # text that is trimmed
     TEXT = auto()  # text that is not
     NUMBER = auto()
@@ -27,7 +27,7 @@ class Kind(Enum):
 class Term(NamedTuple):
     tag: str
     field: str
-    kind: Kind
+    kind: ValueKind
     repeats: bool = False
 
     @property
@@ -37,62 +37,62 @@ class Term(NamedTuple):
 
 #: In the order of GT4.0's schema.
 STANDARD = (
-    Term("desc:factoryEndpoint", "factory", Kind.ENDPOINT),
-    Term("desc:jobCredentialEndpoint", "job_credential", Kind.ENDPOINT),
-    Term("desc:stagingCredentialEndpoint", "staging_credential", Kind.ENDPOINT),
-    Term("types:localUserId", "local_user_id", Kind.WORD),
-    Term("types:holdState", "hold_state", Kind.STATE),
-    Term("desc:executable", "executable", Kind.WORD),
-    Term("desc:directory", "directory", Kind.WORD),
-    Term("desc:argument", "arguments", Kind.TEXT, repeats=True),
-    Term("desc:environment", "environment", Kind.ENVIRONMENT, repeats=True),
-    Term("desc:stdin", "stdin", Kind.WORD),
-    Term("desc:stdout", "stdout", Kind.WORD),
-    Term("desc:stderr", "stderr", Kind.WORD),
-    Term("desc:count", "count", Kind.NUMBER),
-    Term("desc:libraryPath", "library_path", Kind.WORD, repeats=True),
-    Term("desc:hostCount", "host_count", Kind.NUMBER),
-    Term("desc:project", "project", Kind.WORD),
-    Term("desc:queue", "queue", Kind.WORD),
-    Term("desc:maxTime", "max_seconds", Kind.MINUTES),
-    Term("desc:maxWallTime", "max_wall_seconds", Kind.MINUTES),
-    Term("desc:maxCpuTime", "max_cpu_seconds", Kind.MINUTES),
-    Term("desc:maxMemory", "max_memory_mb", Kind.NUMBER),
-    Term("desc:minMemory", "min_memory_mb", Kind.NUMBER),
-    Term("desc:jobType", "job_type", Kind.JOB_TYPE),
-    Term("desc:fileStageIn", "stage_in", Kind.STAGING),
-    Term("desc:fileStageOut", "stage_out", Kind.STAGING),
-    Term("desc:fileCleanUp", "clean_up", Kind.CLEAN_UP),
+    Term("desc:factoryEndpoint", "factory", ValueKind.ENDPOINT),
+    Term("desc:jobCredentialEndpoint", "job_credential", ValueKind.ENDPOINT),
+    Term("desc:stagingCredentialEndpoint", "staging_credential", ValueKind.ENDPOINT),
+    Term("types:localUserId", "local_user_id", ValueKind.WORD),
+    Term("types:holdState", "hold_state", ValueKind.STATE),
+    Term("desc:executable", "executable", ValueKind.WORD),
+    Term("desc:directory", "directory", ValueKind.WORD),
+    Term("desc:argument", "arguments", ValueKind.TEXT, repeats=True),
+    Term("desc:environment", "environment", ValueKind.ENVIRONMENT, repeats=True),
+    Term("desc:stdin", "stdin", ValueKind.WORD),
+    Term("desc:stdout", "stdout", ValueKind.WORD),
+    Term("desc:stderr", "stderr", ValueKind.WORD),
+    Term("desc:count", "count", ValueKind.NUMBER),
+    Term("desc:libraryPath", "library_path", ValueKind.WORD, repeats=True),
+    Term("desc:hostCount", "host_count", ValueKind.NUMBER),
+    Term("desc:project", "project", ValueKind.WORD),
+    Term("desc:queue", "queue", ValueKind.WORD),
+    Term("desc:maxTime", "max_seconds", ValueKind.MINUTES),
+    Term("desc:maxWallTime", "max_wall_seconds", ValueKind.MINUTES),
+    Term("desc:maxCpuTime", "max_cpu_seconds", ValueKind.MINUTES),
+    Term("desc:maxMemory", "max_memory_mb", ValueKind.NUMBER),
+    Term("desc:minMemory", "min_memory_mb", ValueKind.NUMBER),
+    Term("desc:jobType", "job_type", ValueKind.JOB_TYPE),
+    Term("desc:fileStageIn", "stage_in", ValueKind.STAGING),
+    Term("desc:fileStageOut", "stage_out", ValueKind.STAGING),
+    Term("desc:fileCleanUp", "clean_up", ValueKind.CLEAN_UP),
 )
 
 EXTENSIONS = (
-    Term("wg:jobName", "name", Kind.WORD),
-    Term("wg:label", "label", Kind.WORD),
-    Term("wg:after", "after", Kind.DEPENDENCY, repeats=True),
-    Term("wg:array", "array", Kind.RANGE),
-    Term("wg:cpusPerProcess", "cpus_per_process", Kind.NUMBER),
-    Term("wg:gpus", "gpus", Kind.NUMBER),
-    Term("wg:hostName", "host_names", Kind.WORD, repeats=True),
-    Term("wg:hostType", "host_type", Kind.WORD),
-    Term("wg:processesPerHost", "processes_per_host", Kind.NUMBER),
-    Term("wg:setup", "setup", Kind.TEXT, repeats=True),
-    Term("wg:native", "native", Kind.WORD, repeats=True),
-    Term("wg:condorSubmit", "condor_submit", Kind.NAMED, repeats=True),
-    Term("wg:category", "category", Kind.WORD),
-    Term("wg:rerun", "rerun", Kind.FLAG),
-    Term("wg:queueHold", "queue_hold", Kind.FLAG),
-    Term("wg:startTime", "start_time", Kind.MOMENT),
-    Term("wg:deadline", "deadline", Kind.MOMENT),
-    Term("wg:softWallSeconds", "soft_wall_seconds", Kind.NUMBER),
-    Term("wg:resourceLimit", "resource_limits", Kind.LIMIT, repeats=True),
-    Term("wg:umask", "umask", Kind.MASK),
-    Term("wg:joinOutput", "join_output", Kind.FLAG),
-    Term("wg:email", "emails", Kind.WORD, repeats=True),
-    Term("wg:workspace", "workspace", Kind.FLAG),
-    Term("wg:sharedWorkspace", "shared_workspace", Kind.FLAG),
-    Term("wg:awaitsUpload", "awaits_upload", Kind.FLAG),
-    Term("wg:outputPath", "outputs", Kind.WORD, repeats=True),
-    Term("wg:record", "records", Kind.NAMED, repeats=True),
+    Term("wg:jobName", "name", ValueKind.WORD),
+    Term("wg:label", "label", ValueKind.WORD),
+    Term("wg:after", "after", ValueKind.DEPENDENCY, repeats=True),
+    Term("wg:array", "array", ValueKind.RANGE),
+    Term("wg:cpusPerProcess", "cpus_per_process", ValueKind.NUMBER),
+    Term("wg:gpus", "gpus", ValueKind.NUMBER),
+    Term("wg:hostName", "host_names", ValueKind.WORD, repeats=True),
+    Term("wg:hostType", "host_type", ValueKind.WORD),
+    Term("wg:processesPerHost", "processes_per_host", ValueKind.NUMBER),
+    Term("wg:setup", "setup", ValueKind.TEXT, repeats=True),
+    Term("wg:native", "native", ValueKind.WORD, repeats=True),
+    Term("wg:condorSubmit", "condor_submit", ValueKind.NAMED, repeats=True),
+    Term("wg:category", "category", ValueKind.WORD),
+    Term("wg:rerun", "rerun", ValueKind.FLAG),
+    Term("wg:queueHold", "queue_hold", ValueKind.FLAG),
+    Term("wg:startTime", "start_time", ValueKind.MOMENT),
+    Term("wg:deadline", "deadline", ValueKind.MOMENT),
+    Term("wg:softWallSeconds", "soft_wall_seconds", ValueKind.NUMBER),
+    Term("wg:resourceLimit", "resource_limits", ValueKind.LIMIT, repeats=True),
+    Term("wg:umask", "umask", ValueKind.MASK),
+    Term("wg:joinOutput", "join_output", ValueKind.FLAG),
+    Term("wg:email", "emails", ValueKind.WORD, repeats=True),
+    Term("wg:workspace", "workspace", ValueKind.FLAG),
+    Term("wg:sharedWorkspace", "shared_workspace", ValueKind.FLAG),
+    Term("wg:awaitsUpload", "awaits_upload", ValueKind.FLAG),
+    Term("wg:outputPath", "outputs", ValueKind.WORD, repeats=True),
+    Term("wg:record", "records", ValueKind.NAMED, repeats=True),
 )
 
 #: The extension that holds a limit which is not a whole number of minutes.

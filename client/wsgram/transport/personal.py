@@ -73,7 +73,7 @@ def _address(folder: Path) -> dict[str, Any]:
         return {}
 
 
-def _words(folder: Path) -> list[str]:
+def _serve_argv(folder: Path) -> list[str]:
     return ["-P", "-m", "wsgram", "serve", "--state-dir", str(folder)]
 
 
@@ -86,7 +86,7 @@ def _replaceable(folder: Path, service: Running) -> bool:
     """Whether a command started it, from a shell whose limits it cannot lift and this shell does not have."""
     try:
         looser = inheritance.restraints().looser_than(inheritance.restraints(service.pid))
-        return looser and _command(service.pid)[1:] == _words(folder)
+        return looser and _command(service.pid)[1:] == _serve_argv(folder)
     except OSError:
         return False
 
@@ -169,7 +169,7 @@ def _start(folder: Path, variables: dict[str, str]) -> tuple[Running, bool]:
             with open(log, "ab", opener=_private) as output:
                 offset = output.tell()
                 child = subprocess.Popen(
-                    [sys.executable, *_words(folder)],
+                    [sys.executable, *_serve_argv(folder)],
                     stdin=subprocess.DEVNULL,
                     stdout=output,
                     stderr=output,

@@ -8,7 +8,9 @@ from pathlib import Path
 from urllib.parse import quote
 
 from wsgram.model.errors import NotAuthorizedFault, UnavailableFault, UnreachableError, WsgramError
-from wsgram.workspace.archive import ArchiveError, Packing, TruncatedError, relative_name, unpack
+from wsgram.workspace.archive import ArchiveError, TruncatedError, relative_name
+from wsgram.workspace.packer import Packer
+from wsgram.workspace.unpacker import unpack
 
 #: Called with the bytes moved so far, and the total if it is known.
 Progress = Callable[[int, int | None], None]
@@ -113,7 +115,7 @@ def download(
     return result.files
 
 
-def _packing(paths: Sequence[str | os.PathLike[str]]) -> Packing:
+def _packing(paths: Sequence[str | os.PathLike[str]]) -> Packer:
     if isinstance(paths, str):
         raise InputError(f"the inputs are a list; write [{paths!r}]")
     sources: dict[str, str] = {}
@@ -134,7 +136,7 @@ def _packing(paths: Sequence[str | os.PathLike[str]]) -> Packing:
         if not os.path.samefile(sources.setdefault(name, path), path):
             problems.append(f"{path!r}: {sources[name]!r} also lands at {name!r}; rename one")
     problems += _clashes(sources)
-    packing = Packing(sources, within=list(sources.values()))
+    packing = Packer(sources, within=list(sources.values()))
     if problems or packing.omitted:
         raise InputError("\n".join(f"cannot send {problem}" for problem in (*problems, *packing.omitted)))
     return packing

@@ -13,7 +13,7 @@ from wsgram.model.errors import Problem, WsgramError
 from wsgram.model.queries import MAX_PAGE
 from wsgram.model.states import State
 from wsgram.wire import names
-from wsgram_service.commands import location, readiness, site_admin
+from wsgram_service.commands import location, operator_client, readiness, site_admin
 from wsgram_service.config.reader import examine
 from wsgram_service.config.settings import Config
 from wsgram_service.managers import registry
@@ -64,7 +64,7 @@ def _with_site(options: argparse.Namespace) -> argparse.Namespace:
 def _jobs(state: Path, user: str | None, **query: Any) -> Iterator[dict[str, Any]]:
     page = None
     while True:
-        answer = location.ask(state, "list", owner=None, query={**query, "page": page, "limit": MAX_PAGE})
+        answer = operator_client.ask(state, "list", owner=None, query={**query, "page": page, "limit": MAX_PAGE})
         yield from (job for job in answer["jobs"] if user in (None, job["owner"], job["account"]))
         if (page := answer["next_page"]) is None:
             return
@@ -95,24 +95,28 @@ def _cancel(options: argparse.Namespace) -> int:
         raise WsgramError("name the jobs to cancel, or else give --user")
     ids = [job["id"] for job in _jobs(state, options.user, states=_unfinished())] if options.user else []
     for word in options.jobs:
-        found = location.ask(state, "list", owner=None, query={"id_prefix": word, "limit": 2})["jobs"] if word else []
+        found = (
+            operator_client.ask(state, "list", owner=None, query={"id_prefix": word, "limit": 2})["jobs"]
+            if word
+            else []
+        )
         if len(found) != 1:
             raise WsgramError(
                 f'"{word}" is the start of {"several jobs" if found else "no job"}; nothing was cancelled'
             )
         ids.append(found[0]["id"])
     for job in ids:
-        print(job, "is cancelled" if location.ask(state, "cancel", job=job) else "had ended")
+        print(job, "is cancelled" if operator_client.ask(state, "cancel", job=job) else "had ended")
     return 0
 
 
 def _drain(options: argparse.Namespace) -> int:
     state = location.locate(options)[1]
-    left = location.ask(state, "drain", draining=not options.undo)
+    left = operator_client.ask(state, "drain", draining=not options.undo)
     print(f"New jobs are {'taken' if options.undo else 'refused'}. Unfinished jobs: {left}.", flush=True)
     while options.wait and left:
         time.sleep(0.5)
-        left = location.ask(state, "unfinished")
+        left = operator_client.ask(state, "unfinished")
     return 0
 
 
@@ -121,7 +125,7 @@ def _check_config(options: argparse.Namespace) -> int:
     if file is None:
         raise WsgramError("there is no configuration to check; name its file")
     config, problems = examine(file)
-    state = location.state_of(config, options.state_dir, named=bool(options.file or options.config))
+    state = location.state_folder_of(config, options.state_dir, named=bool(options.file or options.config))
     problems += [Problem(text, None, str(file)) for text in (*_missing(config), *readiness.problems(config, state))]
     for problem in problems:
         print(problem, file=sys.stderr)

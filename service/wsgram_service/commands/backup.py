@@ -12,7 +12,7 @@ from pathlib import Path
 from wsgram.model.errors import WsgramError
 from wsgram.transport import state_folder
 from wsgram_service import folder
-from wsgram_service.commands import location
+from wsgram_service.commands import location, operator_client
 from wsgram_service.store import backup, schema
 
 CREDENTIALS = "credentials"
@@ -52,7 +52,7 @@ def main(argv: list[str]) -> int:
 def _back_up(state: Path, target: Path) -> None:
     target.mkdir(mode=0o700)
     if state_folder.locked(state):
-        copy = state / os.path.basename(location.ask(state, "backup"))
+        copy = state / os.path.basename(operator_client.ask(state, "backup"))
         try:
             shutil.move(copy, target / schema.FILE)
         finally:

@@ -17,7 +17,7 @@ from wsgram.gsi.credentials import certificates_pem, expiry, key_pem, read_crede
 from wsgram.model.errors import CredentialError, WsgramError
 from wsgram_service.commands import site_system
 from wsgram_service.commands.location import DEFAULT_CONFIG, SITE_STATE
-from wsgram_service.commands.site_users import factory_url, read_site
+from wsgram_service.commands.site_users import read_site, site_url
 from wsgram_service.config.settings import SiteSettings
 from wsgram_service.managers.registry import available
 from wsgram_service.security.authority import host_entries, hosts_of
@@ -74,7 +74,7 @@ def init(arguments: argparse.Namespace) -> int:
         program = agent.with_name("wsgram")
         command = "wsgram" if shutil.which("wsgram") == str(program) else program
         option = f"--config {shlex.quote(str(path))}"
-        print(f"\nThe site's address is {factory_url(config, site)}. Next:")
+        print(f"\nThe site's address is {site_url(config, site)}. Next:")
         if not arguments.start:
             print(f"  systemctl enable --now {arguments.unit.stem}    (without systemd: {command} serve {option})")
         print(f"  {command} admin add-user {'' if path == DEFAULT_CONFIG else option + ' '}ACCOUNT")

@@ -67,7 +67,7 @@ def read_site(path: Path) -> tuple[Config, SiteSettings]:
     return config, config.site
 
 
-def factory_url(config: Config, site: SiteSettings) -> str:
+def site_url(config: Config, site: SiteSettings) -> str:
     if config.service.public_url:
         return config.service.public_url.rstrip("/").removesuffix(_FACTORY) + _FACTORY
     hosts = (str(entry.value) for entry in hosts_of(read_chain(site.host_certificate)[-1]))
@@ -80,7 +80,7 @@ def _issue(arguments: argparse.Namespace, config: Config, site: SiteSettings) ->
         raise WsgramError("this site has no CA of its own; admit a certificate from a trusted one with --subject")
     authority = SiteAuthority(site.authority)
     name = arguments.name or arguments.account
-    subject, url = authority.subject_of(name), factory_url(config, site)
+    subject, url = authority.subject_of(name), site_url(config, site)
     out = arguments.out or Path(f"{name}.pem")
     try:
         # Exclusive, so that root does not write through a link that someone left there.

@@ -10,7 +10,7 @@ from contextlib import suppress
 from wsgram.model.errors import WsgramError
 from wsgram.transport import beacon, state_folder
 from wsgram_service import folder
-from wsgram_service.commands import location
+from wsgram_service.commands import location, operator_client
 
 _PATIENCE_SECONDS = 60
 
@@ -30,7 +30,7 @@ def main(argv: list[str]) -> int:
     try:
         while (pids := beacon.services(state, accounts)) or state_folder.locked(state):
             if not pids and not asked and state_folder.running(state):
-                pids = [location.ask(state, "pid")]  # an older service, or one in another network namespace
+                pids = [operator_client.ask(state, "pid")]  # an older service, or one in another network namespace
             for pid in set(pids) - asked:
                 asked.add(pid)
                 with suppress(ProcessLookupError):

@@ -5,7 +5,6 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from itertools import chain, islice
 
-from wsgram.model import validation
 from wsgram.model.description import Description, JobDescription, MultiJobDescription
 from wsgram.model.endpoint import Endpoint
 from wsgram.model.errors import (
@@ -15,6 +14,8 @@ from wsgram.model.errors import (
 from wsgram.model.faults import FaultKind, JobFault
 from wsgram.model.messages import MAX_PROBLEMS, printable
 from wsgram.model.subscriptions import Subscribe
+from wsgram.model.validation.jobs import sub_job_flaws
+from wsgram.model.validation.requests import Knowledge, refusals
 from wsgram.wire import names
 from wsgram_service.config.settings import Config
 from wsgram_service.engine.events import Created, Effect, Moment, SubJobChanged
@@ -119,7 +120,7 @@ class Admission:
             )
             if parent.workspace:
                 job = job._replace(workspace=parent.id)
-            fault = next((found.fault for found in validation.sub_job_flaws(description, shared)), None)
+            fault = next((found.fault for found in sub_job_flaws(description, shared)), None)
             before, new = self._executable(job, replace(description, emails=()) if bulk else description, labels, fault)
             sub_jobs.append(new)
             parent, more = advance(parent, SubJobChanged(before, new.job), Moment(self.now))
@@ -191,8 +192,8 @@ class Admission:
         return (endpoint.key or "",) if endpoint else ()
 
     def _refuse_if_flawed(self) -> None:
-        known = validation.Knowledge(self.known_jobs.__contains__, self.is_here, self.request.account)
-        if found := list(islice(validation.refusals(self.request.description, known), MAX_PROBLEMS)):
+        known = Knowledge(self.known_jobs.__contains__, self.is_here, self.request.account)
+        if found := list(islice(refusals(self.request.description, known), MAX_PROBLEMS)):
             raise InvalidRequestFault("\n".join(dict.fromkeys(printable(each.message) for each in found)))
 
     def _encoded(self, description: Description) -> str:

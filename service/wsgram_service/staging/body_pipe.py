@@ -8,7 +8,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
 from wsgram.model.description import DEFAULT_UMASK
-from wsgram.workspace.archive import CHUNK, ArchiveError, Packing, relative_name
+from wsgram.workspace.archive import CHUNK, ArchiveError, relative_name
+from wsgram.workspace.packer import Packer
 from wsgram_service.runtime.stream_file import ChangedError, StreamFile, explained
 from wsgram_service.runtime.workspace import Workspace
 from wsgram_service.staging.upload import receive
@@ -56,7 +57,7 @@ def _get(folder: str, paths: Sequence[str]) -> Iterator[bytes]:
     if not any(map(os.path.lexists, sources.values())):
         absent = f"the job's workspace has no {', '.join(map(repr, sources))}"
         raise _AbsentError(f"{absent}; {loss}" if loss else absent)
-    packing = Packing(sources, within=[folder], inputs=workspace.unchanged_inputs())
+    packing = Packer(sources, within=[folder], inputs=workspace.unchanged_inputs())
     if loss and not all(map(os.path.isfile, sources.values())):  # nobody knows what a folder held
         if packing.empty:
             raise _AbsentError(loss)

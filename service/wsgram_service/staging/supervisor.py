@@ -112,7 +112,9 @@ class StagingRunner:
         if working.cancelled():
             fault = JobFault(FaultKind.PLAIN, "the job was cancelled", Cause.CANCELLED)
         elif error := working.exception():
-            fault = JobFault(FaultKind.INTERNAL, urls.printable(f"<{_ELEMENTS[task.step]}> went wrong: {error!r}"))
+            fault = JobFault(
+                FaultKind.INTERNAL, urls.percent_escaped(f"<{_ELEMENTS[task.step]}> went wrong: {error!r}")
+            )
         else:
             fault = working.result()
         try:
@@ -261,7 +263,7 @@ def _complete(request: Staging | CleanUp, facts: _Facts) -> bool:
 
 
 def _with_leftovers(fault: JobFault, cause: str) -> JobFault:
-    more = f"not all that was copied could be removed: {urls.printable(cause)}"
+    more = f"not all that was copied could be removed: {urls.percent_escaped(cause)}"
     return replace(fault, description=f"{fault.description}; {more}")
 
 

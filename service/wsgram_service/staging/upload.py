@@ -8,7 +8,8 @@ import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
-from wsgram.workspace.archive import CHUNK, ArchiveError, unpack
+from wsgram.workspace.archive import CHUNK, ArchiveError
+from wsgram.workspace.unpacker import unpack
 from wsgram_service.runtime.removal import remove_tree
 from wsgram_service.runtime.workspace import Workspace
 from wsgram_service.staging.local import sync

@@ -2,7 +2,7 @@
 
 from wsgram.model.faults import JobFault
 from wsgram.model.staging import CleanUp, Staging
-from wsgram.model.urls import Location, UrlError, parse, printable, shown
+from wsgram.model.urls import Location, UrlError, parse, percent_escaped, shown
 from wsgram.model.validation.staging import entries, fault, options_of, request_flaws, requests
 
 __all__ = [
@@ -13,7 +13,7 @@ __all__ = [
     "fault",
     "options_of",
     "parse",
-    "printable",
+    "percent_escaped",
     "requests",
     "shown",
 ]

@@ -94,7 +94,7 @@ class _Step:
         left += self._each_copy(Copy.confirm if "committed" in self._line.facts else Copy.undo)
         if left:
             fault = from_plain(JobFault, self._line.facts["fault"])
-            more = f"{fault.description}; not all that was copied could be removed: {urls.printable(left[0])}"
+            more = f"{fault.description}; not all that was copied could be removed: {urls.percent_escaped(left[0])}"
             self._line.note({"fault": to_plain(replace(fault, description=more))})
 
     def _each_copy(self, action: Callable[[Copy], None]) -> list[str]:

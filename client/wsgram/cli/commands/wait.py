@@ -36,7 +36,7 @@ def execute(args: argparse.Namespace) -> int:
                         terminal.say(f"job {status.id} is {status_text.summary(status)}", "yellow")
                     reasons[status.id] = status.reason
                     continue
-                codes[status.id] = status_text.exit_code(
+                codes[status.id] = status_text.command_exit_code(
                     status, jobs[status.id].sub_job_statuses() if status.multi else ()
                 )
                 if args.json:

@@ -24,7 +24,7 @@ from wsgram.model.description import (
 )
 from wsgram.model.states import State
 from wsgram.model.validation import values
-from wsgram.model.vocabulary import ELEMENTS, EXACT_SECONDS, EXTENSIONS, STANDARD, UNLIMITED, WRAPPER, Kind, Term
+from wsgram.model.vocabulary import ELEMENTS, EXACT_SECONDS, EXTENSIONS, STANDARD, UNLIMITED, WRAPPER, Term, ValueKind
 from wsgram.wire import reading
 from wsgram.wire.reading import Element, local_name
 
@@ -35,7 +35,11 @@ _JOB_CHILDREN = frozenset({*_STANDARD, "extensions"})
 _MULTI_CHILDREN = _JOB_CHILDREN | {"job"}
 OUR_NAMES = (*_EXTENSIONS, *_EXACT_FIELDS, "workflow", "transferAttempts", "encoded")
 _REPEATS = {term.name for term in (*STANDARD, *EXTENSIONS) if term.repeats} | {"job", "transferAttempts", "encoded"}
-_ATTRIBUTES = {Kind.NAMED: ("name",), Kind.DEPENDENCY: ("condition", "exitCode"), Kind.LIMIT: ("name", "soft", "hard")}
+_ATTRIBUTES = {
+    ValueKind.NAMED: ("name",),
+    ValueKind.DEPENDENCY: ("condition", "exitCode"),
+    ValueKind.LIMIT: ("name", "soft", "hard"),
+}
 _POSITIVE = ("count", "host_count", "cpus_per_process", "processes_per_host")
 _STAGES = {"fileStageIn": "stage_in", "fileStageOut": "stage_out"}
 
@@ -128,15 +132,15 @@ class _Job:
     def _term(self, term: Term, node: Element) -> None:
         self.report.attributes(node, _ATTRIBUTES.get(term.kind, ()))
         value: Any = self._positive(node) if term.field in _POSITIVE else _READERS[term.kind](node, self.texts)
-        if term.kind is Kind.ENVIRONMENT:
+        if term.kind is ValueKind.ENVIRONMENT:
             for pair in value:
                 self.draft.add(term.field, pair, node)
         elif term.repeats:
             self.draft.add(term.field, value, node)
         elif value != "":  # generators write an empty element for a value that is not set
             self.draft.set(term.field, value, node)
-        if term.kind in {Kind.STAGING, Kind.CLEAN_UP}:
-            for entry in reading.children(node, "transfer" if term.kind is Kind.STAGING else "deletion"):
+        if term.kind in {ValueKind.STAGING, ValueKind.CLEAN_UP}:
+            for entry in reading.children(node, "transfer" if term.kind is ValueKind.STAGING else "deletion"):
                 self.draft.note_entry(term.field, entry, {local_name(part): part for part in entry.iterchildren("*")})
 
     def _positive(self, node: Element) -> int | None:
@@ -242,22 +246,22 @@ def _mask(node: Element, texts: Decoder) -> int | None:
     return None
 
 
-_READERS: dict[Kind, Callable[[Element, Decoder], Any]] = {
-    Kind.WORD: lambda node, texts: texts.word(node),
-    Kind.TEXT: lambda node, texts: texts.text(node),
-    Kind.NUMBER: lambda node, texts: texts.report.value(node, reading.integer),
-    Kind.FLAG: lambda node, texts: texts.report.value(node, reading.boolean),
-    Kind.MOMENT: lambda node, texts: texts.report.value(node, reading.moment),
-    Kind.STATE: lambda node, texts: _member(node, texts.report, State),
-    Kind.JOB_TYPE: lambda node, texts: _member(node, texts.report, JobType),
-    Kind.ENDPOINT: lambda node, texts: read_endpoint(node, texts.report),
-    Kind.MINUTES: _minutes,
-    Kind.ENVIRONMENT: _environment,
-    Kind.STAGING: read_staging,
-    Kind.CLEAN_UP: read_clean_up,
-    Kind.NAMED: _named,
-    Kind.DEPENDENCY: _dependency,
-    Kind.RANGE: _range,
-    Kind.LIMIT: _limit,
-    Kind.MASK: _mask,
+_READERS: dict[ValueKind, Callable[[Element, Decoder], Any]] = {
+    ValueKind.WORD: lambda node, texts: texts.word(node),
+    ValueKind.TEXT: lambda node, texts: texts.text(node),
+    ValueKind.NUMBER: lambda node, texts: texts.report.value(node, reading.integer),
+    ValueKind.FLAG: lambda node, texts: texts.report.value(node, reading.boolean),
+    ValueKind.MOMENT: lambda node, texts: texts.report.value(node, reading.moment),
+    ValueKind.STATE: lambda node, texts: _member(node, texts.report, State),
+    ValueKind.JOB_TYPE: lambda node, texts: _member(node, texts.report, JobType),
+    ValueKind.ENDPOINT: lambda node, texts: read_endpoint(node, texts.report),
+    ValueKind.MINUTES: _minutes,
+    ValueKind.ENVIRONMENT: _environment,
+    ValueKind.STAGING: read_staging,
+    ValueKind.CLEAN_UP: read_clean_up,
+    ValueKind.NAMED: _named,
+    ValueKind.DEPENDENCY: _dependency,
+    ValueKind.RANGE: _range,
+    ValueKind.LIMIT: _limit,
+    ValueKind.MASK: _mask,
 }

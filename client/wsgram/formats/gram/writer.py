@@ -10,7 +10,7 @@ from wsgram.model import variables
 from wsgram.model.description import Condition, Dependency, Description, IndexRange, JobDescription, ResourceLimit
 from wsgram.model.errors import DescriptionError
 from wsgram.model.validation import values
-from wsgram.model.vocabulary import EXACT_SECONDS, TERMS, UNLIMITED, Kind
+from wsgram.model.vocabulary import EXACT_SECONDS, TERMS, UNLIMITED, ValueKind
 from wsgram.wire.endpoints import write_endpoint
 from wsgram.wire.markup import Content, Markup, element, foreign, joined
 
@@ -55,9 +55,9 @@ def _elements(given: list[tuple[str, Any]], texts: Encoder) -> tuple[list[Markup
         write = _WRITERS[kind]
         target = extensions if tag.startswith("wg:") else standard
         target += [write(tag, item, texts) for item in value] if repeats else [write(tag, value, texts)]
-        if kind is Kind.MINUTES and value % 60:
+        if kind is ValueKind.MINUTES and value % 60:
             extensions.append(element(f"wg:{EXACT_SECONDS[field]}", value))
-        elif kind is Kind.STAGING:
+        elif kind is ValueKind.STAGING:
             # People write maxAttempts inside a transfer, where RFT's schema has no room for it.
             extensions += (
                 element("wg:transferAttempts", item.max_attempts, attributes={"in": TERMS[field].name, "transfer": at})
@@ -90,18 +90,18 @@ def _limit(tag: str, limit: ResourceLimit, _texts: Encoder) -> Markup:
     return element(tag, attributes={"name": limit.name, "soft": soft, "hard": hard})
 
 
-_WRITERS: dict[Kind, Callable[[str, Any, Encoder], Markup]] = {
-    **dict.fromkeys((Kind.NUMBER, Kind.FLAG, Kind.MOMENT, Kind.STATE, Kind.JOB_TYPE), _plain),
-    Kind.WORD: lambda tag, value, texts: element(tag, texts.word(value)),
-    Kind.TEXT: lambda tag, value, texts: element(tag, texts.text(value)),
-    Kind.MINUTES: lambda tag, seconds, _texts: element(tag, -(-seconds // 60)),
-    Kind.ENDPOINT: lambda tag, endpoint, _texts: write_endpoint(tag, endpoint),
-    Kind.RANGE: lambda tag, indices, _texts: element(tag, range_text(indices)),
-    Kind.ENVIRONMENT: _variable,
-    Kind.STAGING: write_staging,
-    Kind.CLEAN_UP: write_clean_up,
-    Kind.NAMED: _named,
-    Kind.DEPENDENCY: _dependency,
-    Kind.LIMIT: _limit,
-    Kind.MASK: lambda tag, mask, _texts: element(tag, f"{mask:03o}"),
+_WRITERS: dict[ValueKind, Callable[[str, Any, Encoder], Markup]] = {
+    **dict.fromkeys((ValueKind.NUMBER, ValueKind.FLAG, ValueKind.MOMENT, ValueKind.STATE, ValueKind.JOB_TYPE), _plain),
+    ValueKind.WORD: lambda tag, value, texts: element(tag, texts.word(value)),
+    ValueKind.TEXT: lambda tag, value, texts: element(tag, texts.text(value)),
+    ValueKind.MINUTES: lambda tag, seconds, _texts: element(tag, -(-seconds // 60)),
+    ValueKind.ENDPOINT: lambda tag, endpoint, _texts: write_endpoint(tag, endpoint),
+    ValueKind.RANGE: lambda tag, indices, _texts: element(tag, range_text(indices)),
+    ValueKind.ENVIRONMENT: _variable,
+    ValueKind.STAGING: write_staging,
+    ValueKind.CLEAN_UP: write_clean_up,
+    ValueKind.NAMED: _named,
+    ValueKind.DEPENDENCY: _dependency,
+    ValueKind.LIMIT: _limit,
+    ValueKind.MASK: lambda tag, mask, _texts: element(tag, f"{mask:03o}"),
 }

@@ -1,19 +1,16 @@
 """All that is wrong with a description, however it came: in a file, in a message, or as objects.
 
-`flaws` is the whole, for those who have no service to ask. The service knows more, so it takes the parts: `refusals`
-for the request, and `sub_job_flaws` and `job_flaws` for each job once it has resolved the variables.
+`flaws` is the whole, for those who have no service to ask. The service knows more, so it takes the parts:
+`requests` for the request, and `jobs` for each job once it has resolved the variables.
 """
 
 from collections.abc import Callable, Iterable, Iterator
 
 from wsgram.model.description import Description, JobDescription
 from wsgram.model.validation import values
-from wsgram.model.validation.clashes import clashes
 from wsgram.model.validation.flaw import Flaw
-from wsgram.model.validation.jobs import job_flaws, numbered, sub_job_flaws, written_flaws
-from wsgram.model.validation.requests import Knowledge, refusals
 
-__all__ = ["Flaw", "Knowledge", "flaws", "job_flaws", "refusals", "running_flaws", "sub_job_flaws", "value_flaws"]
+__all__ = ["Flaw", "flaws", "running_flaws", "value_flaws"]
 
 #: Looks at a job, and gives (field, message) for each thing that it objects to.
 Finder = Callable[[JobDescription], Iterable[tuple[str, str]]]
@@ -38,6 +35,11 @@ def value_flaws(description: Description, find: Finder = values.findings) -> Ite
 
 def running_flaws(description: Description) -> Iterator[Flaw]:
     """What keeps a description whose values are sound from running as it is meant to."""
+    # Imported late: every submission has its values checked, but only a job file needs these.
+    from wsgram.model.validation.clashes import clashes
+    from wsgram.model.validation.jobs import numbered, sub_job_flaws, written_flaws
+    from wsgram.model.validation.requests import Knowledge, refusals
+
     yield from refusals(description, Knowledge())
     defaults = None if isinstance(description, JobDescription) else description.defaults
     jobs = numbered(description)

@@ -7,7 +7,7 @@ from dataclasses import fields, replace
 from wsgram.model.description import JobDescription
 from wsgram.model.faults import FaultKind, JobFault
 from wsgram.model.staging import CleanUp, Deletion, Staging, Transfer, TransferOptions
-from wsgram.model.urls import CONTROL, Location, UrlError, parse, printable, shown
+from wsgram.model.urls import CONTROL, Location, UrlError, parse, percent_escaped, shown
 from wsgram.model.validation.flaw import Flaw
 from wsgram.model.vocabulary import FIELDS
 
@@ -52,7 +52,7 @@ def fault(element: str, entry: Transfer | Deletion, cause: str, kind: FaultKind 
     else:
         source, destination = shown(entry.source), shown(entry.destination)
         action = f"copy {source} to {destination}"
-    description = f"<{element}> cannot {action}: {printable(cause)}"
+    description = f"<{element}> cannot {action}: {percent_escaped(cause)}"
     return JobFault(kind, description, attribute=element, source=source, destination=destination)
 
 

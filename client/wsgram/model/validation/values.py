@@ -17,7 +17,7 @@ from wsgram.model.description import (
 from wsgram.model.endpoint import Endpoint
 from wsgram.model.messages import quoted, suggestion
 from wsgram.model.staging import CleanUp, Staging
-from wsgram.model.vocabulary import ELEMENTS, TERMS, TRANSFER_OPTIONS, UNLIMITED, Kind
+from wsgram.model.vocabulary import ELEMENTS, TERMS, TRANSFER_OPTIONS, UNLIMITED, ValueKind
 
 LARGEST = 10**15
 _LARGEST_INT = 2**31 - 1
@@ -182,17 +182,17 @@ def _request(request: Staging | CleanUp) -> Complaints:
         yield from _endpoint(request.credential)
 
 
-_BY_KIND: dict[Kind, Callable[[Any], Complaints]] = {
-    Kind.NUMBER: _number(0),
-    Kind.MINUTES: _duration,
-    Kind.ENDPOINT: _endpoint,
-    Kind.ENVIRONMENT: _environment,
-    Kind.STAGING: _request,
-    Kind.CLEAN_UP: _request,
-    Kind.DEPENDENCY: _after,
-    Kind.RANGE: _array,
-    Kind.LIMIT: _limits,
-    Kind.MASK: _umask,
+_BY_KIND: dict[ValueKind, Callable[[Any], Complaints]] = {
+    ValueKind.NUMBER: _number(0),
+    ValueKind.MINUTES: _duration,
+    ValueKind.ENDPOINT: _endpoint,
+    ValueKind.ENVIRONMENT: _environment,
+    ValueKind.STAGING: _request,
+    ValueKind.CLEAN_UP: _request,
+    ValueKind.DEPENDENCY: _after,
+    ValueKind.RANGE: _array,
+    ValueKind.LIMIT: _limits,
+    ValueKind.MASK: _umask,
 }
 _CHECKS: dict[str, Callable[[Any], Complaints]] = {
     **{field: _BY_KIND[term.kind] for field, term in TERMS.items() if term.kind in _BY_KIND},

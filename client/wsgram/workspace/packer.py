@@ -1,0 +1,136 @@
+"""Files and folders into a tar stream."""
+
+import json
+import os
+import re
+import stat
+import tarfile
+from collections.abc import Container, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+from wsgram.workspace.archive import (
+    BLOCK,
+    CHUNK,
+    END,
+    INPUT,
+    OMITTED,
+    ArchiveError,
+    inside,
+)
+
+_MAX_OMITTED = 100
+_PARTIAL = re.compile(r"\.wsgram-[0-9a-f]{16}\.part")
+
+
+@dataclass(frozen=True, slots=True)
+class _Member:
+    header: bytes
+    path: str
+    size: int
+    inode: int
+
+
+class Packer:
+    """The stream of `sources`, which maps names in the stream to paths here.
+
+    A link to something in its own source stays a link. One to a file elsewhere under the folders `within` travels as
+    that file. Any other link, and whatever else cannot be sent, is left out and listed in `omitted`.
+    `inputs` are the names of files that are as they were uploaded.
+    """
+
+    def __init__(self, sources: Mapping[str, str], within: Sequence[str], inputs: Container[str] = ()) -> None:
+        self._inputs = inputs
+        self.omitted: list[str] = []
+        self._members: dict[str, _Member] = {}
+        self._within = [os.path.realpath(folder) for folder in within]
+        for name, path in sources.items():
+            top = os.path.realpath(path)
+            waiting = [(name, top)]
+            while waiting:
+                name, path = waiting.pop()
+                try:
+                    waiting += self._add(name, path, top)
+                except OSError as error:
+                    self.omitted.append(f"{name or '.'!r}: {error.strerror}")
+                except ArchiveError as error:
+                    self.omitted.append(f"{name!r}: {error}")
+
+    @property
+    def empty(self) -> bool:
+        return not self._members
+
+    @property
+    def size(self) -> int:
+        """The length of the stream."""
+        body = sum(len(member.header) + member.size + -member.size % BLOCK for member in self._members.values())
+        return len(self._notice()) + body + len(END)
+
+    def chunks(self) -> Iterator[bytes]:
+        """The stream, with small pieces joined. A file that has grown since it was listed keeps its earlier length."""
+        joined = bytearray(self._notice())
+        for member in self._members.values():
+            joined += member.header
+            for data in _content(member):
+                if len(data) < CHUNK:
+                    joined += data
+                    continue
+                if joined:
+                    yield bytes(joined)
+                    joined.clear()
+                yield data
+            joined += bytes(-member.size % BLOCK)
+            if len(joined) >= CHUNK:
+                yield bytes(joined)
+                joined.clear()
+        yield bytes(joined + END)
+
+    def _notice(self) -> bytes:
+        if not self.omitted:
+            return b""
+        listed, more = self.omitted[:_MAX_OMITTED], len(self.omitted) - _MAX_OMITTED
+        text = json.dumps([*listed, f"and {more} more"] if more > 0 else listed)
+        return tarfile.TarInfo.create_pax_global_header({OMITTED: text})
+
+    def _add(self, name: str, path: str, top: str) -> list[tuple[str, str]]:
+        """Returns the names and paths of a folder's children."""
+        real = os.path.realpath(path) if os.path.islink(path) else path
+        if not any(inside(real, folder) for folder in self._within):
+            raise ArchiveError("it is a link that leads out of the folder")
+        info = tarfile.TarInfo(name)
+        children: list[str] = []
+        is_link = real != path and inside(real, top)
+        facts = os.lstat(path) if is_link else os.stat(real)
+        if is_link:
+            info.type, info.linkname = tarfile.SYMTYPE, os.path.relpath(real, os.path.dirname(path))
+        elif stat.S_ISDIR(facts.st_mode):
+            if real != path:
+                raise ArchiveError("it is a link to a folder elsewhere")
+            info.type = tarfile.DIRTYPE
+            children = sorted((child for child in os.listdir(path) if not _PARTIAL.fullmatch(child)), reverse=True)
+        elif stat.S_ISREG(facts.st_mode):
+            os.close(os.open(real, os.O_RDONLY))  # so that an unreadable file is known before the stream begins
+            info.size = facts.st_size
+            if name in self._inputs:
+                info.pax_headers = {"comment": INPUT}
+        else:
+            raise ArchiveError("it is not a file, a folder or a link")
+        if name:
+            info.mode, info.mtime = facts.st_mode & 0o777, int(facts.st_mtime)
+            header = info.tobuf(tarfile.PAX_FORMAT, "utf-8", "surrogateescape")
+            self._members.setdefault(name, _Member(header, real, info.size, facts.st_ino))
+        return [(os.path.join(name, child), os.path.join(path, child)) for child in children]
+
+
+def _content(member: _Member) -> Iterator[bytes]:
+    if not member.size:
+        return
+    try:
+        with open(member.path, "rb", buffering=0) as file:
+            left, same = member.size, os.fstat(file.fileno()).st_ino == member.inode
+            while left and same and (data := file.read(min(left, CHUNK))):
+                left -= len(data)
+                yield data
+    except OSError as error:
+        raise ArchiveError(f"cannot read {member.path!r}: {error.strerror}") from error
+    if left:
+        raise ArchiveError(f"{member.path!r} changed while it was being sent; try again")
