@@ -10,7 +10,8 @@ from pathlib import Path
 import pytest
 
 from tests.support import needs
-from tests.support.agent import COMMAND, Agent, gated, shell
+from tests.support.agent import COMMAND, Agent
+from tests.support.jobs import gated, shell
 from tests.support.service import alive
 from wsgram.model.description import JobDescription
 from wsgram_service.runtime.home import home

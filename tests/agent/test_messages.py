@@ -7,7 +7,8 @@ from pathlib import Path
 import pytest
 
 from tests.support import logs, needs
-from tests.support.agent import COMMAND, gated, shell
+from tests.support.agent import COMMAND
+from tests.support.jobs import gated, shell
 from tests.support.service import eventually
 from wsgram.model.description import JobDescription
 from wsgram.model.faults import Cause, FaultKind

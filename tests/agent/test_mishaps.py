@@ -7,7 +7,8 @@ import pytest
 
 from tests.agent.test_recovery import fill_a_segment, limit_files, segments
 from tests.support import logs
-from tests.support.agent import gated, patched, shell
+from tests.support.agent import patched
+from tests.support.jobs import gated, shell
 from tests.support.service import alive, eventually
 from wsgram.model.description import JobDescription
 from wsgram.model.faults import Cause, FaultKind
@@ -119,7 +120,7 @@ def test_a_clock_that_is_set_back_starts_nothing_early_or_twice(start_agent, tmp
 
 
 FAILING_ONCE = """
-from wsgram_service.agent import dispatch, history, ledger
+from wsgram_service.agent import history, ledger, task_host
 from wsgram_service.fork import meter
 original, left = {0}, [1]
 {0} = lambda *given: left.pop() / 0 if left else original(*given)
@@ -131,7 +132,7 @@ original, left = {0}, [1]
     [
         ("history.search", False),
         ("ledger.Ledger.prune", False),
-        ("dispatch.Dispatcher._admit", True),
+        ("task_host.TaskHost._admit", True),
         ("meter.Meter.exited", True),
     ],
 )

@@ -8,7 +8,8 @@ import time
 import pytest
 
 from tests.support import logs
-from tests.support.agent import gated, pids_in, shell
+from tests.support.agent import pids_in
+from tests.support.jobs import gated, shell
 from tests.support.service import alive, eventually
 from wsgram.model.description import JobDescription
 from wsgram.model.faults import Cause

@@ -9,7 +9,8 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from tests.support import needs
-from tests.support.agent import COMMAND, gated
+from tests.support.agent import COMMAND
+from tests.support.jobs import gated
 from tests.support.personal import ORDINARY, User
 from tests.support.service import BIN
 from wsgram_service.tasks.messages import Phase

@@ -8,6 +8,7 @@ import pytest
 from lxml import etree
 
 import wsgram
+from tests.support.jobs import shell
 from tests.support.service import eventually
 from wsgram import JobDescription, MultiJobDescription, State
 from wsgram.gsi.locations import heading
@@ -17,10 +18,6 @@ from wsgram.wire.names import clark
 
 TRUE = JobDescription("/bin/true")
 HELD = JobDescription("/bin/true", hold_state="Pending")
-
-
-def shell(script, **fields):
-    return JobDescription("/bin/sh", ["-c", script], **fields)
 
 
 @pytest.mark.parametrize("transport", ["zeep", "direct"])

@@ -20,7 +20,7 @@ from wsgram.drmaa import (
 )
 
 
-def shell(script, *words, **fields):
+def sh_job(script, *words, **fields):
     return JobTemplate("/bin/sh", ["-c", script, "sh", *words], **fields)
 
 
@@ -29,7 +29,7 @@ def run(session, template):
 
 
 def output_of(session, folder, script, *words, **fields):
-    info = run(session, shell(script, *words, output_path=f":{folder}/out", **fields))
+    info = run(session, sh_job(script, *words, output_path=f":{folder}/out", **fields))
     assert (info.failure, info.exit_status) == (None, 0)
     return os.fsdecode((folder / "out").read_bytes())
 
@@ -42,7 +42,7 @@ def test_placeholders_and_hosts(session, target):
     for index in (2, 5):
         (folder := target.service.home / f"task {index}").mkdir()
         (folder / "in").write_text(f"input {index}\n")
-    template = shell(
+    template = sh_job(
         'cat; pwd; echo "$1" >&2',
         f"task={INDEX}",
         working_directory=f"{HOME_DIRECTORY}/task {INDEX}",
@@ -56,7 +56,7 @@ def test_placeholders_and_hosts(session, target):
 
 
 def test_a_missing_working_directory_aborts_the_job(session):
-    info = run(session, shell("true", working_directory="/no/such"))
+    info = run(session, sh_job("true", working_directory="/no/such"))
     assert info.aborted
     assert "/no/such" in info.failure
 
@@ -76,7 +76,7 @@ def test_a_whole_environment_with_odd_names_and_bytes(session, tmp_path):
 def test_a_category_comes_from_the_sites_configuration(session, tmp_path):
     assert output_of(session, tmp_path, "echo $QUALITY", job_category="render") == "high\n"
     with pytest.raises(DrmaaError, match="this site has render") as caught:
-        session.run_bulk_jobs(shell("true", job_category="paint"), 1, 2)
+        session.run_bulk_jobs(sh_job("true", job_category="paint"), 1, 2)
     assert caught.value.code is ErrorCode.DENIED_BY_DRM
 
 
@@ -88,20 +88,20 @@ def test_a_native_specification(session, target, tmp_path, caplog, monkeypatch):
     lines = sorted(output_of(session, tmp_path, script, native_specification=native).splitlines())
     on_fork = target.manager == "Fork"
     assert lines == [f"{rank} mine {tmp_path} {'none' if on_fork else 'short'}" for rank in (0, 1)]
-    run(session, shell("true", native_specification=native))
+    run(session, sh_job("true", native_specification=native))
     assert caplog.text.count('"--partition short" in the native specification has no effect') == on_fork
 
 
 def test_a_start_time(session):
     earliest = time.time() + 1
-    job = session.run_job(shell("true", start_time=soon(2)))
+    job = session.run_job(sh_job("true", start_time=soon(2)))
     assert float(session.wait(job).resource_usage["start_time"]) >= earliest
 
 
 def test_hard_limits_and_a_deadline_end_the_job(session):
     deadline = datetime.now(UTC) + timedelta(seconds=2)
     limits = [{"wct_hlimit": 1}, {"duration_hlimit": 1, "wct_hlimit": 600}, {"deadline_time": deadline}]
-    jobs = [session.run_job(shell("sleep 600", **limit)) for limit in limits]
+    jobs = [session.run_job(sh_job("sleep 600", **limit)) for limit in limits]
     for job, said in zip(jobs, ("limit of 1 s", "limit of 1 s", "deadline"), strict=True):
         info = session.wait(job)
         assert not info.exited
@@ -110,14 +110,14 @@ def test_hard_limits_and_a_deadline_end_the_job(session):
 
 def test_soft_limits_warn_the_job(session):
     script = "trap 'exit 7' USR1; while :; do sleep 0.1; done"
-    jobs = [session.run_job(shell(script, **{limit: 1})) for limit in ("wct_slimit", "duration_slimit")]
+    jobs = [session.run_job(sh_job(script, **{limit: 1})) for limit in ("wct_slimit", "duration_slimit")]
     assert [session.wait(job).exit_status for job in jobs] == [7, 7]
 
 
 def test_a_core_dump_is_told_as_the_kernel_tells_it(session, tmp_path):
     script = "ulimit -c $(ulimit -H -c); kill -s SEGV $$"
     dumps = os.WCOREDUMP(os.system(f"cd {tmp_path}; {script}"))
-    info = run(session, shell(script, working_directory=str(tmp_path)))
+    info = run(session, sh_job(script, working_directory=str(tmp_path)))
     assert (info.signal, info.signal_name, info.core_dumped) == (signal.SIGSEGV, "SIGSEGV", dumps)
 
 
@@ -126,14 +126,14 @@ def test_files_travel_from_and_to_the_submit_host(session, target, tmp_path, mon
     for index in (1, 2):
         (tmp_path / f"in {index}").write_bytes(bytes([index, 255]) * 2**19)
     paths = {"input_path": f":in {INDEX}", "output_path": f"localhost:out.{INDEX}", "error_path": ":err"}
-    session.synchronize(session.run_bulk_jobs(shell("cat; pwd >&2", transfer_files="ioe", **paths), 1, 2))
+    session.synchronize(session.run_bulk_jobs(sh_job("cat; pwd >&2", transfer_files="ioe", **paths), 1, 2))
     assert (tmp_path / "out.2").read_bytes() == (tmp_path / "in 2").read_bytes()
     assert (tmp_path / "err").read_text() == f"{target.service.home}\n" * 2
     assert not list((target.service.state / "drmaa-transfers").iterdir())
 
 
 def test_a_later_session_brings_the_output_once(session, tmp_path):
-    job = session.run_job(shell("echo late", transfer_files="o", output_path=f":{tmp_path}/out", hold=True))
+    job = session.run_job(sh_job("echo late", transfer_files="o", output_path=f":{tmp_path}/out", hold=True))
     for _ in range(2):
         session.exit()
         session.init()
@@ -145,7 +145,7 @@ def test_a_later_session_brings_the_output_once(session, tmp_path):
 
 def test_output_that_cannot_be_brought_is_a_failure_and_is_kept(session, tmp_path):
     (folder := tmp_path / "folder").mkdir()
-    job = session.run_job(shell(f"rm -r {folder}; echo kept", transfer_files="o", output_path=f":{folder}/out"))
+    job = session.run_job(sh_job(f"rm -r {folder}; echo kept", transfer_files="o", output_path=f":{folder}/out"))
     info = session.wait(job)
     assert (info.exited, info.aborted, info.exit_status) == (False, False, 125)
     assert session.job_status(job) is JobState.FAILED
@@ -156,7 +156,7 @@ def test_output_that_cannot_be_brought_is_a_failure_and_is_kept(session, tmp_pat
 
 @pytest.mark.parametrize("field", ["input_path", "output_path"])
 def test_an_unfit_file_on_the_submit_host_aborts_the_job(field, session):
-    info = run(session, shell("true", transfer_files="io", **{field: ":/no/such"}))
+    info = run(session, sh_job("true", transfer_files="io", **{field: ":/no/such"}))
     assert info.aborted
     assert "/no/such" in info.failure
 
@@ -169,10 +169,10 @@ def test_files_travel_from_and_to_a_server(session, tmp_path):
             "output_path": f"{server.url}/out",
             "error_path": f"{server.url}/out",
         }
-        assert run(session, shell("tr a-z A-Z; echo d >&2", transfer_files="ioe", **paths)).exit_status == 0
+        assert run(session, sh_job("tr a-z A-Z; echo d >&2", transfer_files="ioe", **paths)).exit_status == 0
     assert (tmp_path / "out").read_text() == "ABC\nd\n"
 
 
 def test_the_null_device_does_not_travel(session):
     paths = dict.fromkeys(("input_path", "output_path", "error_path"), ":/dev/null")
-    assert run(session, shell("cat", transfer_files="ioe", **paths)).exit_status == 0
+    assert run(session, sh_job("cat", transfer_files="ioe", **paths)).exit_status == 0

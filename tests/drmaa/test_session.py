@@ -22,7 +22,7 @@ def code_of(call, *arguments):
     return caught.value.code
 
 
-def reach(session, job, state):
+def await_state(session, job, state):
     eventually(lambda: session.job_status(job) is state, 60)
 
 
@@ -61,7 +61,7 @@ def test_a_factory_with_several_managers_and_no_fork_needs_a_choice(start_servic
 
 def test_control_in_the_wrong_state(session):
     held, running = session.run_job(HELD), session.run_job(SLEEPER)
-    reach(session, running, JobState.RUNNING)
+    await_state(session, running, JobState.RUNNING)
     assert code_of(session.control, held, Action.SUSPEND) is ErrorCode.SUSPEND_INCONSISTENT_STATE
     assert code_of(session.control, running, Action.RESUME) is ErrorCode.RESUME_INCONSISTENT_STATE
     assert code_of(session.control, running, Action.HOLD) is ErrorCode.HOLD_INCONSISTENT_STATE
@@ -79,7 +79,7 @@ def test_control_of_the_session_takes_the_jobs_that_it_applies_to(session):
     running = [*session.run_bulk_jobs(SLEEPER, 1, 2), session.run_job(SLEEPER)]
     queued = session.run_job(replace(TRUE, start_time="2040/01/01 00:00"))
     for job in running:
-        reach(session, job, JobState.RUNNING)
+        await_state(session, job, JobState.RUNNING)
     for action, of_running, of_queued in [
         (Action.SUSPEND, JobState.USER_SUSPENDED, JobState.QUEUED_ACTIVE),
         (Action.HOLD, JobState.USER_SUSPENDED, JobState.USER_ON_HOLD),
@@ -89,7 +89,7 @@ def test_control_of_the_session_takes_the_jobs_that_it_applies_to(session):
     ]:
         session.control(SESSION_ALL, action)
         for job in (*running, queued):
-            reach(session, job, of_queued if job == queued else of_running)
+            await_state(session, job, of_queued if job == queued else of_running)
     assert session.wait().job_id == done
 
 
@@ -156,4 +156,4 @@ def test_what_slurm_and_its_operator_say(slurm, session_at):
         job = session.run_job(replace(TRUE, start_time="2040/01/01 00:00"))
         native_id = eventually(lambda: client.job(job).status().native_id)
         subprocess.run(["scontrol", "hold", native_id], env=slurm.environment, check=True)
-        reach(session, job, JobState.SYSTEM_ON_HOLD)
+        await_state(session, job, JobState.SYSTEM_ON_HOLD)

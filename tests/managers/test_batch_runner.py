@@ -13,8 +13,8 @@ from wsgram.model.states import Control
 from wsgram.model.status import ManagerInfo, QueueInfo
 from wsgram_service.managers import records, runner, verdict
 from wsgram_service.managers.base import CommandError, Manager, Row, Stage
+from wsgram_service.managers.batch_job import Silence
 from wsgram_service.managers.commands import Commands
-from wsgram_service.managers.tracked import Silence
 from wsgram_service.tasks.messages import VERSION, Hello, ManagerSettings, Phase, Report, Step, Task, Want
 from wsgram_service.tasks.runner import RefusedError
 

@@ -6,8 +6,9 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 
-from tests.support.agent import gated, pids_in, shell
-from tests.support.clusters import only, quick_on, reach, running_id
+from tests.support.agent import pids_in
+from tests.support.clusters import only, quick_on, running_id
+from tests.support.jobs import gated, reach, shell
 from tests.support.service import alive, eventually
 from wsgram.model.description import IndexRange, JobDescription, ResourceLimit
 from wsgram.model.errors import InvalidStateFault

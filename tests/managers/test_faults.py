@@ -7,8 +7,9 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 
-from tests.support.agent import gated, pids_in, shell
-from tests.support.clusters import COMMAND_SECONDS, only, quick_on, reach, running_id
+from tests.support.agent import pids_in
+from tests.support.clusters import COMMAND_SECONDS, only, quick_on, running_id
+from tests.support.jobs import counted, gated, reach, shell
 from tests.support.service import eventually
 from wsgram.model.description import IndexRange
 from wsgram.model.faults import Cause, FaultKind
@@ -25,10 +26,10 @@ def active(cluster, then="", **elements):
     return job, running_id(job), folder / "gate"
 
 
-def counted(cluster, **elements):
+def submit_counted(cluster, **elements):
     """A job that adds a line to a file each time it runs, and that file."""
-    folder = cluster.scratch()
-    return cluster.submit(shell("echo ran >>runs; exit 3", directory=folder, **elements)), folder / "runs"
+    log = cluster.scratch() / "runs"
+    return cluster.submit(counted(log, "ran", "exit 3", **elements)), log
 
 
 def outage(cluster):
@@ -135,21 +136,21 @@ def test_a_submit_that_queues_the_job_and_then_fails_is_not_repeated(cluster, sa
     then = {"outage": outage(cluster), "nonsense": "echo Oops >&2; exit 1", "nothing": ":", "hangs": "exec sleep 200"}
     submits = len(cluster.calls(cluster.dialect.submit))
     with cluster.steering(cluster.dialect.submit, f'real "$@" >/dev/null; {then[says]}'):
-        job, runs = counted(cluster)
+        job, runs = submit_counted(cluster)
         assert job.wait(60).exit_code == 3
     assert (runs.read_text(), len(cluster.calls(cluster.dialect.submit))) == ("ran\n", submits + 1)
 
 
 def test_a_submit_that_gives_no_id_and_no_job_fails(cluster):
     with cluster.steering(cluster.dialect.submit, "echo Welcome"):
-        fault = counted(cluster)[0].wait(60).fault
+        fault = submit_counted(cluster)[0].wait(60).fault
     assert (fault.kind, fault.gt2_error_code) == (FaultKind.INTERNAL, 24)
     assert "Welcome" in fault.description
 
 
 def test_jobs_wait_out_an_outage_at_submission_and_can_be_cancelled_in_it(cluster):
     with cluster.steering(cluster.dialect.submit, outage(cluster)):
-        (job, runs), (cancelled, never) = counted(cluster), counted(cluster)
+        (job, runs), (cancelled, never) = submit_counted(cluster), submit_counted(cluster)
         for each in (job, cancelled):
             eventually(lambda each=each: cluster.dialect.outage in (each.status().reason or ""))
         cancelled.terminate()
@@ -250,7 +251,7 @@ def test_slurms_own_time_limit_outage_and_node_failure(cluster):
     limited = cluster.submit(shell("trap 'exit 0' TERM; sleep 250 & wait", native=["--time=1"]))
     reach(limited, State.ACTIVE)
     with cluster.real.frozen("slurmctld"):
-        job, runs = counted(cluster)
+        job, runs = submit_counted(cluster)
         eventually(lambda: "did not answer" in (job.status().reason or ""))
     assert (job.wait(90).exit_code, runs.read_text()) == (3, "ran\n")
     assert "TIMEOUT" in limited.wait(200).fault.description

@@ -10,8 +10,9 @@ from pathlib import Path
 import pytest
 
 from tests.support import needs
-from tests.support.agent import pids_in, shell
+from tests.support.agent import pids_in
 from tests.support.clusters import only, quick_on
+from tests.support.jobs import shell
 from tests.support.service import alive
 from wsgram.model.description import JobDescription
 from wsgram.model.faults import Cause

@@ -3,7 +3,8 @@ import re
 import pytest
 
 from tests.support import needs
-from tests.support.agent import Agent, shell
+from tests.support.agent import Agent
+from tests.support.jobs import shell
 from wsgram_service.agent.runners import make_runner
 from wsgram_service.managers import registry
 from wsgram_service.tasks.runner import RefusedError

@@ -8,7 +8,8 @@ import pytest
 
 from tests.managers.test_mapping import TAG, condor_ads, manager, pbs_jobs, sge_record, slurm_line, submitted
 from tests.managers.test_registry import install
-from tests.support.agent import Agent, shell
+from tests.support.agent import Agent
+from tests.support.jobs import shell
 from wsgram.model.description import JobDescription
 from wsgram.model.faults import Cause
 from wsgram.model.states import Control

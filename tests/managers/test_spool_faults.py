@@ -10,8 +10,7 @@ import pytest
 from tests.managers.test_faults import active
 from tests.managers.test_wrong_answers import held, reason, stalled
 from tests.support import needs
-from tests.support.agent import shell
-from tests.support.clusters import reach
+from tests.support.jobs import reach, shell
 from tests.support.service import eventually
 from wsgram.model.faults import Cause
 from wsgram.model.states import State

@@ -4,8 +4,8 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 
-from tests.support.agent import gated, shell
 from tests.support.clusters import only, quick_on, running_id
+from tests.support.jobs import gated, shell
 from tests.support.service import eventually
 from wsgram.model.description import IndexRange
 from wsgram.model.faults import Cause

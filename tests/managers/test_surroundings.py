@@ -8,7 +8,8 @@ import subprocess
 import pytest
 
 from tests.support import needs, schedulers
-from tests.support.agent import Agent, shell
+from tests.support.agent import Agent
+from tests.support.jobs import shell
 from tests.support.service import eventually
 from wsgram.model.faults import Cause
 from wsgram_service.tasks.messages import Describe, Examine, ManagerSettings, Phase

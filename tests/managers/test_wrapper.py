@@ -14,7 +14,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tests.support import needs
-from tests.support.agent import gated, pids_in, shell
+from tests.support.agent import pids_in
+from tests.support.jobs import gated, shell
 from tests.support.service import alive, eventually
 from wsgram.model.description import JobDescription, ResourceLimit
 from wsgram.model.faults import Cause, FaultKind

@@ -7,10 +7,11 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 
-from tests.managers.test_faults import active, counted, kill_script, no_jobs, outage
+from tests.managers.test_faults import active, kill_script, no_jobs, outage, submit_counted
 from tests.support import clusters
-from tests.support.agent import pids_in, shell
-from tests.support.clusters import LATE_FILE_SECONDS, only, reach
+from tests.support.agent import pids_in
+from tests.support.clusters import LATE_FILE_SECONDS, only
+from tests.support.jobs import reach, shell
 from tests.support.service import alive, eventually
 from wsgram.model.description import IndexRange
 from wsgram.model.errors import ServiceFault
@@ -34,7 +35,7 @@ def reason(job, words):
 
 
 def held(cluster):
-    job, runs = counted(cluster, queue_hold=True)
+    job, runs = submit_counted(cluster, queue_hold=True)
     reach(job, State.PENDING, queue_held=True)
     eventually(lambda: job.status().native_id)
     return job, runs

@@ -10,8 +10,8 @@ import pytest
 
 import wsgram
 from tests.support import needs
-from tests.support.agent import shell
 from tests.support.file_servers import admit, answer, contents, lay_out
+from tests.support.jobs import shell
 from tests.support.service import alive, eventually
 from tests.support.staging import transfers
 from wsgram.formats import read

@@ -7,8 +7,8 @@ import pytest
 
 import wsgram
 from tests.support import schedulers
-from tests.support.agent import shell
 from tests.support.file_servers import contents, lay_out
+from tests.support.jobs import shell
 from tests.support.service import Service, eventually
 from tests.support.staging import NAMED, folder_of, purge, transfers
 from wsgram.model.states import State

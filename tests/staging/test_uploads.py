@@ -6,8 +6,8 @@ import subprocess
 
 import pytest
 
-from tests.support.agent import shell
 from tests.support.file_servers import contents, lay_out
+from tests.support.jobs import shell
 from tests.support.service import BIN, eventually
 from tests.support.staging import NAMED, folder_of, tar
 from wsgram.model.description import IndexRange

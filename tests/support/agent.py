@@ -28,11 +28,6 @@ from wsgram_service.tasks.messages import Phase, Reply, Report, Step, Want
 COMMAND = (sys.executable, "-m", "wsgram_service.agent")
 
 
-def shell(script, *arguments, **elements):
-    """A description that runs `script` with sh; `arguments` are its $1 and so on."""
-    return JobDescription("/bin/sh", ["-c", script, "sh", *arguments], **elements)
-
-
 class Agent:
     """`settings` are fields of Hello. `command` stands in for `wsgram-agent`, and `popen` is for starting it."""
 
@@ -231,12 +226,6 @@ def patched(folder, code):
     """The environment for an agent that runs `code` first."""
     (folder / "sitecustomize.py").write_text(f"import sys\nif 'run' in sys.orig_argv: exec({code!r})")
     return {"PYTHONPATH": str(folder)}
-
-
-def gated(gate, then="", **elements):
-    """A job that waits until the file `gate` exists, for at most a minute, and then runs the script `then`."""
-    wait = 'i=0; while [ ! -e "$1" ] && [ $((i += 1)) -lt 3000 ]; do sleep 0.02; done'
-    return shell(f"{wait}; {then or ':'}", gate, **elements)
 
 
 def pids_in(path, count):

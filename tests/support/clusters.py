@@ -13,6 +13,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from tests.support import accounts, schedulers, stand_in
+from tests.support.jobs import reach
 from tests.support.service import Service, eventually
 from wsgram import State
 
@@ -225,11 +226,3 @@ def running_id(job):
     """Its id in the scheduler, once it runs. The script can announce its start before the submit command answers."""
     reach(job, State.ACTIVE)
     return eventually(lambda: job.status().native_id)
-
-
-def reach(job, state, **fields):
-    """The job's status, once it is in this state and its fields have these values."""
-    for status in job.changes(60):
-        if status.state is state and all(getattr(status, name) == value for name, value in fields.items()):
-            return status
-    raise AssertionError(f"the job ended before it was {state} with {fields}: {status}")

@@ -8,11 +8,11 @@ import os
 import socket
 
 from wsgram.transport import inheritance
-from wsgram_service.agent.core import Core
 from wsgram_service.agent.folder import RETIRE, Folder
 from wsgram_service.agent.ledger import Ledger
 from wsgram_service.agent.link import Link
 from wsgram_service.agent.retirement import Retirement
+from wsgram_service.agent.router import Router
 
 _log = logging.getLogger(__name__)
 _LOG_BYTES = 2**20
@@ -42,14 +42,14 @@ def run(path: str) -> None:
 
 async def _serve(folder: Folder) -> None:
     ledger = Ledger(folder)
-    core = Core(ledger)
+    router = Router(ledger)
     listener = _listen(folder)
     _log.info("started as process %d", os.getpid())
     with open(os.devnull, "wb") as null:
         os.dup2(null.fileno(), 2)
 
-    door = asyncio.create_task(_answer(folder, listener, core, Retirement(ledger)))
-    await core.finished(_FIRST_CALL_SECONDS)
+    door = asyncio.create_task(_answer(folder, listener, router, Retirement(ledger)))
+    await router.finished(_FIRST_CALL_SECONDS)
     door.cancel()
     with contextlib.suppress(asyncio.CancelledError):
         await door
@@ -74,13 +74,13 @@ def _listen(folder: Folder) -> socket.socket:
     return listener
 
 
-async def _answer(folder: Folder, listener: socket.socket, core: Core, retirement: Retirement) -> None:
+async def _answer(folder: Folder, listener: socket.socket, router: Router, retirement: Retirement) -> None:
     try:
         while True:
             try:
                 if await _readable(listener, _SOCKET_CHECK_SECONDS):
                     with listener.accept()[0] as caller:
-                        await _take_over(caller, core, retirement)
+                        await _take_over(caller, router, retirement)
                 elif not os.path.exists(folder.short("socket")) and not folder.removed:
                     _log.warning("the socket was deleted; making a new one")
                     old, listener = listener, _listen(folder)
@@ -92,7 +92,7 @@ async def _answer(folder: Folder, listener: socket.socket, core: Core, retiremen
         listener.close()
 
 
-async def _take_over(caller: socket.socket, core: Core, retirement: Retirement) -> None:
+async def _take_over(caller: socket.socket, router: Router, retirement: Retirement) -> None:
     caller.setblocking(False)
     await _readable(caller, _HAND_OVER_SECONDS)
     word, fds, _, _ = socket.recv_fds(caller, 1, 1)
@@ -100,7 +100,7 @@ async def _take_over(caller: socket.socket, core: Core, retirement: Retirement) 
         retirement.ask()
     for fd in fds:
         os.set_inheritable(fd, False)
-        await asyncio.get_running_loop().connect_accepted_socket(lambda: Link(core), socket.socket(fileno=fd))
+        await asyncio.get_running_loop().connect_accepted_socket(lambda: Link(router), socket.socket(fileno=fd))
         caller.send(b".")
 
 

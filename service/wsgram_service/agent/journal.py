@@ -14,6 +14,7 @@ from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 from wsgram_service.agent.folder import Folder
+from wsgram_service.disk import sync_path
 from wsgram_service.runtime.home import StartError
 
 VERSION = 1
@@ -113,7 +114,8 @@ class Journal:
         self._fd = os.open(last.path, os.O_WRONLY | os.O_APPEND)
         if os.fstat(self._fd).st_size != last.size:
             os.ftruncate(self._fd, last.size)
-        self._sync_folder()  # the agent before may have died between naming the segment and syncing that name
+        # The agent before may have died between naming the segment and syncing that name.
+        sync_path(self._folder.short(""))
 
     def begin(self, records: Iterable[Record]) -> None:
         """Start a segment, which exists whole and synced or not at all. The first of a process makes a new journal."""
@@ -128,7 +130,7 @@ class Journal:
             os.fsync(fd)
             number = max([self._number, *self._numbers()]) + 1
             os.rename(draft, self._folder.short(_name(number)))
-            self._sync_folder()
+            sync_path(self._folder.short(""))
         except Exception:
             os.close(fd)
             with contextlib.suppress(OSError):
@@ -167,13 +169,6 @@ class Journal:
         return sorted(
             int(found[1]) for name in os.listdir(self._folder.short("")) if (found := _SEGMENT.fullmatch(name))
         )
-
-    def _sync_folder(self) -> None:
-        fd = os.open(self._folder.short(""), os.O_RDONLY)
-        try:
-            os.fsync(fd)
-        finally:
-            os.close(fd)
 
 
 def _name(number: int) -> str:

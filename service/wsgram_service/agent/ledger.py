@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+from wsgram.backoff import Backoff
 from wsgram.model.plain import from_plain, to_plain
 from wsgram_service.agent.folder import Folder
 from wsgram_service.agent.journal import Journal, Record, Segment, newer_journal
@@ -108,7 +109,7 @@ class Ledger:
         self._waiting: list[Callable[[], None]] = []
         self._scheduled = self._urgent = self._forgotten = False
         self._lazy_sync: asyncio.TimerHandle | None = None
-        self._retry_seconds = _FIRST_RETRY_SECONDS
+        self._backoff = Backoff(_FIRST_RETRY_SECONDS, _MAX_RETRY_SECONDS)
         self._presence: asyncio.TimerHandle | None = None
         self._unsaved_ends: list[str] = []  # jobs that ended without having started
         segments = self.journal.segments()
@@ -260,14 +261,14 @@ class Ledger:
             action()
         except Exception as error:
             self.error = error.with_traceback(None) if isinstance(error, OSError) else OSError(errno.EIO, repr(error))
-            self._retry_seconds = min(self._retry_seconds * 2, _MAX_RETRY_SECONDS) if before else _FIRST_RETRY_SECONDS
-            self._loop.call_later(self._retry_seconds, self._retry)
+            self._loop.call_later(self._backoff.next(), self._retry)
             if not before:
                 _log.error("cannot write the journal, so no task begins: %s", error)
                 self.on_error()
         else:
             self.error = None
             if before:
+                self._backoff.reset()
                 _log.info("the journal can be written again")
 
     def _retry(self) -> None:

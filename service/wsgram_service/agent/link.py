@@ -17,7 +17,7 @@ _REPORTS_PER_WRITE = 256
 _MAX_UNSENT = 16 * 2**20
 
 
-class Listener(Protocol):
+class LinkHandler(Protocol):
     def connected(self, link: "Link") -> None: ...
 
     def disconnected(self, link: "Link") -> None: ...
@@ -31,7 +31,7 @@ class Listener(Protocol):
 
 
 class Link(asyncio.Protocol):
-    def __init__(self, listener: Listener) -> None:
+    def __init__(self, listener: LinkHandler) -> None:
         self.greeted = False
         self.writable = asyncio.Event()
         self.writable.set()

@@ -22,17 +22,17 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         match sys.argv[1:] if argv is None else list(argv):
             case ["connect", folder] if folder and not folder.startswith("-"):
-                from wsgram_service.agent.connect import connect
+                from wsgram_service.agent.handover import connect
 
                 _in_folder(connect, folder)
             case ["run", folder] if folder and not folder.startswith("-"):
                 from wsgram_service.agent.daemon import run
 
                 _in_folder(run, folder)
-            case ["files", *words]:
+            case ["files", *argv]:
                 from wsgram_service.staging import body_pipe
 
-                return body_pipe.main(words)
+                return body_pipe.main(argv)
             case ["-h" | "--help"]:
                 print(_USAGE)
             case _:

@@ -13,6 +13,7 @@ from wsgram.model.errors import WsgramError
 from wsgram.transport import state_folder
 from wsgram_service import folder
 from wsgram_service.commands import location, operator_client
+from wsgram_service.disk import sync_path
 from wsgram_service.store import backup, schema
 
 CREDENTIALS = "credentials"
@@ -42,7 +43,7 @@ def main(argv: list[str]) -> int:
         with tempfile.TemporaryDirectory(dir=target.parent, prefix=f".{target.name}.") as scratch:
             _back_up(state, Path(scratch) / "backup")
             (Path(scratch) / "backup").rename(target)
-        sync(target.parent)
+        sync_path(target.parent)
     except (OSError, sqlite3.Error) as error:
         raise WsgramError(f"cannot back up {state} to {target}: {error}") from error
     print(target)
@@ -69,12 +70,4 @@ def _back_up(state: Path, target: Path) -> None:
     with suppress(KeyError):
         (target / OWNER).write_text(pwd.getpwuid(state.stat().st_uid).pw_name + "\n")
     for path in (*target.rglob("*"), target):
-        sync(path)
-
-
-def sync(path: Path) -> None:
-    file = os.open(path, os.O_RDONLY)
-    try:
-        os.fsync(file)
-    finally:
-        os.close(file)
+        sync_path(path)

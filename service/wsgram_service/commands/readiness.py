@@ -16,7 +16,7 @@ from wsgram.model.errors import WsgramError
 from wsgram.transport import state_folder
 from wsgram_service.commands import site_state
 from wsgram_service.config.settings import Config, SiteSettings
-from wsgram_service.security.files import check_format
+from wsgram_service.security.atomic_write import check_format
 from wsgram_service.store import jobs, schema
 
 

@@ -15,8 +15,9 @@ from wsgram.model.errors import WsgramError
 from wsgram.transport import state_folder
 from wsgram_service import folder
 from wsgram_service.commands import location, site_state
-from wsgram_service.commands.backup import CREDENTIALS, OWNER, sync
+from wsgram_service.commands.backup import CREDENTIALS, OWNER
 from wsgram_service.config.settings import Config
+from wsgram_service.disk import sync_path
 from wsgram_service.store import backup, schema
 
 
@@ -44,7 +45,7 @@ def main(argv: list[str]) -> int:
             aside = _restore(source, state)
             if account:
                 site_state.give(state, account)
-            sync(state)
+            sync_path(state)
         finally:
             os.close(lock)
     except (OSError, sqlite3.Error) as error:
@@ -82,7 +83,7 @@ def _restore(source: Path, state: Path) -> Path | None:
         for path in (state / CREDENTIALS, *(state / CREDENTIALS).rglob("*")):
             if not path.is_symlink():
                 path.chmod(0o700 if path.is_dir() else 0o644 if path.name == "ca.pem" else 0o600)
-                sync(path)
+                sync_path(path)
     return aside
 
 

@@ -20,8 +20,8 @@ from wsgram_service.commands.location import DEFAULT_CONFIG, SITE_STATE
 from wsgram_service.commands.site_users import read_site, site_url
 from wsgram_service.config.settings import SiteSettings
 from wsgram_service.managers.registry import available
+from wsgram_service.security.atomic_write import write_whole
 from wsgram_service.security.authority import host_entries, hosts_of
-from wsgram_service.security.files import write_whole
 from wsgram_service.security.mapfile import uid_of
 from wsgram_service.security.site import agent_path, problems
 from wsgram_service.security.site_authority import SiteAuthority

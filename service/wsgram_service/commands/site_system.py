@@ -12,7 +12,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from wsgram.model.errors import WsgramError
-from wsgram_service.security.files import write_whole
+from wsgram_service.security.atomic_write import write_whole
 
 _NOBODY = 65534
 _PLAIN_PATH = re.compile(r"[\w/.+@-]+")

@@ -15,8 +15,8 @@ from wsgram.wire import names
 from wsgram_service.commands.site_system import changing_site, join_users_group
 from wsgram_service.config.reader import read_config
 from wsgram_service.config.settings import Config, SiteSettings
+from wsgram_service.security.atomic_write import write_whole
 from wsgram_service.security.authority import hosts_of
-from wsgram_service.security.files import write_whole
 from wsgram_service.security.mapfile import account_problem, format_line, parse_line, read_lines, read_mapfile
 from wsgram_service.security.site_authority import SiteAuthority
 

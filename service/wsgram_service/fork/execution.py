@@ -28,7 +28,7 @@ from wsgram_service.fork.meter import Meter
 from wsgram_service.fork.mounts import Mounts
 from wsgram_service.fork.reaper import Reaper
 from wsgram_service.fork.timekeeper import Ending
-from wsgram_service.fork.tree import KILL_SECONDS, Scanner, Tree
+from wsgram_service.fork.tree import KILL_SECONDS, ProcessTree, Scanner
 from wsgram_service.runtime import threads
 from wsgram_service.tasks import endings, faults
 from wsgram_service.tasks.messages import Phase, Report, Step, Task
@@ -77,7 +77,7 @@ class Execution:
     ) -> None:
         """`on_wait` is called in place of `on_end`, with the reason, if nothing was started but it may work later."""
         self.task = task
-        self.tree = Tree(shared.scanner, mark)
+        self.tree = ProcessTree(shared.scanner, mark)
         self._shared = shared
         self._on_end = on_end
         self._on_wait = on_wait

@@ -1,4 +1,4 @@
-"""What Fork needs of the agent's core, beyond what every runner has."""
+"""What Fork needs of the agent, beyond what every runner has."""
 
 from collections.abc import Callable, Mapping
 from typing import Any, Protocol

@@ -20,7 +20,7 @@ from wsgram_service.fork.clocks import Calendar, has_come
 from wsgram_service.fork.execution import Execution, Facilities
 from wsgram_service.fork.host import ForkHost
 from wsgram_service.fork.markers import Markers
-from wsgram_service.fork.tree import Tree
+from wsgram_service.fork.tree import ProcessTree
 from wsgram_service.tasks import endings
 from wsgram_service.tasks.faults import LaunchError, past_deadline
 from wsgram_service.tasks.messages import Phase, Report, Step, Task
@@ -35,7 +35,7 @@ _NOT_BEGUN = {"boot": None, "mark": None}
 
 
 @dataclass(slots=True, eq=False)
-class _Job:
+class _QueueItem:
     task: Task
     held: bool
     mark: int
@@ -55,10 +55,10 @@ class ForkRunner:
         self._markers = Markers(host.own_folder)
         self._shared = Facilities(host, self._markers)
         self._start_times, self._deadlines = Calendar(), Calendar()
-        self._jobs: dict[str, _Job] = {}
-        self._ready: OrderedDict[_Job, None] = OrderedDict()  # these wait for nothing but slots
-        self._starting: list[_Job] = []  # these for the journal
-        self._blocked: OrderedDict[_Job, str] = OrderedDict()  # and these for the end of a shortage
+        self._jobs: dict[str, _QueueItem] = {}
+        self._ready: OrderedDict[_QueueItem, None] = OrderedDict()  # these wait for nothing but slots
+        self._starting: list[_QueueItem] = []  # these for the journal
+        self._blocked: OrderedDict[_QueueItem, str] = OrderedDict()  # and these for the end of a shortage
         self._retry: asyncio.TimerHandle | None = None
         self._used = self._wanted = self._running = 0
         self._losses: set[asyncio.Task[None]] = set()
@@ -84,7 +84,7 @@ class ForkRunner:
 
     async def end_strays(self, job: str) -> None:
         """End the processes of a job that the journal does not know."""
-        await Tree(self._shared.scanner, self._mark(job)).end()
+        await ProcessTree(self._shared.scanner, self._mark(job)).end()
 
     def cancel(self, job: str) -> None:
         if found := self._jobs.get(job):
@@ -118,7 +118,7 @@ class ForkRunner:
         return processes.mark_for(self._host.own_folder, job)
 
     def _enter(self, task: Task, held: bool) -> None:
-        job = self._jobs[task.job] = _Job(task, held, self._mark(task.job))
+        job = self._jobs[task.job] = _QueueItem(task, held, self._mark(task.job))
         if not self._passes_checks(job):
             return
         if deadline := task.description.deadline:
@@ -128,7 +128,7 @@ class ForkRunner:
             self._deadlines.set(job, deadline, partial(self._expire, job))
         self._place(job, report=False)
 
-    def _passes_checks(self, job: _Job) -> bool:
+    def _passes_checks(self, job: _QueueItem) -> bool:
         try:
             features.check(job.task.description, self._host.settings.max_fork_processes)
         except LaunchError as error:
@@ -136,7 +136,7 @@ class ForkRunner:
             return False
         return True
 
-    def _expire(self, job: _Job) -> None:
+    def _expire(self, job: _QueueItem) -> None:
         deadline = job.task.description.deadline
         assert deadline
         if job.execution:
@@ -152,7 +152,7 @@ class ForkRunner:
             return max(1, allowed // _PROCESS_SHARE), f"ulimit -u is {allowed}"
         return limit, f"limits.fork_processes is {limit}"
 
-    def _place(self, job: _Job, report: bool) -> None:
+    def _place(self, job: _QueueItem, report: bool) -> None:
         """Put a job that has not started where it belongs. One that can start at once is not reported as queued."""
         self._withdraw(job)
         start_time = job.task.description.start_time
@@ -171,11 +171,11 @@ class ForkRunner:
         if reason or report:
             self._host.report(Report(job.task.job, Step.RUN, Phase.QUEUED, held=job.held, reason=reason))
 
-    def _start_time_came(self, job: _Job) -> None:
+    def _start_time_came(self, job: _QueueItem) -> None:
         self._place(job, report=False)
         self._admit()
 
-    def _withdraw(self, job: _Job) -> None:
+    def _withdraw(self, job: _QueueItem) -> None:
         self._start_times.cancel(job)
         if self._blocked.pop(job, None) and not self._blocked:
             self._host.trouble("Fork", None)
@@ -198,7 +198,7 @@ class ForkRunner:
             self._starting.append(job)
             self._host.when_synced(partial(self._launch, job))
 
-    def _launch(self, job: _Job) -> None:
+    def _launch(self, job: _QueueItem) -> None:
         self._starting.remove(job)
         try:
             if self._jobs.get(job.task.job) is job:
@@ -214,7 +214,7 @@ class ForkRunner:
         finally:
             self._admit()
 
-    def _block(self, job: _Job, reason: str) -> None:
+    def _block(self, job: _QueueItem, reason: str) -> None:
         """Set aside a job that could not start, so that those that lack nothing can pass it."""
         self._release(job)
         self._markers.set_unstarted(job.mark)
@@ -237,7 +237,7 @@ class ForkRunner:
             self._ready.move_to_end(job, last=False)
             self._wanted += job.slots
 
-    def _release(self, job: _Job) -> None:
+    def _release(self, job: _QueueItem) -> None:
         if job.admitted:
             self._used -= job.slots
             job.admitted = False
@@ -248,10 +248,10 @@ class ForkRunner:
             # Not at once: the next job may be cancelled by the same message as this one.
             self._loop.call_soon(self._admit)
 
-    def _fail(self, job: _Job, fault: JobFault) -> None:
+    def _fail(self, job: _QueueItem, fault: JobFault) -> None:
         self._leave(job, endings.failed(job.task.job, Step.RUN, fault))
 
-    def _leave(self, job: _Job, end: Report) -> None:
+    def _leave(self, job: _QueueItem, end: Report) -> None:
         del self._jobs[job.task.job]
         self._withdraw(job)
         self._deadlines.cancel(job)
@@ -270,7 +270,7 @@ class ForkRunner:
         try:
             if not rebooted:
                 mark = facts.get("mark") or self._mark(task.job)
-                await Tree(self._shared.scanner, mark, map(tuple, facts.get("processes", ()))).end()
+                await ProcessTree(self._shared.scanner, mark, map(tuple, facts.get("processes", ()))).end()
         finally:
             last = last or Report(task.job, Step.RUN, Phase.QUEUED)
             self._host.report(endings.cut_short(last, endings.lost_fault(why)))

@@ -7,6 +7,7 @@ import time
 from collections.abc import Callable, Iterable
 from functools import partial
 
+from wsgram.backoff import Backoff
 from wsgram_service.fork import processes
 from wsgram_service.fork.processes import Process
 from wsgram_service.runtime import threads
@@ -25,10 +26,10 @@ class Scanner:
 
     def __init__(self) -> None:
         self.seconds = 0.0  # how long the last pass took
-        self._asking: list[tuple[Tree, asyncio.Future[Members]]] = []
+        self._asking: list[tuple[ProcessTree, asyncio.Future[Members]]] = []
         self._worker: asyncio.Task[None] | None = None
 
-    async def members(self, tree: "Tree") -> Members:
+    async def members(self, tree: "ProcessTree") -> Members:
         answer: asyncio.Future[Members] = asyncio.get_running_loop().create_future()
         self._asking.append((tree, answer))
         if not self._worker or self._worker.done():
@@ -59,7 +60,7 @@ class Scanner:
                     answer.set_result(found[tree.mark])
 
 
-class Tree:
+class ProcessTree:
     def __init__(self, scanner: Scanner, mark: int, leaders: Iterable[tuple[int, int]] = ()) -> None:
         self.mark = mark
         #: The ranks of the processes that are known to be the job's, by pid and start time.
@@ -94,7 +95,7 @@ class Tree:
     ) -> None:
         """Returns once all that the account may signal are dead. What a handler of TERM starts may run until KILL."""
         began = time.monotonic()
-        pause = _FIRST_LOOK_SECONDS
+        backoff = Backoff(_FIRST_LOOK_SECONDS, _MAX_LOOK_SECONDS)
         warned: float | None = None
         empty = 0
         # A pass misses the child of a process that forks and exits while it runs, so one empty pass is not proof.
@@ -110,6 +111,6 @@ class Tree:
                 # Parents first: one that saw its child die could otherwise go on to its next command.
                 left.sort(key=lambda process: (process.start, process.pid))
                 processes.send(left, signal.SIGTERM, signal.SIGCONT)
-                warned, pause = time.monotonic(), _FIRST_LOOK_SECONDS
-            await asyncio.sleep(pause)
-            pause = min(pause * 2, _MAX_LOOK_SECONDS)
+                warned = time.monotonic()
+                backoff.reset()
+            await asyncio.sleep(backoff.next())

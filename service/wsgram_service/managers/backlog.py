@@ -5,10 +5,8 @@ from collections.abc import Awaitable, Callable, Hashable, Sequence
 from dataclasses import dataclass, field
 
 from wsgram.model.description import JobDescription
+from wsgram_service.managers.batch_job import BatchJob
 from wsgram_service.managers.commands import Commands
-from wsgram_service.managers.tracked import Tracked
-
-MIN_RETRY_SECONDS = 0.1
 
 
 @dataclass(frozen=True, slots=True)
@@ -27,17 +25,17 @@ class _Line:
 class Backlog:
     """Jobs that ask for the same stand in one line, and only its first is tried. Others may meet no limit."""
 
-    def __init__(self, commands: Commands, attempt: Callable[[Sequence[Tracked]], Awaitable[Obstacle | None]]) -> None:
+    def __init__(self, commands: Commands, attempt: Callable[[Sequence[BatchJob]], Awaitable[Obstacle | None]]) -> None:
         self._commands = commands
         self._attempt = attempt
         self._lines: dict[Hashable, _Line] = {}
 
-    def ahead_of(self, job: Tracked) -> Obstacle | None:
+    def ahead_of(self, job: BatchJob) -> Obstacle | None:
         """What holds up the jobs like this one."""
         line = self._lines.get(_request(job.description))
         return line.obstacle if line else None
 
-    async def submit(self, jobs: Sequence[Tracked], obstacle: Obstacle) -> None:
+    async def submit(self, jobs: Sequence[BatchJob], obstacle: Obstacle) -> None:
         """Returns once each job of one array is in the scheduler, or has ended."""
         key = _request(jobs[0].description)
         line = self._lines.setdefault(key, _Line(obstacle))
@@ -51,20 +49,20 @@ class Backlog:
             if not line.members:
                 del self._lines[key]
 
-    async def _persist(self, jobs: Sequence[Tracked], line: _Line) -> None:
-        size, delay = len(jobs), 0.0
+    async def _persist(self, jobs: Sequence[BatchJob], line: _Line) -> None:
+        size, backoff = len(jobs), self._commands.backoff()
         while jobs := [job for job in jobs if not job.placed.is_set()]:
             size = min(size, len(jobs))
             obstacle = await self._attempt(jobs[:size])
             if not obstacle:
-                size, delay = size * 2, 0.0
+                size *= 2
+                backoff.reset()
             elif obstacle.counts_tasks and size > 1:
                 size //= 2  # an array above the limit would never go in
             else:
-                line.obstacle, settings = obstacle, self._commands.settings
+                line.obstacle = obstacle
                 _explain(jobs, obstacle)
-                delay = max(min(delay * 2, settings.max_poll_seconds), settings.min_poll_seconds, MIN_RETRY_SECONDS)
-                await asyncio.sleep(delay)
+                await asyncio.sleep(backoff.next())
 
 
 def _request(job: JobDescription) -> Hashable:
@@ -72,7 +70,7 @@ def _request(job: JobDescription) -> Hashable:
     return job.queue, job.project, tuple(job.native), job.wall_seconds, size
 
 
-def _explain(jobs: Sequence[Tracked], obstacle: Obstacle) -> None:
+def _explain(jobs: Sequence[BatchJob], obstacle: Obstacle) -> None:
     for job in jobs:
         if not job.placed.is_set() and job.report.reason != obstacle.reason:
             job.update(held=job.description.queue_hold, reason=obstacle.reason)

@@ -1,6 +1,6 @@
 """What a manager is: a class that builds a scheduler's commands and parses what they print.
 
-Everything here is public; docs/clusters.md shows how to write one. Polling, retries and recovery are the driver's.
+Everything here is public; docs/clusters.md shows how to write one. Polling, retries and recovery are the runner's.
 """
 
 import re
@@ -56,7 +56,7 @@ class Stage(Enum):
     SUSPENDED = auto()
     ENDING = auto()  # on its way out; the reason is not known yet
     ENDED = auto()
-    STUCK = auto()  # stays in the queue after an error: the driver removes it, and fails it with the row's cause
+    STUCK = auto()  # stays in the queue after an error: the runner removes it, and fails it with the row's cause
     UNKNOWN = auto()
 
 
@@ -139,7 +139,7 @@ class Manager(ABC):
     outage: ClassVar[str] = r"timed out|connection refused"
     #: Matches a refusal that passes once some of the queued jobs have ended. The job waits, and is submitted again.
     queue_full: ClassVar[str] = ""
-    #: Native options that would hide the job from the driver.
+    #: Native options that would hide the job from the runner.
     reserved_options: ClassVar[tuple[str, ...]] = ()
     #: Variables with these beginnings change what the commands print, so the commands do not get them.
     ignored_variables: ClassVar[tuple[str, ...]] = ()
@@ -189,7 +189,7 @@ class Manager(ABC):
 
     @abstractmethod
     async def cancel(self, ids: Sequence[str]) -> None:
-        """The driver repeats this until the jobs have ended."""
+        """The runner repeats this until the jobs have ended."""
 
     @abstractmethod
     async def control(self, action: Control, native_id: str) -> None:

@@ -13,11 +13,11 @@ from dataclasses import dataclass, replace
 from wsgram.model.faults import Cause
 from wsgram_service.managers import records, verdict
 from wsgram_service.managers.base import CommandError, Row, Stage
+from wsgram_service.managers.batch_job import BatchJob
 from wsgram_service.managers.canceller import Canceller
 from wsgram_service.managers.commands import Commands
 from wsgram_service.managers.records import Records
 from wsgram_service.managers.script import streams
-from wsgram_service.managers.tracked import Tracked
 from wsgram_service.managers.troubles import described
 from wsgram_service.managers.verdict import Verdict
 from wsgram_service.tasks.messages import Phase
@@ -36,7 +36,7 @@ log = logging.getLogger(__name__)
 class Case:
     """What one poll has found out about a job."""
 
-    job: Tracked
+    job: BatchJob
     found: Records
     listed: bool = False  # the status command says that it has ended
     blind: bool = False  # the status command has failed
@@ -45,13 +45,13 @@ class Case:
 
 
 class Closer:
-    def __init__(self, commands: Commands, canceller: Canceller, resubmit: Callable[[Tracked, str], None]) -> None:
+    def __init__(self, commands: Commands, canceller: Canceller, resubmit: Callable[[BatchJob, str], None]) -> None:
         self._commands = commands
         self._canceller = canceller
         self._resubmit = resubmit
         self._accounting_error: str | None = None
 
-    def result(self, job: Tracked, found: Records, write_error: str | None = None) -> Verdict:
+    def result(self, job: BatchJob, found: Records, write_error: str | None = None) -> Verdict:
         row = job.last_row
         if row and not _exit_status_counts(job, found, row):
             row = replace(row, exit_code=None)
@@ -115,8 +115,8 @@ class Closer:
         row = job.last_row
         if job.withdrawn:
             return
-        if not (job.removal.answered or job.displaced or case.listed):
-            job.show(job.removal.error or f"{name} does not list the job")
+        if not (job.cancellation.answered or job.displaced or case.listed):
+            job.show(job.cancellation.error or f"{name} does not list the job")
         elif not (found.unclaimed and not job.report.started):
             await self._end(job, found, self.result(job, found, await _write_error(job)))
         elif row and (row.cause in _MISHAPS or _ran_in_vain(row)) and len(job.earlier) + 1 < _SUBMITS:
@@ -125,17 +125,17 @@ class Closer:
             result = self.result(job, found)
             await self._end(job, found, result if result.sure else Verdict(fault=verdict.never_started(row, name)))
 
-    async def replace_purged(self, jobs: Sequence[Tracked]) -> None:
+    async def replace_purged(self, jobs: Sequence[BatchJob]) -> None:
         """For jobs that the scheduler showed as waiting after their scripts were seen to be gone."""
         for job in jobs:
             if job.description.workspace or job.task.workspace or "X509_USER_PROXY" in job.description.variables:
                 self._canceller.withdraw(job, verdict.purged_while_waiting(job.folder))
         await self._canceller.cancel([job for job in jobs if not job.withdrawn])
         for job in jobs:
-            if job.removal.accepted and not job.withdrawn:
+            if job.cancellation.accepted and not job.withdrawn:
                 self._resubmit(job, "its script was deleted from the spool")
-            elif job.removal.error:
-                job.show(job.removal.error)
+            elif job.cancellation.error:
+                job.show(job.cancellation.error)
 
     def _patience(self, case: Case, result: Verdict) -> float:
         """How much silence it takes to believe that the job has ended."""
@@ -170,40 +170,40 @@ class Closer:
             job.update(reason=f"{said}; waiting for word of how it ended, if it has")
 
     async def _consider_withdrawn(self, case: Case) -> None:
-        job, found, removal = case.job, case.found, case.job.removal
+        job, found, cancellation = case.job, case.found, case.job.cancellation
         assert job.withdrawn
-        if removal.prepared and self._is_gone(case):
+        if cancellation.prepared and self._is_gone(case):
             own, row = self.result(job, found), job.last_row
             # A cancel or a deadline that comes after the end changes nothing.
             exited = own.exit_code is not None and row and not row.cause and (own.sure or row.exit_code is not None)
             limited = row and row.cause in (Cause.TIME_LIMIT, Cause.MEMORY_LIMIT, Cause.NODE_FAILURE)
-            if removal.finished_first and own.sure:
+            if cancellation.finished_first and own.sure:
                 own = verdict.judge(job.description, found, None, self._commands.name, job.report.started)
-            elif removal.sealed or not (exited or limited):
+            elif cancellation.sealed or not (exited or limited):
                 own = Verdict(fault=job.withdrawn)
             await self._end(job, found, own)
             return
         if job.displaced:
             await asyncio.to_thread(records.ask_to_quit, job.folder)
         self._canceller.withdraw(job, job.withdrawn)
-        if removal.error and (job.silence.beating or case.alive or not removal.answered):
-            job.show(removal.error)
+        if cancellation.error and (job.silence.beating or case.alive or not cancellation.answered):
+            job.show(cancellation.error)
 
     def _is_gone(self, case: Case) -> bool:
         """Whether nothing is left of a job that was withdrawn."""
-        job, found, removal = case.job, case.found, case.job.removal
+        job, found, cancellation = case.job, case.found, case.job.cancellation
         if case.listed or found.finished:
             return True
-        confirmed = removal.accepted or job.last_row
-        if not confirmed and (case.alive or case.blind or not (removal.answered or job.displaced)):
+        confirmed = cancellation.accepted or job.last_row
+        if not confirmed and (case.alive or case.blind or not (cancellation.answered or job.displaced)):
             return False
-        if removal.sealed or found.sizes_after:
+        if cancellation.sealed or found.sizes_after:
             return True
         # The scheduler may still be giving the program time to end.
         patience = (found.beat_seconds or 1) + 1 if confirmed else self._patience(case, Verdict(sure=False))
         return job.silence.seconds >= patience
 
-    async def _end(self, job: Tracked, found: Records, result: Verdict) -> None:
+    async def _end(self, job: BatchJob, found: Records, result: Verdict) -> None:
         def tidy() -> None:
             if not found.finished:
                 records.withdraw(job.folder)
@@ -220,11 +220,11 @@ def needs_accounting(case: Case) -> bool:
     if case.listed or (job.last_row and not _may_return(job)):
         return False
     if job.withdrawn:
-        return not (job.removal.accepted and (job.removal.sealed or case.found.sizes_after))
+        return not (job.cancellation.accepted and (job.cancellation.sealed or case.found.sizes_after))
     return verdict.judge(job.description, case.found, None, "", job.report.started).exit_code is None
 
 
-def _may_return(job: Tracked) -> bool:
+def _may_return(job: BatchJob) -> bool:
     return job.description.rerun and (not job.last_row or job.last_row.cause in _MISHAPS)
 
 
@@ -233,7 +233,7 @@ def _ran_in_vain(row: Row) -> bool:
     return row.cause is None and row.exit_code is not None
 
 
-def _exit_status_counts(job: Tracked, found: Records, row: Row) -> bool:
+def _exit_status_counts(job: BatchJob, found: Records, row: Row) -> bool:
     """Whether the script's exit status is that of a run which had claimed the job and started its program."""
     if not job.exit_is_telling:
         return False
@@ -245,5 +245,5 @@ def _exit_status_counts(job: Tracked, found: Records, row: Row) -> bool:
     return row.exit_code != 2 and not job.description.setup and not job.repeated
 
 
-async def _write_error(job: Tracked) -> str | None:
+async def _write_error(job: BatchJob) -> str | None:
     return await asyncio.to_thread(records.write_error, job.folder / records.RECORDS)

@@ -10,6 +10,7 @@ import signal
 from functools import cache
 from subprocess import PIPE
 
+from wsgram.backoff import Backoff
 from wsgram_service.managers import features
 from wsgram_service.managers.base import CommandError, Manager, UnsupportedError
 from wsgram_service.runtime.home import home
@@ -18,6 +19,7 @@ from wsgram_service.tasks.messages import ManagerSettings
 from wsgram_service.tasks.runner import Host
 
 _MAX_MESSAGE = 2000
+_MIN_RETRY_SECONDS = 0.1
 #: The machine or the account is short of processes, memory or open files.
 SHORTAGES = (errno.EAGAIN, errno.ENOMEM, errno.EMFILE, errno.ENFILE)
 
@@ -49,6 +51,11 @@ class Commands:
         own = {k: v for k, v in self.settings.environment.items() if not features.is_refused(k, v, self._kind)}
         return {"PATH": hello.path, **_account_variables(), **given, **own, "LC_ALL": "C", "TZ": "UTC0"}
 
+    def backoff(self) -> Backoff:
+        """For a command that is tried again and again: the pauses follow the pace of the polls."""
+        first = max(self.settings.min_poll_seconds, _MIN_RETRY_SECONDS)
+        return Backoff(first, max(first, self.settings.max_poll_seconds))
+
     async def check(self) -> None:
         """Raises UnsupportedError if no job can be submitted with these settings, or with these commands."""
         self._show_refused_settings()
@@ -70,30 +77,30 @@ class Commands:
             fault = features.settings_refusal(self.settings, self.name)
             self._host.trouble(f"managers.{self.name}", fault.description if fault else None)
 
-    async def run(self, *words: str, stdin: str = "") -> str:
+    async def run(self, *argv: str, stdin: str = "") -> str:
         self._show_refused_settings()
         limit = self.settings.command_seconds
         try:
             process = await asyncio.create_subprocess_exec(
-                *words, stdin=PIPE, stdout=PIPE, stderr=PIPE, env=self.environment, cwd="/", start_new_session=True
+                *argv, stdin=PIPE, stdout=PIPE, stderr=PIPE, env=self.environment, cwd="/", start_new_session=True
             )
         except (OSError, ValueError) as error:
             passes = isinstance(error, OSError) and error.errno in SHORTAGES
-            raise CommandError(f"{words[0]} cannot be run: {error}", unanswered=passes) from error
+            raise CommandError(f"{argv[0]} cannot be run: {error}", unanswered=passes) from error
         try:
             printed = await asyncio.wait_for(process.communicate(os.fsencode(stdin)), limit)
         except (TimeoutError, asyncio.CancelledError) as error:
             with contextlib.suppress(OSError):
                 os.killpg(process.pid, signal.SIGKILL)
             if isinstance(error, TimeoutError):
-                raise CommandError(f"{words[0]} did not answer in {limit:g} s", unanswered=True) from None
+                raise CommandError(f"{argv[0]} did not answer in {limit:g} s", unanswered=True) from None
             raise
         stdout, stderr = (part.decode("utf-8", "replace") for part in printed)
         if not process.returncode:
             return stdout
         said = " ".join((stderr.strip() or stdout).split())[:_MAX_MESSAGE] or f"exit status {process.returncode}"
         raise CommandError(
-            said if said.startswith(words[0]) else f"{words[0]}: {said}",
+            said if said.startswith(argv[0]) else f"{argv[0]}: {said}",
             unanswered=process.returncode < 0 or bool(re.search(self._kind.outage, said, re.IGNORECASE)),
             stdout=stdout,
             stderr=stderr,

@@ -27,7 +27,7 @@ from wsgram_service.managers.base import (
     UnsupportedError,
     plain_names,
 )
-from wsgram_service.managers.native import Option, Rule
+from wsgram_service.managers.native_options import NativeOption, Rule
 from wsgram_service.managers.replies import replied_id
 
 _STATES = {
@@ -94,12 +94,12 @@ class Condor(Manager):
     async def submit(self, request: Submission) -> str:
         await self._check_folders(request)
         # The description holds the lines that native words give, each in its place. An -append would undo that.
-        words = list(request.native)
+        argv = list(request.native)
         for option in submit_options.condor_submit(request.native):
             if option.name == "-append" and option.written != option.value:
-                place = list(pairwise(words)).index((option.written.partition(" ")[0], option.value))
-                del words[place : place + 2]
-        printed = await self.run("condor_submit", "-terse", *words, "-", stdin=_description(request))
+                place = list(pairwise(argv)).index((option.written.partition(" ")[0], option.value))
+                del argv[place : place + 2]
+        printed = await self.run("condor_submit", "-terse", *argv, "-", stdin=_description(request))
         ids = [_id(cluster, request) for cluster in re.findall(r"^(\d+)\.0 - \d+\.\d+$", printed, re.MULTILINE)]
         return replied_id("condor_submit", printed, ids, r"\d+\.0 - \d+\.\d+")
 
@@ -121,9 +121,9 @@ class Condor(Manager):
         except CommandError:
             return False
 
-    async def _any_ad(self, constraint: str, *words: str) -> bool:
+    async def _any_ad(self, constraint: str, *argv: str) -> bool:
         return bool(
-            await self._ads("condor_status", *words, "-constraint", constraint, "-limit", "1", "-attributes", "Name")
+            await self._ads("condor_status", *argv, "-constraint", constraint, "-limit", "1", "-attributes", "Name")
         )
 
     async def find(self, request: Submission) -> str | None:
@@ -184,8 +184,8 @@ class Condor(Manager):
         version = (await self.run("condor_version")).split()[1]
         return ManagerInfo(QueueInfo("Condor", total, free, states[2], states[1] + states[5]), version=version)
 
-    async def _ads(self, command: str, *words: str) -> list[dict[str, Any]]:
-        printed = await self.run(command, "-json", *words)
+    async def _ads(self, command: str, *argv: str) -> list[dict[str, Any]]:
+        printed = await self.run(command, "-json", *argv)
         try:
             return list(json.loads(printed.strip() or "[]"))
         except ValueError:
@@ -237,17 +237,15 @@ def _description(request: Submission) -> str:
     return settings + "queue script from (\n" + "\n".join(scripts) + "\n)\n"
 
 
-def _extra_lines(own: Sequence[tuple[str, str]], words: Sequence[str]) -> dict[str, str]:
+def _extra_lines(own: Sequence[tuple[str, str]], argv: Sequence[str]) -> dict[str, str]:
     """The lines from native words, and then the job's `own`."""
-    appended = [
-        option.value.split("=", 1) for option in submit_options.condor_submit(words) if option.name == "-append"
-    ]
+    appended = [option.value.split("=", 1) for option in submit_options.condor_submit(argv) if option.name == "-append"]
     given = [("native", name.strip(), value.strip()) for name, value in appended]
     lines = {}
     for element, name, value in [*given, *(("condorsubmit", *line) for line in own)]:
         if not re.fullmatch(r"\+?[A-Za-z_][\w.]*", name, re.ASCII) or re.search(r"[\r\n]|\\\s*$", value):
             raise UnsupportedError(element, name, "with its value, this is not one line of a submit description")
-        line = Option(name.lower().replace("+", "my."), value.strip(), name)
+        line = NativeOption(name.lower().replace("+", "my."), value.strip(), name)
         if rule := next((rule for rule in _LINE_RULES if rule.refuses(line)), None):
             raise UnsupportedError(element, name, rule.why)
         lines[name if name.startswith("+") or "." in name else name.lower()] = value

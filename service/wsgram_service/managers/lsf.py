@@ -11,7 +11,7 @@ from wsgram.model.description import JobDescription
 from wsgram.model.faults import Cause
 from wsgram.model.states import Control
 from wsgram.model.status import ManagerInfo, QueueInfo
-from wsgram_service.managers import native, submit_options
+from wsgram_service.managers import native_options, submit_options
 from wsgram_service.managers.base import (
     CommandError,
     GarbledError,
@@ -68,8 +68,8 @@ class LSF(Manager):
         # Unless it is told otherwise, LSF reserves the amount once on each host. Its tasks are slots.
         reserved = job.min_memory_mb and share(job.min_memory_mb, request.slots // job.processes)
         array = f"[1-{len(request.scripts)}]" if len(request.scripts) > 1 else ""
-        renamed = native.last(submit_options.bsub(request.native), "-J")
-        words = options(
+        renamed = native_options.last(submit_options.bsub(request.native), "-J")
+        argv = options(
             ("-J", (request.name or request.tag) + array),
             ("-Jd", request.tag),
             ("-r" if job.rerun else "-rn", True),
@@ -89,9 +89,9 @@ class LSF(Manager):
             ("-H", job.queue_hold),
         )
         # It is the name that makes a job an array.
-        words += [*request.native, *options(("-J", renamed and array and renamed + array))]
+        argv += [*request.native, *options(("-J", renamed and array and renamed + array))]
         fixed = ("-env", "none", "-cwd", "/", "-o", "/dev/null")
-        printed = await self.run("bsub", *fixed, *words, stdin=request.starter)
+        printed = await self.run("bsub", *fixed, *argv, stdin=request.starter)
         ids = re.findall(r"Job <(\d+)> is submitted", printed)
         return replied_id("bsub", printed, ids, r"Job <\d+> is submitted[^<\n]*(<[^>]*>\.?)?")
 
@@ -130,9 +130,9 @@ class LSF(Manager):
         free = sum(max(0, int(host["MAX"]) - int(host["NJOBS"])) for host in hosts if host["STATUS"] == "ok")
         return ManagerInfo(QueueInfo("LSF", slots, free, running.total(), waiting.total()), tuple(queues))
 
-    async def _records(self, command: str, fields: str, *words: str) -> list[dict[str, str]]:
+    async def _records(self, command: str, fields: str, *argv: str) -> list[dict[str, str]]:
         try:
-            printed = await self.run(command, *words, "-o", fields, "-json")
+            printed = await self.run(command, *argv, "-o", fields, "-json")
         except CommandError as error:
             # With no job to list, the exit code depends on the site's settings.
             if re.search(r"No (unfinished )?job found", str(error)):

@@ -5,6 +5,7 @@ import contextlib
 import time
 from collections.abc import Callable
 
+from wsgram.backoff import Backoff
 from wsgram_service.tasks.messages import ManagerSettings
 
 #: How many polls may follow each other closely, after a quiet spell.
@@ -18,18 +19,18 @@ class Pace:
     def __init__(self, settings: Callable[[], ManagerSettings], clock: Callable[[], float] = time.monotonic) -> None:
         self._settings = settings
         self._clock = clock
-        self._interval = 0.0
-        self._due = self._paid_until = float("-inf")
+        self._backoff: Backoff | None = None
+        self._due = self._budget_until = float("-inf")
         self._woken = asyncio.Event()
 
     @property
     def delay(self) -> float:
-        allowed = self._paid_until - (BURST - 1) * self._settings().min_poll_seconds
+        allowed = self._budget_until - (BURST - 1) * self._settings().min_poll_seconds
         return max(0.0, max(self._due, allowed) - self._clock())
 
     def within(self, seconds: float) -> None:
         """Something has happened: poll in at most this long if the rate allows, and often after that."""
-        self._interval = 0.0
+        self._backoff = None
         self._due = min(self._due, self._clock() + min(seconds, self._settings().min_poll_seconds))
         self._woken.set()
 
@@ -40,9 +41,9 @@ class Pace:
     def take(self) -> None:
         """Count a poll that begins now."""
         settings, now = self._settings(), self._clock()
-        self._paid_until = max(self._paid_until, now) + settings.min_poll_seconds
-        self._interval = max(settings.min_poll_seconds, min(self._interval * _SLOWDOWN, settings.max_poll_seconds))
-        self._due = now + self._interval
+        self._budget_until = max(self._budget_until, now) + settings.min_poll_seconds
+        self._backoff = self._backoff or Backoff(settings.min_poll_seconds, settings.max_poll_seconds, _SLOWDOWN)
+        self._due = now + max(settings.min_poll_seconds, min(self._backoff.next(), settings.max_poll_seconds))
 
     async def wait(self) -> None:
         while delay := self.delay:

@@ -90,7 +90,7 @@ class PBS(Manager):
 
     async def submit(self, request: Submission) -> str:
         job, array = request.job, len(request.scripts) > 1
-        words = options(
+        argv = options(
             ("-N", request.tagged_name),
             # PBS refuses an array that it may not rerun. The script itself refuses to run twice.
             ("-r", "y" if job.rerun or array else "n"),
@@ -104,7 +104,7 @@ class PBS(Manager):
             ("-J", array and f"1-{len(request.scripts)}"),
         )
         fixed = ("-C", "", "-S", "/bin/sh", "-o", "/dev/null", "-j", "oe", "-m", "n")
-        printed = await self.run("qsub", *fixed, *words, *request.native, stdin=request.starter)
+        printed = await self.run("qsub", *fixed, *argv, *request.native, stdin=request.starter)
         return replied_id("qsub", printed, re.findall(f"^{_ID}$", printed, re.MULTILINE), _ID)
 
     async def find(self, request: Submission) -> str | None:
@@ -132,10 +132,10 @@ class PBS(Manager):
             # Up to 20.0.1, a value such as 0123, or one with a quote, makes the whole answer invalid JSON.
             return _parsed_text(await self._qstat(*flags, "-f", *ids))
 
-    async def _qstat(self, *words: str) -> str:
+    async def _qstat(self, *argv: str) -> str:
         """Empty only if qstat says of each job that it is gone."""
         try:
-            printed = await self.run("qstat", *words)
+            printed = await self.run("qstat", *argv)
         except CommandError as error:
             complaints = error.stderr.strip().splitlines()
             if not complaints or not all(map(_GONE.search, complaints)):

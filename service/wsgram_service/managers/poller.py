@@ -10,12 +10,12 @@ from pathlib import Path
 
 from wsgram_service.managers import records, verdict
 from wsgram_service.managers.base import Row, Stage
+from wsgram_service.managers.batch_job import BatchJob, Silence
 from wsgram_service.managers.canceller import Canceller
 from wsgram_service.managers.closer import Case, Closer, needs_accounting
 from wsgram_service.managers.commands import Commands
 from wsgram_service.managers.pace import Pace
 from wsgram_service.managers.records import Records
-from wsgram_service.managers.tracked import Silence, Tracked
 from wsgram_service.managers.troubles import Troubles, described
 from wsgram_service.tasks.messages import Phase
 
@@ -34,11 +34,11 @@ class Poller:
     def __init__(
         self,
         commands: Commands,
-        jobs: Mapping[str, Tracked],
+        jobs: Mapping[str, BatchJob],
         troubles: Troubles,
         canceller: Canceller,
         closer: Closer,
-        settle: Callable[[Tracked], None],
+        settle: Callable[[BatchJob], None],
     ) -> None:
         """`settle` is called for a job with an unanswered order, once the scheduler shows it again."""
         self._commands = commands
@@ -51,7 +51,7 @@ class Poller:
         self._spools: set[Path] = set()
         self._last_news = 0.0
 
-    def expect_news(self, job: Tracked) -> None:
+    def expect_news(self, job: BatchJob) -> None:
         self._spools.add(job.folder.parent)
         self._last_news = time.monotonic()
 
@@ -69,7 +69,7 @@ class Poller:
                 for spool in tuple(self._spools):
                     await asyncio.to_thread(records.close_news, spool)
 
-    async def look(self, jobs: Sequence[Tracked]) -> None:
+    async def look(self, jobs: Sequence[BatchJob]) -> None:
         for job, found in (await _read(jobs)).items():
             with self._guarding(job):
                 job.observe(found)
@@ -107,7 +107,7 @@ class Poller:
         self._troubles.clear(_STATUS)
         return listed
 
-    async def _poll(self, ids: Mapping[Tracked, str]) -> None:
+    async def _poll(self, ids: Mapping[BatchJob, str]) -> None:
         # A job that still waits after its script was seen to be gone has not run.
         unstarted = [job for job in ids if not job.report.started]
         purged = await asyncio.to_thread(lambda: [job for job in unstarted if records.script_is_gone(job.folder)])
@@ -143,7 +143,7 @@ class Poller:
         await self._close(cases)
         await self._closer.replace_purged([job for job in purged if job in waiting and not job.withdrawn])
 
-    async def _poll_blindly(self, ids: Mapping[Tracked, str], trouble: str) -> None:
+    async def _poll_blindly(self, ids: Mapping[BatchJob, str], trouble: str) -> None:
         """Jobs keep their states, but one that starts is seen to, and one that is cancelled can end."""
         found = await self._listen([job for job in ids if job.withdrawn or job.overdue or not job.report.held])
         for job in ids:
@@ -152,13 +152,13 @@ class Poller:
                     job.silence.seconds = 0.0  # an outage says nothing against a job
                 if job in found and not (job.report.started and job.report.phase is Phase.QUEUED):
                     job.observe(found[job])
-                if not job.removal.error:
+                if not job.cancellation.error:
                     job.update(reason=trouble)
                 self._check_deadline(job, found.get(job))
                 job.verified |= job.silence.beating and not job.displaced
         await self._close([Case(job, found[job], blind=True) for job in found if job.withdrawn and not job.ended])
 
-    async def _listen(self, jobs: Sequence[Tracked]) -> dict[Tracked, Records]:
+    async def _listen(self, jobs: Sequence[BatchJob]) -> dict[BatchJob, Records]:
         before = time.monotonic()
         found = await _read(jobs)
         after, gap = time.monotonic(), max(1.0, self._commands.settings.min_poll_seconds * 2)
@@ -188,7 +188,7 @@ class Poller:
             self.pace.within(self._commands.settings.min_poll_seconds)
 
     @contextlib.contextmanager
-    def _guarding(self, job: Tracked) -> Iterator[None]:
+    def _guarding(self, job: BatchJob) -> Iterator[None]:
         """What goes wrong with one job must not keep the others from being followed."""
         try:
             yield
@@ -198,12 +198,12 @@ class Poller:
                 log.exception("job %s", job.task.job)
             job.show(trouble)
 
-    def _check_deadline(self, job: Tracked, found: Records | None) -> None:
+    def _check_deadline(self, job: BatchJob, found: Records | None) -> None:
         """A running job keeps its own deadline too. One that ended in time, unseen, keeps its result."""
         if job.overdue and not job.withdrawn and not (found and found.finished):
             self._canceller.withdraw(job, verdict.past_deadline(job.description))
 
-    def _follow(self, job: Tracked, row: Row, found: Records | None, began: float) -> None:
+    def _follow(self, job: BatchJob, row: Row, found: Records | None, began: float) -> None:
         """For a job that the scheduler has not finished with."""
         name, settings = self._commands.name, self._commands.settings
         if row.stage not in _QUEUED or not job.report.started or job.description.rerun:
@@ -213,8 +213,8 @@ class Poller:
         if job.withdrawn:
             if row.stage is not Stage.ENDING:
                 self._canceller.withdraw(job, job.withdrawn)
-                if job.removal.error:
-                    job.show(job.removal.error)
+                if job.cancellation.error:
+                    job.show(job.cancellation.error)
             self.pace.within(_CONFIRM_SECONDS)
         elif row.stage is Stage.STUCK:
             self._canceller.withdraw(job, verdict.scheduler_fault(row, name))
@@ -231,7 +231,7 @@ class Poller:
             if job.unsettled:
                 self._settle(job)
 
-    def _confirm_requeue(self, job: Tracked, row: Row, found: Records) -> None:
+    def _confirm_requeue(self, job: BatchJob, row: Row, found: Records) -> None:
         """A job that has started is listed as waiting. The listing may be an old one, as from a site's cache."""
         name, settings = self._commands.name, self._commands.settings
         patience = settings.late_file_seconds + (found.beat_seconds or 0) * 2
@@ -243,7 +243,7 @@ class Poller:
             job.show(f"{name} says {row.word}, but the job's script has given signs of life")
         self.pace.within(settings.min_poll_seconds)
 
-    def _await_end(self, job: Tracked, found: Records, waited: float) -> None:
+    def _await_end(self, job: BatchJob, found: Records, waited: float) -> None:
         """The script has exited. A node that hangs in its epilogue must not keep a plain exit code from us."""
         if waited > self._commands.settings.late_file_seconds:
             result = self._closer.result(job, found)
@@ -253,7 +253,7 @@ class Poller:
         self.pace.within(max(_CONFIRM_SECONDS, waited * 2))
 
 
-def _take_state(job: Tracked, row: Row) -> None:
+def _take_state(job: BatchJob, row: Row) -> None:
     if row.stage in _QUEUED:
         job.stopped, job.recorded_at = False, None
         job.update(phase=Phase.QUEUED, held=row.stage is Stage.HELD, reason=row.reason)
@@ -269,12 +269,12 @@ def _take_state(job: Tracked, row: Row) -> None:
         job.update(reason=None)
 
 
-async def _read(jobs: Iterable[Tracked]) -> dict[Tracked, Records]:
+async def _read(jobs: Iterable[BatchJob]) -> dict[BatchJob, Records]:
     wanted = list(jobs)
     return await asyncio.to_thread(lambda: {job: _read_one(job) for job in wanted})
 
 
-def _read_one(job: Tracked) -> Records:
+def _read_one(job: BatchJob) -> Records:
     try:
         return records.read(job.folder)
     except Exception as error:

@@ -22,7 +22,7 @@ _TIME = re.compile(r"(\d{1,12})m\s*(\d{1,12}(?:[.,]\d+)?)s")
 
 
 @dataclass(frozen=True, slots=True)
-class Process:
+class RankExit:
     status: int | None  # as from wait(); None if its parent was killed
     host: str
     user_seconds: float
@@ -36,7 +36,7 @@ class Records:
     native_id: str | None = None  # of the run that claimed the job
     sizes_before: tuple[int, ...] = ()  # of stdout and stderr; -1 if it is not a regular file
     sizes_after: tuple[int, ...] = ()
-    processes: Mapping[int, Process] = field(default_factory=dict)
+    processes: Mapping[int, RankExit] = field(default_factory=dict)
     faults: Mapping[int, tuple[str, str]] = field(default_factory=dict)  # by rank: a check that failed, and why
     first_failed: int | None = None
     setup_line: int | None = None  # the last that that process began; 0 is the site's profile
@@ -248,11 +248,11 @@ def _time(path: Path) -> float:
         return 0.0
 
 
-def _process(lines: list[str], ended: float) -> Process | None:
+def _process(lines: list[str], ended: float) -> RankExit | None:
     if len(lines) < 4:
         return None
     # The last line of `times` is for the shell's children.
     times = [int(minutes) * 60 + float(rest.replace(",", ".")) for minutes, rest in _TIME.findall(lines[3])]
     user, system, *_ = *times, 0.0, 0.0
     status = next((number for number in _numbers(lines[:1]) if 0 <= number < 2**16), None)
-    return Process(status, lines[1], user, system, ended)
+    return RankExit(status, lines[1], user, system, ended)

@@ -15,13 +15,13 @@ from wsgram.model.states import Control
 from wsgram.model.status import ManagerInfo
 from wsgram_service.managers import records, verdict
 from wsgram_service.managers.base import CommandError
+from wsgram_service.managers.batch_job import BatchJob, Cancellation, Silence
 from wsgram_service.managers.canceller import Canceller
 from wsgram_service.managers.closer import Closer
 from wsgram_service.managers.commands import Commands
 from wsgram_service.managers.poller import Poller
 from wsgram_service.managers.submitter import CONCURRENCY, Submitter
 from wsgram_service.managers.ticket import Ticket
-from wsgram_service.managers.tracked import Removal, Silence, Tracked
 from wsgram_service.managers.troubles import Troubles
 from wsgram_service.runtime.home import expand
 from wsgram_service.tasks.endings import CANCELLED, failed
@@ -39,14 +39,14 @@ class BatchRunner:
     def __init__(self, commands: Commands, host: Host) -> None:
         self._commands = commands
         self._host = host
-        self._jobs: dict[str, Tracked] = {}
+        self._jobs: dict[str, BatchJob] = {}
         self._troubles = Troubles(commands.name, host)
         self._canceller = Canceller(commands, host, self._troubles, lambda: self._poller.pace.within(0.1))
         closer = Closer(commands, self._canceller, self._resubmit)
         self._poller: Poller = Poller(commands, self._jobs, self._troubles, self._canceller, closer, self._settle)
         self._submitter = Submitter(commands, host, self._placed)
         self._loops: dict[str, asyncio.Task[None]] = {}
-        self._unresolved: dict[str, list[Tracked]] = {}
+        self._unresolved: dict[str, list[BatchJob]] = {}
         self._steering = asyncio.Semaphore(CONCURRENCY)
         self._describing = asyncio.Lock()
         self._described: tuple[float, ManagerInfo | str] = (float("-inf"), "")
@@ -84,45 +84,45 @@ class BatchRunner:
             self._canceller.withdraw(self._jobs[job], CANCELLED)
 
     async def steer(self, job: str, action: Control) -> None:
-        tracked, name = self._jobs.get(job), self._commands.name
-        if not tracked:
+        batch_job, name = self._jobs.get(job), self._commands.name
+        if not batch_job:
             raise RefusedError("the job has ended")
         try:
-            await asyncio.wait_for(tracked.placed.wait(), self._commands.settings.command_seconds)
+            await asyncio.wait_for(batch_job.placed.wait(), self._commands.settings.command_seconds)
         except TimeoutError:
             raise RefusedError(f"{name} has not taken the job yet; try again later") from None
-        await self._steer(tracked, action)
+        await self._steer(batch_job, action)
 
-    async def _steer(self, tracked: Tracked, action: Control) -> None:
+    async def _steer(self, batch_job: BatchJob, action: Control) -> None:
         name = self._commands.name
         async with self._steering:
-            await self._poller.look([tracked])
-            if tracked.ended or tracked.withdrawn:
+            await self._poller.look([batch_job])
+            if batch_job.ended or batch_job.withdrawn:
                 raise RefusedError("the job has ended")
-            if not tracked.native_id:
+            if not batch_job.native_id:
                 raise RefusedError(f"{name} has not taken the job yet; try again later")
             # After an order that went unanswered, the job may not be as it is shown.
-            if not _would_change(tracked.report, action) and not tracked.unsettled:
+            if not _would_change(batch_job.report, action) and not batch_job.unsettled:
                 return
             try:
-                await self._commands.manager.control(action, tracked.native_id)
+                await self._commands.manager.control(action, batch_job.native_id)
             except CommandError as error:
                 self._poller.pace.within(self._commands.settings.min_poll_seconds)
                 if not error.unanswered:
                     raise RefusedError(f"{name} did not {action} the job: {error}") from error
-                tracked.unsettled = action
+                batch_job.unsettled = action
                 why = f"{name} did not answer ({error}), and may still {action} the job; its state will show"
                 raise RefusedError(f"not known yet: {why}") from error
-            tracked.unsettled = None
+            batch_job.unsettled = None
         if action in (Control.HOLD, Control.UNHOLD):
-            tracked.fresh_after = time.monotonic()
-            if tracked.report.phase is Phase.QUEUED:
-                tracked.update(held=action is Control.HOLD, reason=None)
+            batch_job.fresh_after = time.monotonic()
+            if batch_job.report.phase is Phase.QUEUED:
+                batch_job.update(held=action is Control.HOLD, reason=None)
         else:
-            tracked.fresh_after = time.monotonic() + _STEER_LAG_SECONDS
-            tracked.stopped = action is Control.SUSPEND
-            tracked.update(phase=Phase.SUSPENDED if tracked.stopped else Phase.RUNNING)
-        self._poller.expect_news(tracked)
+            batch_job.fresh_after = time.monotonic() + _STEER_LAG_SECONDS
+            batch_job.stopped = action is Control.SUSPEND
+            batch_job.update(phase=Phase.SUSPENDED if batch_job.stopped else Phase.RUNNING)
+        self._poller.expect_news(batch_job)
         self._poller.pace.within(self._commands.settings.min_poll_seconds)
 
     async def describe(self) -> ManagerInfo:
@@ -163,32 +163,32 @@ class BatchRunner:
             self._host.report(failed(task.job, Step.RUN, fault))
             return None
 
-    def _track(self, task: Task, folder: Path, last: Report | None) -> Tracked:
+    def _track(self, task: Task, folder: Path, last: Report | None) -> BatchJob:
         report = last or Report(task.job, Step.RUN, Phase.QUEUED)
-        job = self._jobs[task.job] = Tracked(task, folder, self._publish, report)
+        job = self._jobs[task.job] = BatchJob(task, folder, self._publish, report)
         if task.description.deadline:
             job.timer = asyncio.get_running_loop().call_later(0, self._watch_deadline, job)
         self._poller.expect_news(job)
         self._keep_following()
         return job
 
-    def _publish(self, job: Tracked) -> None:
+    def _publish(self, job: BatchJob) -> None:
         if job.ended:
             del self._jobs[job.task.job]
         self._host.report(job.report)
 
-    def _placed(self, job: Tracked) -> None:
+    def _placed(self, job: BatchJob) -> None:
         self._poller.expect_news(job)
         self._poller.pace.within(self._commands.settings.min_poll_seconds)
         if job.withdrawn:
             self._canceller.withdraw(job, job.withdrawn)
 
-    def _submit(self, jobs: Sequence[Tracked]) -> None:
+    def _submit(self, jobs: Sequence[BatchJob]) -> None:
         self._troubles.supervise("submitting", lambda: self._place(jobs))
 
-    async def _place(self, jobs: Sequence[Tracked]) -> None:
+    async def _place(self, jobs: Sequence[BatchJob]) -> None:
         """Safe to repeat: a job that may have been submitted is looked for first."""
-        new, doubtful = [], dict[str, tuple[dict[int, Tracked], Ticket]]()
+        new, doubtful = [], dict[str, tuple[dict[int, BatchJob], Ticket]]()
         for job in jobs:
             if job.placed.is_set():
                 continue
@@ -202,16 +202,16 @@ class BatchRunner:
         if new:
             await self._submitter.submit(new)
 
-    def _resubmit(self, job: Tracked, why: str) -> None:
+    def _resubmit(self, job: BatchJob, why: str) -> None:
         """For a job whose program never started. Should the old copy start after all, only one of them can run."""
         job.earlier += (job.ticket.tag if job.ticket else "",)
         job.task = replace(job.task, description=replace(job.description, queue_hold=job.report.held))
-        job.ticket, job.last_row, job.silence, job.removal = None, None, Silence(), Removal()
+        job.ticket, job.last_row, job.silence, job.cancellation = None, None, Silence(), Cancellation()
         job.placed.clear()
         job.update(native_id=None, reason=f"{why}, so it is submitted again")
         self._troubles.supervise("submitting again", lambda: self._place_again(job))
 
-    async def _place_again(self, job: Tracked) -> None:
+    async def _place_again(self, job: BatchJob) -> None:
         while not job.ended:
             try:
                 if not (trouble := await asyncio.to_thread(records.write_error, job.folder)):
@@ -228,7 +228,7 @@ class BatchRunner:
             job.end(fault=verdict.launch_fault(f"the job cannot be submitted again: {error}"))
         await self._place([job])
 
-    def _settle(self, job: Tracked) -> None:
+    def _settle(self, job: BatchJob) -> None:
         """Give an unanswered order again. Not every scheduler shows whether it has suspended a job."""
         action, job.unsettled = job.unsettled, None
 
@@ -239,7 +239,7 @@ class BatchRunner:
 
         self._troubles.supervise("repeating an order", repeat)
 
-    def _watch_deadline(self, job: Tracked) -> None:
+    def _watch_deadline(self, job: BatchJob) -> None:
         assert job.description.deadline
         left = job.description.deadline.timestamp() - time.time()
         job.overdue = left <= 0

@@ -161,8 +161,8 @@ def _exports(variables: dict[str, str]) -> tuple[dict[str, str], str]:
     return exports, assign and f"{unset}--{assign}"
 
 
-def _launcher(words: tuple[str, ...], job: JobDescription) -> str:
-    return join(word.replace("{count}", str(job.processes)) for word in words)
+def _launcher(argv: tuple[str, ...], job: JobDescription) -> str:
+    return join(word.replace("{count}", str(job.processes)) for word in argv)
 
 
 def _limits(job: JobDescription) -> list[str]:

@@ -13,7 +13,7 @@ from wsgram.model.description import JobDescription
 from wsgram.model.faults import Cause
 from wsgram.model.states import Control
 from wsgram.model.status import ManagerInfo, QueueInfo
-from wsgram_service.managers import native, submit_options
+from wsgram_service.managers import native_options, submit_options
 from wsgram_service.managers.base import (
     CommandError,
     GarbledError,
@@ -95,7 +95,7 @@ class SGE(Manager):
             ("mem_free=", job.min_memory_mb and f"{share(job.min_memory_mb, slots_each)}M"),
             ("hostname=", "|".join(job.host_names)),
         )
-        words = options(
+        argv = options(
             ("-N", request.tagged_name),
             ("-r", "y" if job.rerun else "n"),
             ("-q", job.queue),
@@ -106,11 +106,11 @@ class SGE(Manager):
             ("-t", array and f"1-{len(request.scripts)}"),
         )
         slots = max(request.slots, request.hosts or 1)
-        if slots > 1 and not native.last(submit_options.grid_engine(request.native), "-pe"):
-            words += ["-pe", await self._parallel_environment(slots, request.hosts), str(slots)]
+        if slots > 1 and not native_options.last(submit_options.grid_engine(request.native), "-pe"):
+            argv += ["-pe", await self._parallel_environment(slots, request.hosts), str(slots)]
         fixed = ("-terse", "-C", "", "-S", "/bin/sh", "-b", "n", "-w", "e", "-wd", "/", "-o", "/dev/null", "-j", "y")
         starter = request.starter if array else request.starter.replace("\n", _NO_ARRAY, 1)
-        printed = await self.run("qsub", *fixed, "-sync", "n", *words, *request.native, stdin=starter)
+        printed = await self.run("qsub", *fixed, "-sync", "n", *argv, *request.native, stdin=starter)
         if not array and (made := re.fullmatch(r"(\d+)\.(\d+-\d+):\d+", printed.strip())):
             with contextlib.suppress(CommandError):
                 await self.cancel([made[1]])

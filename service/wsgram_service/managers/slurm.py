@@ -15,7 +15,7 @@ from wsgram.model.description import JobDescription, JobType
 from wsgram.model.faults import Cause
 from wsgram.model.states import Control
 from wsgram.model.status import ManagerInfo, QueueInfo
-from wsgram_service.managers import native, submit_options
+from wsgram_service.managers import native_options, submit_options
 from wsgram_service.managers.base import (
     CommandError,
     GarbledError,
@@ -94,7 +94,7 @@ class Slurm(Manager):
     async def submit(self, request: Submission) -> str:
         job, given = request.job, submit_options.sbatch(request.native)
         delay = job.start_time and max(0, math.ceil(job.start_time.timestamp() - time.time()))
-        words = options(
+        argv = options(
             ("--job-name=", request.name or request.tag),
             ("--comment=", request.tag),
             ("--requeue" if job.rerun else "--no-requeue", True),
@@ -111,8 +111,8 @@ class Slurm(Manager):
         )
         # --export=NONE would run a login shell for each job, to fetch an environment that it does not need.
         fixed = ("--parsable", "--export-file=/dev/null", "--chdir=/", "--output=/dev/null")
-        words += [*request.native, *_tag_again(request, given)]
-        printed = await self.run("sbatch", *fixed, *words, stdin=request.starter)
+        argv += [*request.native, *_tag_again(request, given)]
+        printed = await self.run("sbatch", *fixed, *argv, stdin=request.starter)
         ids = re.findall(r"^(?:Submitted batch job )?(\d+)(?:;\S+| on cluster \S+)?$", printed, re.MULTILINE)
         cluster = re.escape(self.settings.environment.get("SLURM_CLUSTERS", ""))
         return replied_id("sbatch", printed, ids, rf"\d+(;{cluster})?")
@@ -174,10 +174,10 @@ class Slurm(Manager):
 
     def spread(self, job: JobDescription) -> str:
         # srun does not take this from the allocation.
-        cpus = native.last(submit_options.sbatch([*self.settings.native, *job.native]), "--cpus-per-task")
-        words = options(("--ntasks=", job.processes), ("--cpus-per-task=", cpus or job.cpus_per_process))
+        cpus = native_options.last(submit_options.sbatch([*self.settings.native, *job.native]), "--cpus-per-task")
+        argv = options(("--ntasks=", job.processes), ("--cpus-per-task=", cpus or job.cpus_per_process))
         watch = """"$wsg_shell" -c 'exec "$0" "$1" watch "$SLURM_PROCID"' "$wsg_shell" "$wsg_script\""""
-        return f"srun --export=ALL --wait=0 {join(words)} {watch} &"
+        return f"srun --export=ALL --wait=0 {join(argv)} {watch} &"
 
     async def describe(self) -> ManagerInfo:
         jobs = await self._table("squeue", "-r", "-o", "%P|%t")
@@ -194,15 +194,15 @@ class Slurm(Manager):
         version = (await self.run("sinfo", "--version")).split()[-1]
         return ManagerInfo(QueueInfo("Slurm", slots, free, states["R"], states["PD"]), tuple(queues), version)
 
-    async def _table(self, command: str, *words: str) -> list[list[str]]:
-        return [line.split("|") for line in (await self.run(command, "-h", *words)).split() if "|" in line]
+    async def _table(self, command: str, *argv: str) -> list[list[str]]:
+        return [line.split("|") for line in (await self.run(command, "-h", *argv)).split() if "|" in line]
 
 
-def _resources(request: Submission, given: Sequence[native.Option]) -> list[tuple[str, object]]:
+def _resources(request: Submission, given: Sequence[native_options.NativeOption]) -> list[tuple[str, object]]:
     job, memory = request.job, request.memory_mb
-    if native.last(given, "--mem", "--mem-per-cpu", "--mem-per-gpu"):
+    if native_options.last(given, "--mem", "--mem-per-cpu", "--mem-per-gpu"):
         memory = None  # sbatch takes only one of them
-    placed = native.last(given, "--nodes", "--ntasks-per-node", "--tasks-per-node", "--nodelist", "--nodefile")
+    placed = native_options.last(given, "--nodes", "--ntasks-per-node", "--tasks-per-node", "--nodelist", "--nodefile")
     # One process cannot use the CPUs of two nodes.
     together = job.processes < request.tasks and not request.hosts and not placed
     return [
@@ -216,12 +216,12 @@ def _resources(request: Submission, given: Sequence[native.Option]) -> list[tupl
     ]
 
 
-def _tag_again(request: Submission, given: Sequence[native.Option]) -> list[str]:
+def _tag_again(request: Submission, given: Sequence[native_options.NativeOption]) -> list[str]:
     """A native comment replaces the one that holds the tag. The tag then goes where it changes the least."""
-    comment = native.last(given, "--comment")
+    comment = native_options.last(given, "--comment")
     if comment is None:
         return []
-    if native.last(given, "--job-name") is None:
+    if native_options.last(given, "--job-name") is None:
         return [f"--job-name={request.tagged_name}"]
     return [f"--comment={comment} {request.tag}"]
 

@@ -6,7 +6,7 @@ Each function reads native words, and raises UnsupportedError. The scheduler jud
 from collections.abc import Sequence
 from itertools import pairwise
 
-from wsgram_service.managers.native import Option, Rule, arities, check, getopt, whole_words
+from wsgram_service.managers.native_options import NativeOption, Rule, arities, check, getopt, whole_words
 
 HIDES = "with this option, wsgram could not follow the job"
 NO_JOB = "with this option, the submit command would not queue the job and return"
@@ -133,30 +133,30 @@ _CONDOR_SUBMIT_RULES = (
 )
 
 
-def sbatch(words: Sequence[str], rerun: bool = True) -> list[Option]:
-    return _checked(getopt(words, _SBATCH_LETTERS, _SBATCH), _SBATCH_RULES, rerun, Rule("--requeue", RERUN))
+def sbatch(argv: Sequence[str], rerun: bool = True) -> list[NativeOption]:
+    return _checked(getopt(argv, _SBATCH_LETTERS, _SBATCH), _SBATCH_RULES, rerun, Rule("--requeue", RERUN))
 
 
-def grid_engine(words: Sequence[str], rerun: bool = True) -> list[Option]:
+def grid_engine(argv: Sequence[str], rerun: bool = True) -> list[NativeOption]:
     # -binding may have one of these before its value.
-    kept = [word for before, word in pairwise(["", *words]) if before != "-binding" or word not in ("env", "pe", "set")]
+    kept = [word for before, word in pairwise(["", *argv]) if before != "-binding" or word not in ("env", "pe", "set")]
     options = whole_words(kept, _GRID_ENGINE)
     return _checked(options, _GRID_ENGINE_RULES, rerun, Rule("-r", RERUN, only="(?i:y(es)?)"))
 
 
-def pbs(words: Sequence[str], rerun: bool = True) -> list[Option]:
-    return _checked(getopt(words, {}, _PBS | {"--version": 0}), _PBS_RULES, rerun, Rule("-r", RERUN, only="y"))
+def pbs(argv: Sequence[str], rerun: bool = True) -> list[NativeOption]:
+    return _checked(getopt(argv, {}, _PBS | {"--version": 0}), _PBS_RULES, rerun, Rule("-r", RERUN, only="y"))
 
 
-def bsub(words: Sequence[str], rerun: bool = True) -> list[Option]:
+def bsub(argv: Sequence[str], rerun: bool = True) -> list[NativeOption]:
     def spelling(word: str) -> tuple[str, str]:
         """A value may be attached to a letter, as in -n4."""
         return (word[:2], word[2:]) if word not in _BSUB and _BSUB.get(word[:2]) else (word, "")
 
-    return _checked(whole_words(words, _BSUB, spelling), _BSUB_RULES, rerun, Rule("-r", RERUN))
+    return _checked(whole_words(argv, _BSUB, spelling), _BSUB_RULES, rerun, Rule("-r", RERUN))
 
 
-def condor_submit(words: Sequence[str]) -> list[Option]:
+def condor_submit(argv: Sequence[str]) -> list[NativeOption]:
     """A word NAME=VALUE is given as -append, which is what it becomes."""
 
     def spelling(word: str) -> tuple[str, str]:
@@ -166,11 +166,11 @@ def condor_submit(words: Sequence[str]) -> list[Option]:
         fitting = (name for name in _CONDOR_SUBMIT if name.startswith(beginning.partition(":")[0]))
         return next(fitting, word) if word.strip("-") else word, ""
 
-    options = whole_words(words, _CONDOR_SUBMIT, spelling)
+    options = whole_words(argv, _CONDOR_SUBMIT, spelling)
     check(options, *_CONDOR_SUBMIT_RULES)
     return options
 
 
-def _checked(options: list[Option], rules: Sequence[Rule], rerun: bool, no_rerun: Rule) -> list[Option]:
+def _checked(options: list[NativeOption], rules: Sequence[Rule], rerun: bool, no_rerun: Rule) -> list[NativeOption]:
     check(options, *rules, *([] if rerun else [no_rerun]))
     return options

@@ -11,16 +11,17 @@ import time
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 
+from wsgram.backoff import Backoff
 from wsgram.model.faults import FaultKind, JobFault
 from wsgram.model.plain import to_plain
 from wsgram_service.managers import features, indices, records, script
-from wsgram_service.managers.backlog import MIN_RETRY_SECONDS, Backlog, Obstacle
+from wsgram_service.managers.backlog import Backlog, Obstacle
 from wsgram_service.managers.base import TAG, CommandError, GarbledError, Submission, UnsupportedError
+from wsgram_service.managers.batch_job import CLOCK_SKEW_SECONDS, BatchJob
 from wsgram_service.managers.commands import SHORTAGES, Commands
 from wsgram_service.managers.replies import UnclearReplyError, UnconfirmedId
 from wsgram_service.managers.starter import starter
 from wsgram_service.managers.ticket import Ticket
-from wsgram_service.managers.tracked import CLOCK_SKEW_SECONDS, Tracked
 from wsgram_service.managers.verdict import launch_fault
 from wsgram_service.tasks.endings import bug_fault
 from wsgram_service.tasks.faults import LaunchError
@@ -36,18 +37,18 @@ _FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, *SHORTAGES)
 log = logging.getLogger(__name__)
 
 #: The jobs of one submit command, by index. Those that have ended meanwhile keep their place, and run nothing.
-Batch = Mapping[int, Tracked]
+Batch = Mapping[int, BatchJob]
 
 
 class Submitter:
-    def __init__(self, commands: Commands, host: Host, placed: Callable[[Tracked], None]) -> None:
+    def __init__(self, commands: Commands, host: Host, placed: Callable[[BatchJob], None]) -> None:
         self._commands = commands
         self._host = host
         self._placed = placed
         self._places = asyncio.Semaphore(CONCURRENCY)
         self._backlog = Backlog(commands, self._try_again)
 
-    async def submit(self, jobs: Sequence[Tracked]) -> None:
+    async def submit(self, jobs: Sequence[BatchJob]) -> None:
         """Queue one job, or several as arrays."""
         size = await self._array_limit(jobs[0]) if len(jobs) > 1 else 1
         await asyncio.gather(*(self._begin(jobs[first : first + size]) for first in range(0, len(jobs), size)))
@@ -60,24 +61,24 @@ class Submitter:
         if obstacle:
             await self._backlog.submit(list(batch.values()), obstacle)
 
-    async def _array_limit(self, job: Tracked) -> int:
+    async def _array_limit(self, job: BatchJob) -> int:
         try:
             return max(1, await self._commands.manager.array_limit(job.description))
         except Exception as error:
             log.warning("%s does not say how large an array may be: %s", self._commands.name, error)
             return _SAFE_ARRAY_SIZE
 
-    async def _begin(self, jobs: Sequence[Tracked]) -> None:
+    async def _begin(self, jobs: Sequence[BatchJob]) -> None:
         async with self._places:
             obstacle = self._backlog.ahead_of(jobs[0]) or await self._queue_afresh(jobs)
         if obstacle:
             await self._backlog.submit(jobs, obstacle)
 
-    async def _try_again(self, jobs: Sequence[Tracked]) -> Obstacle | None:
+    async def _try_again(self, jobs: Sequence[BatchJob]) -> Obstacle | None:
         async with self._places:
             return await self._queue_afresh(jobs)
 
-    async def _queue_afresh(self, jobs: Sequence[Tracked]) -> Obstacle | None:
+    async def _queue_afresh(self, jobs: Sequence[BatchJob]) -> Obstacle | None:
         batch = dict(enumerate((job for job in jobs if not job.placed.is_set()), 1))
         repeated = any(job.ticket for job in jobs)
         ticket = Ticket(f"wsgram-{secrets.token_hex(8)}", 0, len(batch), time.time(), repeated)
@@ -89,13 +90,12 @@ class Submitter:
             return None
         try:
             request = self._request(batch, ticket)
-            delay = max(self._commands.settings.min_poll_seconds, MIN_RETRY_SECONDS)
+            backoff = self._commands.backoff()
             while doubt or _unplaced(batch):
                 if doubt:
-                    if not await self._search(batch, request, ticket, doubt, delay):
+                    if not await self._search(batch, request, ticket, doubt, backoff):
                         break
                     ticket = replace(ticket, repeated=True)
-                    delay = min(delay * 2, self._commands.settings.max_poll_seconds)
                 outcome = await self._send(batch, request, ticket)
                 if isinstance(outcome, Obstacle):
                     for job in _unplaced(batch).values():
@@ -180,12 +180,13 @@ class Submitter:
         return None
 
     async def _search(
-        self, batch: Batch, request: Submission, ticket: Ticket, doubt: CommandError, delay: float
+        self, batch: Batch, request: Submission, ticket: Ticket, doubt: CommandError, backoff: Backoff
     ) -> bool:
         """Find out what became of a submit command that failed, or whose reply is unclear. True: run it again."""
         settings, name = self._commands.settings, self._commands.name
         settled = time.monotonic() + min(_SETTLE_SECONDS, settings.command_seconds)
         worked = isinstance(doubt, GarbledError)
+        delay = backoff.next()
         while True:
             asked, answered = time.monotonic(), False
             try:
@@ -212,7 +213,7 @@ class Submitter:
             if not _unplaced(batch) and (not doubt.unanswered or delay >= settings.max_poll_seconds):
                 return False
             await asyncio.sleep(delay)
-            delay = delay if answered else min(delay * 2, settings.max_poll_seconds)
+            delay = delay if answered else backoff.next()
 
     async def _among_named(self, ticket: Ticket, doubt: CommandError) -> str | None:
         """Which of the jobs that a reply names is ours, if the queue does not show the tag.
@@ -232,13 +233,13 @@ class Submitter:
         new = [row for row in rows if row.submitted is None or row.submitted > ticket.since - CLOCK_SKEW_SECONDS]
         return named[new[0].id] if len(new) == 1 else None
 
-    async def _check(self, job: Tracked, unlisted: bool) -> None:
+    async def _check(self, job: BatchJob, unlisted: bool) -> None:
         if job.withdrawn and (not job.ticket or await asyncio.to_thread(records.seal, job.folder)):
             job.end(fault=job.withdrawn)
         elif unlisted or job.withdrawn:
             await self._adopt_from_records(job)
 
-    async def _adopt_from_records(self, job: Tracked) -> None:
+    async def _adopt_from_records(self, job: BatchJob) -> None:
         """A job that has run, and that the scheduler has forgotten, still says what its id was."""
         if native_id := (await asyncio.to_thread(records.read, job.folder)).native_id:
             self._place(job, native_id)
@@ -267,21 +268,21 @@ class Submitter:
         except CommandError as error:
             log.warning("%s: %s", self._commands.name, error)
 
-    def _place(self, job: Tracked, native_id: str) -> None:
+    def _place(self, job: BatchJob, native_id: str) -> None:
         job.fresh_after = time.monotonic()
         job.update(native_id=native_id, held=job.description.queue_hold, reason=None)
         job.placed.set()
         self._placed(job)
 
 
-def _unplaced(batch: Batch) -> dict[int, Tracked]:
+def _unplaced(batch: Batch) -> dict[int, BatchJob]:
     return {index: job for index, job in batch.items() if not job.placed.is_set()}
 
 
-def _needing_folders(jobs: Batch) -> list[Tracked]:
+def _needing_folders(jobs: Batch) -> list[BatchJob]:
     """The jobs whose folders can be made afresh. One that has lost its inputs or its proxy must not run."""
 
-    def needs(job: Tracked) -> bool:
+    def needs(job: BatchJob) -> bool:
         given = job.description
         filled = given.workspace and (given.awaits_upload or given.stage_in or job.task.workspace)
         if filled or "X509_USER_PROXY" in given.variables:

@@ -10,7 +10,7 @@ from wsgram.model.description import JobDescription
 from wsgram.model.faults import Cause, FaultKind, JobFault
 from wsgram.model.status import Usage
 from wsgram_service.managers.base import Row
-from wsgram_service.managers.records import Process, Records
+from wsgram_service.managers.records import RankExit, Records
 from wsgram_service.managers.script import under_directory, watched
 from wsgram_service.tasks.endings import lost_fault
 from wsgram_service.tasks.faults import bad_path, killed, past_limit
@@ -188,7 +188,7 @@ def _killed(job: JobDescription, records: Records, text: str) -> JobFault:
     )
 
 
-def _failure(job: JobDescription, records: Records, process: Process) -> JobFault:
+def _failure(job: JobDescription, records: Records, process: RankExit) -> JobFault:
     status = process.status
     if status is None:
         return lost_fault("the process that waited for the program was killed")

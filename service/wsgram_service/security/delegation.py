@@ -13,8 +13,8 @@ from cryptography.hazmat.primitives import hashes
 from wsgram.gsi import proxies
 from wsgram.gsi.credentials import MALFORMED, Credential, check_dates, expiry, read_credential
 from wsgram.model.errors import CredentialError, InvalidRequestFault, UnavailableFault
+from wsgram_service.security.atomic_write import open_private_folder, write_whole
 from wsgram_service.security.authority import grid_name, new_key
-from wsgram_service.security.files import open_private_folder, write_whole
 
 # Jobs can read the key, so one that leaked from an old job must not fit every later proxy.
 _OFFERED_FOR = timedelta(days=7)

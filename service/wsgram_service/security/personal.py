@@ -14,8 +14,8 @@ from OpenSSL import SSL
 from wsgram.gsi.credentials import Credential, certificates_pem, read_credential
 from wsgram.gsi.locations import heading
 from wsgram.model.errors import CredentialError, NotAuthorizedFault
+from wsgram_service.security.atomic_write import open_private_folder, write_whole
 from wsgram_service.security.authority import grid_name, host_entries, hosts_of, issue, make_authority, new_key
-from wsgram_service.security.files import open_private_folder, write_whole
 from wsgram_service.security.gate import Caller
 from wsgram_service.security.owner import owner
 from wsgram_service.security.tls import server_context

@@ -14,8 +14,8 @@ from wsgram.gsi.credentials import Credential, certificates_pem, read_credential
 from wsgram.gsi.subjects import subject_text
 from wsgram.gsi.trust import name_hash
 from wsgram.model.errors import CredentialError
+from wsgram_service.security.atomic_write import open_private_folder, write_whole
 from wsgram_service.security.authority import grid_name, issue, make_authority, new_key, revocation_list
-from wsgram_service.security.files import open_private_folder, write_whole
 
 _HOST_LIFETIME = timedelta(days=5 * 365)
 

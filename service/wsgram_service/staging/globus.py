@@ -32,10 +32,10 @@ _NOISE = re.compile(
 _lock = threading.Lock()
 
 
-def failure(words: str) -> StagingError:
+def failure(message: str) -> StagingError:
     """Globus's chain of errors as one line."""
-    lines = dict.fromkeys(filter(None, (line.strip(" :\r") for line in _NOISE.sub("", words).split("\n"))))
-    return StagingError(f"GridFTP: {'; '.join(lines)[:1000]}", passing=bool(_PASSING.search(words)))
+    lines = dict.fromkeys(filter(None, (line.strip(" :\r") for line in _NOISE.sub("", message).split("\n"))))
+    return StagingError(f"GridFTP: {'; '.join(lines)[:1000]}", passing=bool(_PASSING.search(message)))
 
 
 @functools.cache
@@ -61,12 +61,12 @@ def _call(name: str, *arguments: object) -> None:
 
 
 @functools.cache
-def session(subject: str | None, user: str | None, password: str | None) -> "Session":
+def session(subject: str | None, user: str | None, password: str | None) -> "FtpSession":
     """The connections to servers that must have this subject, or else their own name. They are kept for reuse."""
-    return Session(subject, user, password)
+    return FtpSession(subject, user, password)
 
 
-class Session:
+class FtpSession:
     def __init__(self, subject: str | None, user: str | None, password: str | None) -> None:
         self._handle, self._options, settings = c_void_p(), c_void_p(), c_void_p()
         self._completed, self._received = _Completed(self._complete), _Received(self._receive)

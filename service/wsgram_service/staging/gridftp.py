@@ -12,7 +12,7 @@ from wsgram.model.staging import TransferOptions
 from wsgram_service.staging import globus
 from wsgram_service.staging.addresses import admitted
 from wsgram_service.staging.failure import StagingError
-from wsgram_service.staging.tree import Node
+from wsgram_service.staging.tree import TreeEntry
 from wsgram_service.staging.urls import Location
 from wsgram_service.tasks.messages import NetworkRule
 
@@ -38,7 +38,7 @@ class GridTree:
         return self._subject or (f"host@{self._server.host}" if renamed else None)
 
     @property
-    def _session(self) -> globus.Session:
+    def _session(self) -> globus.FtpSession:
         return globus.session(self.subject, self._user, self._server.password)
 
     def url(self, place: Location) -> str:
@@ -47,7 +47,7 @@ class GridTree:
         login = ":".join(quote(os.fsencode(text), safe="") for text in (self._user, self._server.password) if text)
         return f"gsiftp://{f'{login}@' if self._user else ''}{self.host}:{self._server.port}{_quoted(place)}"
 
-    def look(self, place: Location) -> Node | None:
+    def look(self, place: Location) -> TreeEntry | None:
         try:
             return _parsed(self._session.facts(self.url(place)))[1]
         except StagingError as error:
@@ -55,7 +55,7 @@ class GridTree:
                 return None
             raise
 
-    def children(self, place: Location) -> list[tuple[str, Node]]:
+    def children(self, place: Location) -> list[tuple[str, TreeEntry]]:
         found = dict(map(_parsed, self._session.listing(self.url(place))))
         names = sorted(found.keys() - {".", "..", ""})
         if any("/" in name or "\0" in name for name in names):
@@ -84,11 +84,11 @@ class GridTree:
 
     def remove(self, place: Location) -> None:
         # All is listed before any file goes, since a server does not list a link whose target is gone.
-        for command, doomed in list(self._removals(place)):
+        for command, deleted in list(self._removals(place)):
             try:
-                self._command(command, doomed)
+                self._command(command, deleted)
             except StagingError:
-                if self.look(doomed):
+                if self.look(deleted):
                     raise
 
     def remove_empty(self, place: Location) -> None:
@@ -134,7 +134,7 @@ def copy(
     options: TransferOptions,
 ) -> None:
     """Copy files between two servers, where None is this host."""
-    words = ["globus-url-copy", "-stall-timeout", str(globus.STALL_SECONDS), "-f", "/dev/stdin"]
+    argv = ["globus-url-copy", "-stall-timeout", str(globus.STALL_SECONDS), "-f", "/dev/stdin"]
     for flag, value in (
         ("-block-size", options.block_size),
         ("-tcp-buffer-size", options.tcp_buffer_size),
@@ -144,7 +144,7 @@ def copy(
         ("-dest-subject", destination and destination.subject),
     ):
         if value:
-            words += [flag, str(value)]
+            argv += [flag, str(value)]
     for flag, wanted in (
         ("-ascii", options.binary is False),
         ("-notpt", options.notpt),
@@ -152,11 +152,11 @@ def copy(
         ("-ipv6", any(tree and ":" in tree.host for tree in (source, destination))),
     ):
         if wanted:
-            words.append(flag)
+            argv.append(flag)
     lines = "".join(f"{_url(source, old)} {_url(destination, new)}\n" for old, new in pairs)
     try:
         # It inherits the worker's line to the agent, which so learns when the last of them is dead.
-        done = subprocess.run(words, input=lines.encode(), capture_output=True, close_fds=False)
+        done = subprocess.run(argv, input=lines.encode(), capture_output=True, close_fds=False)
     except FileNotFoundError:
         raise StagingError("gsiftp: needs globus-url-copy on the service's host") from None
     if done.returncode:
@@ -172,12 +172,12 @@ def _quoted(place: Location) -> str:
     return quote(os.fsencode(place.path))
 
 
-def _parsed(line: str) -> tuple[str, Node]:
+def _parsed(line: str) -> tuple[str, TreeEntry]:
     """A line of RFC 3659: `fact=value;fact=value; name`."""
     written, _, name = line.lstrip(" ").partition("; ")
     facts = {key.lower(): value for key, _, value in (fact.partition("=") for fact in written.split(";"))}
     kind, mode = facts.get("type", "").lower(), facts.get("unix.mode", "")
-    node = Node(
+    node = TreeEntry(
         kind in {"dir", "cdir", "pdir"},
         int(mode, 8) & 0o777 if re.fullmatch("[0-7]+", mode) else None,
         facts.get("unique"),

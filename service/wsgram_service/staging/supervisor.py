@@ -23,7 +23,7 @@ from wsgram_service.runtime import threads
 from wsgram_service.runtime.home import expand
 from wsgram_service.staging import urls
 from wsgram_service.staging.order import VERSION, Order
-from wsgram_service.staging.sparing import Outcomes
+from wsgram_service.staging.spared_files import Outcomes
 from wsgram_service.tasks.messages import Phase, Report, Step, Task
 from wsgram_service.tasks.runner import Host, RefusedError
 

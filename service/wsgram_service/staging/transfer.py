@@ -9,16 +9,16 @@ from typing import Any
 
 from wsgram.model.staging import Transfer, TransferOptions
 from wsgram_service.runtime.workspace import Workspace
-from wsgram_service.staging import gridftp, local
+from wsgram_service.staging import filesystem, gridftp
 from wsgram_service.staging.failure import StagingError
 from wsgram_service.staging.gridftp import GridTree
 from wsgram_service.staging.order import Order
-from wsgram_service.staging.tree import Node, Tree, walk
+from wsgram_service.staging.tree import Tree, TreeEntry, walk
 from wsgram_service.staging.urls import Location, parse
 from wsgram_service.staging.web import Web
 
 Note = Callable[[dict[str, Any]], None]
-_Nodes = Mapping[str, Node]
+_Nodes = Mapping[str, TreeEntry]
 
 
 def delete(order: Order, url: str, options: TransferOptions) -> None:
@@ -29,13 +29,13 @@ def delete(order: Order, url: str, options: TransferOptions) -> None:
         Web(order).remove(place)
         return
     tree = _tree(order, place, options, None)
-    if tree.holds_home(place) if isinstance(tree, GridTree) else local.holds_home(place):
+    if tree.holds_home(place) if isinstance(tree, GridTree) else filesystem.holds_home(place):
         raise StagingError("the home folder and the folders above it are never deleted")
     tree.remove(place)
 
 
-def _endangers(order: Order, doomed: Location, options: TransferOptions, spared: Location) -> bool:
-    if not (local.deletes(doomed, spared) or spared.holds(doomed)):
+def _endangers(order: Order, deleted: Location, options: TransferOptions, spared: Location) -> bool:
+    if not (filesystem.deletes(deleted, spared) or spared.holds(deleted)):
         return False
     if spared.web:
         return True
@@ -63,7 +63,7 @@ class Copy:
     def run(self) -> None:
         """Copy, and leave the last step of tidying to `sweep`."""
         source, destination = self._source, self._destination
-        nodes = {"": Node(folder=False)} if source.web else self._listed()
+        nodes = {"": TreeEntry(folder=False)} if source.web else self._listed()
         # A file goes into a folder under its own name, as does a folder that was written like a file.
         into = destination.folder and not source.folder
         if not (into or nodes[""].folder or destination.web):
@@ -84,7 +84,7 @@ class Copy:
     def sweep(self) -> None:
         """Remove what is unfinished."""
         if self._facts.get(f"relay.{self._index}"):
-            local.LocalTree().remove(self._relay)
+            filesystem.LocalTree().remove(self._relay)
         if path := self._facts.get(f"partial.{self._index}"):
             self._to.remove(self._at(path))
 
@@ -151,7 +151,7 @@ class Copy:
 
     def _fill(self, source: Location, copy: Location, nodes: _Nodes) -> None:
         """Write the files under `copy`, which nobody is looking at yet."""
-        tree = local.LocalTree() if copy.local else self._to
+        tree = filesystem.LocalTree() if copy.local else self._to
         pairs = []
         for path, node in nodes.items():
             if node.folder:
@@ -203,7 +203,7 @@ class Copy:
         self._fill(source, copy, nodes)
         for path, node in nodes.items():
             if copy.local:
-                local.sync(copy.child(path).path)
+                filesystem.sync(copy.child(path).path)
             if not node.folder:
                 self._set_mode(copy.child(path), target.child(path), node, there.get(path))
         if self._undoable:
@@ -220,9 +220,9 @@ class Copy:
         if target.local:
             merged = [target.child(path) for path, node in there.items() if node.folder]
             for folder in (*(place.parent for place in (*parents, target)), *merged):
-                local.sync(folder.path)
+                filesystem.sync(folder.path)
 
-    def _is_source(self, source: Location, target: Location, partial: Location, node: Node) -> bool:
+    def _is_source(self, source: Location, target: Location, partial: Location, node: TreeEntry) -> bool:
         """Whether the target is the source by another way: a link, or a server that shares the file system."""
         if source.web or source == self._relay:
             return False
@@ -237,8 +237,8 @@ class Copy:
     def _leave(self, target: Location, nodes: _Nodes) -> None:
         """A file that is in its place already needs no copy, unless clean-up counts on there being one."""
         for deletion in self._order.clean_up.deletions if self._order.clean_up else ():
-            doomed = parse(deletion.url)
-            if local.deletes(doomed, target) or local.deletes(doomed, self._source):
+            deleted = parse(deletion.url)
+            if filesystem.deletes(deleted, target) or filesystem.deletes(deleted, self._source):
                 raise StagingError("the two are the same file, and <fileCleanUp> would delete its only copy")
         for path, node in nodes.items():
             if not node.folder and self._is_executable(place := target.child(path)):
@@ -246,7 +246,7 @@ class Copy:
 
     def _survey(self, target: Location, nodes: _Nodes) -> tuple[list[Location], _Nodes]:
         """The folders that are missing above the target, outermost first, and which of `nodes` it has already."""
-        there: dict[str, Node] = {}
+        there: dict[str, TreeEntry] = {}
         for path, node in nodes.items():
             if (not path or path.rpartition("/")[0] in there) and (old := self._to.look(target.child(path))):
                 if old.folder != node.folder:
@@ -266,7 +266,7 @@ class Copy:
             parent = parent.parent
         return parents, there
 
-    def _set_mode(self, copy: Location, target: Location, node: Node, old: Node | None) -> None:
+    def _set_mode(self, copy: Location, target: Location, node: TreeEntry, old: TreeEntry | None) -> None:
         mode = old.mode if node.mode is None and old else node.mode
         if self._is_executable(target):
             mode = 0o700 if mode is None else mode | 0o500
@@ -309,7 +309,7 @@ class Copy:
 def _tree(order: Order, place: Location, options: TransferOptions, subject: str | None) -> Tree:
     if place.grid:
         return GridTree(place, order.network, subject or options.subject_name, options.user_name)
-    return local.LocalTree()
+    return filesystem.LocalTree()
 
 
 def _server(tree: Tree, place: Location) -> GridTree | None:

@@ -14,7 +14,7 @@ UNFINISHED = re.compile(r"\.wsgram-[0-9a-f]{16}\.(part|old)")
 
 
 @dataclass(frozen=True, slots=True)
-class Node:
+class TreeEntry:
     """A file or a folder, seen through any link."""
 
     folder: bool
@@ -27,10 +27,10 @@ class Node:
 class Tree(Protocol):
     """Each method raises StagingError or OSError."""
 
-    def look(self, place: Location) -> Node | None:
+    def look(self, place: Location) -> TreeEntry | None:
         """None if there is nothing."""
 
-    def children(self, place: Location) -> list[tuple[str, Node]]: ...
+    def children(self, place: Location) -> list[tuple[str, TreeEntry]]: ...
 
     def make_folder(self, place: Location, mode: int | None = None) -> None:
         """No error if it is there."""
@@ -50,10 +50,10 @@ class Tree(Protocol):
         """Remove a folder, unless something is in it."""
 
 
-def walk(tree: Tree, top: Location, node: Node) -> dict[str, Node]:
+def walk(tree: Tree, top: Location, node: TreeEntry) -> dict[str, TreeEntry]:
     """Everything under `top` by its relative path, each folder before its contents. `top` itself is the empty path."""
 
-    def below(path: str, node: Node, above: tuple[Hashable, ...]) -> Iterator[tuple[str, Node]]:
+    def below(path: str, node: TreeEntry, above: tuple[Hashable, ...]) -> Iterator[tuple[str, TreeEntry]]:
         yield path, node
         if node.folder:
             if (node.identity and node.identity in above) or len(above) == _MAX_DEPTH:

@@ -12,7 +12,7 @@ from wsgram.workspace.archive import CHUNK, ArchiveError
 from wsgram.workspace.unpacker import unpack
 from wsgram_service.runtime.removal import remove_tree
 from wsgram_service.runtime.workspace import Workspace
-from wsgram_service.staging.local import sync
+from wsgram_service.staging.filesystem import sync
 
 #: What the service sends after the body and the token. REPLACE says that nothing has used the workspace yet.
 REPLACE, ADD = b"R", b"A"

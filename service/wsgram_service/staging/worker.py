@@ -13,13 +13,14 @@ from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from dataclasses import replace
 from typing import Any, NoReturn
 
+from wsgram.backoff import Backoff
 from wsgram.model.faults import JobFault
 from wsgram.model.plain import from_plain, to_plain
 from wsgram.model.staging import CleanUp, Deletion, Staging, Transfer
 from wsgram_service.staging import urls
 from wsgram_service.staging.failure import StagingError, file_failure
 from wsgram_service.staging.order import VERSION, Order
-from wsgram_service.staging.sparing import target
+from wsgram_service.staging.spared_files import target
 from wsgram_service.staging.transfer import Copy, delete
 
 _ATTEMPTS = 5
@@ -118,7 +119,7 @@ class _Step:
         entry = self._entries[index]
         own = entry.max_attempts if isinstance(entry, Transfer) else None
         attempts = next(number for number in (own, self._request.max_attempts, _ATTEMPTS) if number is not None)
-        attempt, pause = 1, _FIRST_WAIT_SECONDS
+        attempt, backoff = 1, Backoff(_FIRST_WAIT_SECONDS, _MAX_WAIT_SECONDS)
         while error := _tried(self._attempt, index):
             if not error.passing or attempt >= attempts:
                 cause = f"{error} (tried {attempt} times)" if attempt > 1 else str(error)
@@ -127,8 +128,8 @@ class _Step:
                 if staging and (staging.all_or_none or self._order.element == "fileStageIn"):
                     self._fail()
                 return
-            time.sleep(min(max(pause, error.wait_seconds), _MAX_WAIT_SECONDS))
-            attempt, pause = attempt + 1, min(2 * pause, _MAX_WAIT_SECONDS)
+            time.sleep(min(max(backoff.next(), error.wait_seconds), _MAX_WAIT_SECONDS))
+            attempt += 1
 
     def _attempt(self, index: int) -> None:
         entry = self._entries[index]

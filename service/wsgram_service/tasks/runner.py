@@ -1,4 +1,4 @@
-"""What the agent's core and the parts that do its tasks expect of each other. All runs on one asyncio loop."""
+"""What the agent and the parts that do its tasks expect of each other. All runs on one asyncio loop."""
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -14,7 +14,7 @@ class RefusedError(Exception):
 
 
 class Host(Protocol):
-    """The core, as a runner sees it."""
+    """The agent, as a runner sees it."""
 
     @property
     def settings(self) -> Hello:
@@ -24,7 +24,7 @@ class Host(Protocol):
         """The job's spool folder, made if need be, with its workspace if it has one."""
 
     def credential_path(self, task: Task) -> str | None:
-        """Where the core keeps the task's proxy, if it has one. For a RUN, the environment names it already."""
+        """Where the agent keeps the task's proxy, if it has one. For a RUN, the environment names it already."""
 
     def report(self, report: Report) -> None:
         """Journal what is now known of a task and tell the service. Nothing may follow the one that ENDED."""
@@ -40,13 +40,13 @@ class Runner(Protocol):
     """Does the RUN tasks of one manager, or the staging tasks. It is made with its Host."""
 
     def start(self, tasks: Sequence[Task], array: bool) -> None:
-        """Begin tasks. The core has journaled them, and never passes one twice."""
+        """Begin tasks. The agent has journaled them, and never passes one twice."""
 
     def recover(self, task: Task, facts: Mapping[str, Any], last: Report | None) -> None:
         """Take over a task that an earlier agent had passed to `start` and had not seen end."""
 
     def cancel(self, job: str) -> None:
-        """End the task; report once nothing of it is left. The core says so again after `recover`."""
+        """End the task; report once nothing of it is left. The agent says so again after `recover`."""
 
     async def steer(self, job: str, action: Control) -> None:
         """Raises RefusedError."""

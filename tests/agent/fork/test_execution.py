@@ -9,7 +9,8 @@ from pathlib import Path
 
 import pytest
 
-from tests.support.agent import gated, pids_in, shell
+from tests.support.agent import pids_in
+from tests.support.jobs import gated, shell
 from tests.support.service import alive, eventually
 from wsgram.model.description import JobDescription, ResourceLimit
 from wsgram.model.faults import Cause, FaultKind

@@ -7,7 +7,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tests.support.agent import Agent, shell
+from tests.support.agent import Agent
+from tests.support.jobs import shell
 from wsgram.model.description import JobDescription, JobType, ResourceLimit
 from wsgram.model.faults import FaultKind
 from wsgram_service.fork.features import refusal

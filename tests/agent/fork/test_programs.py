@@ -6,7 +6,8 @@ from pathlib import Path
 import pytest
 
 from tests.support import needs
-from tests.support.agent import COMMAND, shell
+from tests.support.agent import COMMAND
+from tests.support.jobs import shell
 from wsgram.model.description import JobDescription
 from wsgram_service.tasks.messages import Step
 

@@ -1,6 +1,6 @@
 from datetime import UTC, datetime, timedelta
 
-from tests.support.agent import gated, shell
+from tests.support.jobs import gated, shell
 from wsgram.model.description import JobDescription
 from wsgram.model.faults import Cause
 from wsgram.model.states import Control

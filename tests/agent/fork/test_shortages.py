@@ -10,7 +10,8 @@ from pathlib import Path
 import pytest
 
 from tests.support import needs
-from tests.support.agent import COMMAND, Agent, gated, pids_in, shell
+from tests.support.agent import COMMAND, Agent, pids_in
+from tests.support.jobs import gated, shell
 from wsgram.model.description import JobDescription
 from wsgram.model.faults import Cause
 from wsgram_service.tasks.messages import Phase, Step, Tasks, Want

@@ -10,7 +10,8 @@ from pathlib import Path
 import pytest
 
 from tests.support import needs
-from tests.support.agent import COMMAND, gated, patched, pids_in, shell
+from tests.support.agent import COMMAND, patched, pids_in
+from tests.support.jobs import gated, shell
 from tests.support.service import alive, eventually
 from wsgram.model.description import JobDescription, ResourceLimit
 from wsgram.model.faults import Cause

@@ -6,6 +6,7 @@ import tempfile
 from pathlib import Path
 
 from wsgram.model.errors import CredentialError
+from wsgram_service.disk import sync_path
 
 
 def write_whole(path: Path, data: bytes, mode: int, owner: tuple[int, int] | None = None) -> None:
@@ -25,11 +26,7 @@ def write_whole(path: Path, data: bytes, mode: int, owner: tuple[int, int] | Non
             with contextlib.suppress(OSError):
                 os.unlink(temporary)
             raise
-        folder = os.open(path.parent, os.O_RDONLY)
-        try:
-            os.fsync(folder)
-        finally:
-            os.close(folder)
+        sync_path(path.parent)
     except OSError as error:
         raise CredentialError(f"cannot write {path}: {error.strerror}") from error
 

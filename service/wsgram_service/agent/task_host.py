@@ -28,7 +28,7 @@ _RETRY_SECONDS = 1.0
 _CREDENTIAL_VARIABLES = ("X509_USER_PROXY", "X509_USER_CERT", "X509_USER_KEY")
 
 
-class Dispatcher:
+class TaskHost:
     def __init__(self, ledger: Ledger, hello: Hello, tell: Callable[[Entry], None]) -> None:
         """`tell` is called for each task whose Report the service should get."""
         self.ledger = ledger
@@ -380,7 +380,7 @@ def _credential_fault(why: object) -> JobFault:
 
 
 def _show(message: str, error: Exception) -> None:
-    """The core logs it, and counts it as trouble."""
+    """The agent logs it, and counts it as trouble."""
     asyncio.get_running_loop().call_exception_handler({"message": message, "exception": error})
 
 

@@ -8,7 +8,7 @@ from wsgram_service.managers.base import UnsupportedError
 
 
 @dataclass(frozen=True, slots=True)
-class Option:
+class NativeOption:
     name: str  # in its longest spelling, with its dashes; empty for a word that is no option
     value: str
     written: str
@@ -23,14 +23,14 @@ class Rule:
     unless: str | None = None
     only: str = ".*"
 
-    def refuses(self, option: Option) -> bool:
+    def refuses(self, option: NativeOption) -> bool:
         def fits(pattern: str) -> bool:
             return bool(re.fullmatch(pattern, option.value, re.DOTALL))
 
         return option.name in self.names.split() and fits(self.only) and not (self.unless and fits(self.unless))
 
 
-def check(options: Sequence[Option], *rules: Rule) -> None:
+def check(options: Sequence[NativeOption], *rules: Rule) -> None:
     """Raises UnsupportedError."""
     for option in options:
         if not option.name:
@@ -42,17 +42,17 @@ def check(options: Sequence[Option], *rules: Rule) -> None:
                 raise UnsupportedError("native", option.written, named + rule.why)
 
 
-def last(options: Sequence[Option], *names: str) -> str | None:
+def last(options: Sequence[NativeOption], *names: str) -> str | None:
     """The value that counts, if one of these options is given."""
     return next((option.value for option in reversed(options) if option.name in names), None)
 
 
-def getopt(words: Sequence[str], short: Mapping[str, str], arity: Mapping[str, int]) -> list[Option]:
+def getopt(argv: Sequence[str], short: Mapping[str, str], arity: Mapping[str, int]) -> list[NativeOption]:
     """For commands that bundle letters, attach values, and take any beginning of a long name.
 
     `short` gives each letter's name, and `arity` how many words a name takes: 1, 0, or -1 for an attached value only.
     """
-    options, rest = [], list(words)
+    options, rest = [], list(argv)
     while rest:
         word = rest.pop(0)
         if word.startswith("--") and word != "--":
@@ -60,27 +60,27 @@ def getopt(words: Sequence[str], short: Mapping[str, str], arity: Mapping[str, i
             # Another version may find a beginning unambiguous, so each name that it could stand for is judged.
             names = [given] if given in arity else [name for name in arity if name.startswith(given)] or [given]
             taken = [] if equals else _values(word, rest, arity.get(names[0]))
-            options += [Option(name, "".join([value, *taken]), " ".join([word, *taken])) for name in names]
+            options += [NativeOption(name, "".join([value, *taken]), " ".join([word, *taken])) for name in names]
         elif word.startswith("-") and word.strip("-"):
             options += _letters(word, rest, short, arity)
         else:
-            options.append(Option("", word, word))
+            options.append(NativeOption("", word, word))
     return options
 
 
 def whole_words(
-    words: Sequence[str], arity: Mapping[str, int], spelling: Callable[[str], tuple[str, str]] = lambda word: (word, "")
-) -> list[Option]:
+    argv: Sequence[str], arity: Mapping[str, int], spelling: Callable[[str], tuple[str, str]] = lambda word: (word, "")
+) -> list[NativeOption]:
     """For commands whose options are words after one dash. `spelling` gives a word's name and its attached value."""
-    options, rest = [], list(words)
+    options, rest = [], list(argv)
     while rest:
         word = rest.pop(0)
         name, value = spelling(word)
         if name.startswith("-") and name.strip("-"):
             taken = [] if value else _values(word, rest, arity.get(name))
-            options.append(Option(name, value or " ".join(taken), " ".join([word, *taken])))
+            options.append(NativeOption(name, value or " ".join(taken), " ".join([word, *taken])))
         else:
-            options.append(Option("", word, word))
+            options.append(NativeOption("", word, word))
     return options
 
 
@@ -90,14 +90,14 @@ def arities(**names: str) -> dict[str, int]:
     return {name: counts[count] for count, listed in names.items() for name in listed.split()}
 
 
-def _letters(word: str, rest: list[str], short: Mapping[str, str], arity: Mapping[str, int]) -> Iterator[Option]:
+def _letters(word: str, rest: list[str], short: Mapping[str, str], arity: Mapping[str, int]) -> Iterator[NativeOption]:
     for place, letter in enumerate(word[1:], 2):
         name = short.get(letter, f"-{letter}")
         if arity.get(name) == 0:
-            yield Option(name, "", word)
+            yield NativeOption(name, "", word)
             continue
         taken = [] if word[place:] else _values(word, rest, arity.get(name))
-        yield Option(name, "".join([word[place:], *taken]), " ".join([word, *taken]))
+        yield NativeOption(name, "".join([word[place:], *taken]), " ".join([word, *taken]))
         return
 
 

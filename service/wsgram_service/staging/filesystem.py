@@ -6,20 +6,21 @@ import os
 import pwd
 import stat
 
+from wsgram_service.disk import sync_path
 from wsgram_service.runtime.removal import remove_tree
 from wsgram_service.staging.failure import StagingError
-from wsgram_service.staging.tree import UNFINISHED, Node
+from wsgram_service.staging.tree import UNFINISHED, TreeEntry
 from wsgram_service.staging.urls import Location
 
 
 class LocalTree:
-    def look(self, place: Location) -> Node | None:
+    def look(self, place: Location) -> TreeEntry | None:
         try:
             return _node(place.path)
         except (FileNotFoundError, NotADirectoryError):
             return None
 
-    def children(self, place: Location) -> list[tuple[str, Node]]:
+    def children(self, place: Location) -> list[tuple[str, TreeEntry]]:
         names = sorted(name for name in os.listdir(place.path) if not UNFINISHED.fullmatch(name))
         return [(name, _node(place.child(name).path)) for name in names]
 
@@ -65,17 +66,8 @@ class LocalTree:
 
 def sync(path: str) -> None:
     """Put a file or a folder on disk: clean-up may delete the original next."""
-    try:
-        descriptor = os.open(path, os.O_RDONLY)
-    except PermissionError:  # a drop box, which can be written and not read
-        return
-    try:
-        os.fsync(descriptor)
-    except OSError as error:
-        if error.errno not in {errno.EINVAL, errno.ENOTSUP}:
-            raise
-    finally:
-        os.close(descriptor)
+    # A drop box can be written and not read, and not every file system can sync a folder.
+    sync_path(path, forgive=(errno.EACCES, errno.EPERM, errno.EINVAL, errno.ENOTSUP))
 
 
 def holds_home(place: Location) -> bool:
@@ -83,23 +75,23 @@ def holds_home(place: Location) -> bool:
     homes = [os.path.expanduser("~")]
     with contextlib.suppress(KeyError):
         homes.append(pwd.getpwuid(os.getuid()).pw_dir)
-    doomed = _entry(place.path)
+    deleted = _entry(place.path)
     for home in homes:
         for path in (os.path.abspath(home), os.path.realpath(home)):
             while path.strip("/"):
-                if _entry(path) == doomed:
+                if _entry(path) == deleted:
                     return True
                 path = os.path.dirname(path)
     return False
 
 
-def deletes(doomed: Location, place: Location) -> bool:
-    """Whether deleting `doomed` takes `place`, or what that is a link to."""
-    if doomed.holds(place):
+def deletes(deleted: Location, place: Location) -> bool:
+    """Whether deleting `deleted` takes `place`, or what that is a link to."""
+    if deleted.holds(place):
         return True
-    if not (doomed.local and place.local):
+    if not (deleted.local and place.local):
         return False
-    real = Location("file", _entry(doomed.path))
+    real = Location("file", _entry(deleted.path))
     return any(real.holds(Location("file", path)) for path in (_entry(place.path), os.path.realpath(place.path)))
 
 
@@ -108,9 +100,9 @@ def _entry(path: str) -> str:
     return os.path.join(os.path.realpath(os.path.dirname(path)), os.path.basename(path))
 
 
-def _node(path: str) -> Node:
+def _node(path: str) -> TreeEntry:
     facts = os.stat(path)
     if not (stat.S_ISDIR(facts.st_mode) or stat.S_ISREG(facts.st_mode)):
         raise StagingError(f"{path} is neither a plain file nor a folder")
     identity, stamp = (facts.st_dev, facts.st_ino), f"{facts.st_ino} {facts.st_mtime_ns}"
-    return Node(stat.S_ISDIR(facts.st_mode), facts.st_mode & 0o777, identity, facts.st_size, stamp)
+    return TreeEntry(stat.S_ISDIR(facts.st_mode), facts.st_mode & 0o777, identity, facts.st_size, stamp)

@@ -1,4 +1,4 @@
-"""One job, as the driver follows it."""
+"""One job, as the runner follows it."""
 
 import asyncio
 import time
@@ -44,7 +44,7 @@ class Silence:
 
 
 @dataclass(slots=True)
-class Removal:
+class Cancellation:
     """How far the removal of a job from the scheduler has got."""
 
     prepared: bool = False
@@ -56,10 +56,10 @@ class Removal:
 
 
 @dataclass(eq=False, slots=True)
-class Tracked:
+class BatchJob:
     task: Task
     folder: Path
-    publish: Callable[["Tracked"], None]
+    publish: Callable[["BatchJob"], None]
     report: Report
     ticket: Ticket | None = None
     sending: bool = False  # a submit command is under way
@@ -75,7 +75,7 @@ class Tracked:
     exit_is_telling: bool = False
     #: Why it is being removed from the scheduler.
     withdrawn: JobFault | None = None
-    removal: Removal = field(default_factory=Removal)
+    cancellation: Cancellation = field(default_factory=Cancellation)
     #: Its deadline has passed. The next poll shows whether it ended in time.
     overdue: bool = False
     #: An order that the scheduler did not answer, and may or may not have carried out.

@@ -9,11 +9,11 @@ from typing import Any
 
 from wsgram.model.faults import FaultKind, JobFault
 from wsgram_service.agent import history
-from wsgram_service.agent.dispatch import Dispatcher
 from wsgram_service.agent.ledger import Entry, Key, Ledger
 from wsgram_service.agent.link import Link
 from wsgram_service.agent.output import Readers
 from wsgram_service.agent.spool import is_job_id
+from wsgram_service.agent.task_host import TaskHost
 from wsgram_service.runtime import threads
 from wsgram_service.runtime.home import home
 from wsgram_service.tasks import endings
@@ -29,8 +29,8 @@ _RETRY_SECONDS = 1.0
 _SHOWN_SECONDS = 600.0
 
 
-class Core:
-    _tasks: Dispatcher  # from the first Hello on
+class Router:
+    _tasks: TaskHost  # from the first Hello on
 
     def __init__(self, ledger: Ledger) -> None:
         self._ledger = ledger
@@ -167,7 +167,7 @@ class Core:
         if self._greeted:
             self._tasks.configure(hello)
         else:
-            self._tasks = Dispatcher(self._ledger, hello, self._tell)
+            self._tasks = TaskHost(self._ledger, hello, self._tell)
             self._greeted = True
             self._tasks.recover()
         link.greeted = True

@@ -58,9 +58,9 @@ def _is_restrained(agent: int) -> bool:
 def _start(folder: Folder) -> None:
     """The agent closes its stderr once it listens, and exits with 0 if another got the lock first."""
     # UTF-8 mode makes a job's text the same bytes under every locale.
-    words = [sys.executable, "-P", "-X", "utf8", "-m", "wsgram_service.agent", "run", folder.path]
+    argv = [sys.executable, "-P", "-X", "utf8", "-m", "wsgram_service.agent", "run", folder.path]
     null = subprocess.DEVNULL
-    agent = subprocess.Popen(words, stdin=null, stdout=null, stderr=subprocess.PIPE, cwd="/", start_new_session=True)
+    agent = subprocess.Popen(argv, stdin=null, stdout=null, stderr=subprocess.PIPE, cwd="/", start_new_session=True)
     assert agent.stderr
     with agent.stderr as stderr:
         said = stderr.read().decode(errors="replace").strip()
