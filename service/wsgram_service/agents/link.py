@@ -102,6 +102,18 @@ class AgentLink:
                 self.on_loss()
 
     async def _connect(self) -> None:
+        """However this ends, those who wait for it go on."""
+        fault: Exception | None = UnavailableFault(f"connecting to the agent of {self.account} went wrong")
+        try:
+            fault = await self._greet()
+        finally:
+            if fault:
+                self.close()
+            connecting, self._connecting = self._connecting, None
+            assert connecting
+            connecting.open(fault)
+
+    async def _greet(self) -> UnavailableFault | None:
         alarm = Alarm(_CONNECT_SECONDS)
         connector = _Connector(alarm.ring)
         wire = self._wire = _Wire(self, alarm)
@@ -114,27 +126,24 @@ class AgentLink:
                     connector, self._command[0], self._command, dict(self._environment), "/", childFDs=files
                 )
                 with suppress(OSError):  # under sudo the limits are the account's own
-                    resource.prlimit(process.pid, resource.RLIMIT_NOFILE, jobs_file_limit())
+                    if process.pid:  # it may have ended already
+                        resource.prlimit(process.pid, resource.RLIMIT_NOFILE, jobs_file_limit())
                 reactor.adoptStreamConnection(ours.fileno(), socket.AF_UNIX, Factory.forProtocol(lambda: wire))
             self.send(self._hello)
         except OSError as error:
             connector.words = str(error).encode()
             alarm.ring()
         await alarm.rung
-        fault = None
-        if self.welcome is None:
-            await connector.last_words()
-            problem = connector.words.decode(errors="replace").strip().removeprefix("wsgram-agent: ")
-            problem = problem or wire.problem or "it did not answer"
-            if problem != self.problem:
-                log.error("cannot reach the agent of %s: %r", self.account, problem)
-            self.problem = problem
-            self.close()
-            kind = AgentStartError if connector.refused else UnavailableFault
-            fault = kind(f"the service cannot act as {self.account}: {problem}")
-        connecting, self._connecting = self._connecting, None
-        assert connecting
-        connecting.open(fault)
+        if self.welcome:
+            return None
+        await connector.last_words()
+        problem = connector.words.decode(errors="replace").strip().removeprefix("wsgram-agent: ")
+        problem = problem or wire.problem or "it did not answer"
+        if problem != self.problem:
+            log.error("cannot reach the agent of %s: %r", self.account, problem)
+        self.problem = problem
+        kind = AgentStartError if connector.refused else UnavailableFault
+        return kind(f"the service cannot act as {self.account}: {problem}")
 
     def received(self, wire: "_Wire", message: Message) -> None:
         if wire is not self._wire:
