@@ -196,7 +196,7 @@ def test_sigterm_leaves_a_running_job_and_says_so(plain, direct, name):
 
 
 @pytest.mark.parametrize("program", ["wsgram", "globusrun-ws"])
-@pytest.mark.parametrize("module", ["signal", "argparse", "lxml.etree"])
+@pytest.mark.parametrize("module", ["signal", "wsgram.console.terminal", "lxml.etree"])
 def test_ctrl_c_while_a_command_loads(plain, program, module):
     script = f"""
 import os, runpy, sys
