@@ -24,7 +24,7 @@ from wsgram.transport.channel import Channel, Trace
 from wsgram.transport.connections import Connections, Security
 from wsgram.transport.contact import AddressError, Contact, sibling
 from wsgram.transport.state_folder import locked, running, state_folder
-from wsgram.wire import reading
+from wsgram.wire import dom
 from wsgram.wire.envelope import message_id
 from wsgram.wire.glue import read_glue
 from wsgram.wire.names import ANY_JOB, DELEGATION
@@ -199,7 +199,7 @@ class Client:
         return listed(self.factory(), request)
 
     def managers(self) -> list[str]:
-        return [reading.text(node) for node in self.factory().get_resource_property("wg:manager")]
+        return [dom.text(node) for node in self.factory().get_resource_property("wg:manager")]
 
     def info(self, manager: str | None = None) -> ManagerInfo:
         """A manager's queues and load."""
@@ -207,7 +207,7 @@ class Client:
         found = factory.get_multiple_resource_properties("glue:GLUECE", "glue:GLUECESummary")
         if len(found) == 2:
             return read_glue(*found)
-        name = reading.text(factory.get_resource_property("job:localResourceManager")[0])
+        name = dom.text(factory.get_resource_property("job:localResourceManager")[0])
         causes = "; ".join(text for part, text in self.troubles(name).items() if part in (name, "agent"))
         raise UnavailableFault(f"{name} publishes no load now{f': {causes}' if causes else '; it may be down'}")
 
@@ -220,7 +220,7 @@ class Client:
             found = self.factory(manager or self._manager).get_resource_property("wg:trouble")
         except InvalidResourcePropertyQNameFault:
             return {}
-        return {reading.attribute(node, "part") or "service": reading.text(node) for node in found}
+        return {dom.attribute(node, "part") or "service": dom.text(node) for node in found}
 
     def delegate(self, lifetime: timedelta = DEFAULT_LIFETIME, *, limited: bool = False) -> DelegatedCredential:
         """Give the service a proxy of the caller's credential. A limited one can move files, but not start jobs."""

@@ -10,7 +10,7 @@ from wsgram.model.errors import CredentialError
 from wsgram.ports import DelegationFactoryPort, DelegationPort
 from wsgram.transport.channel import Channel
 from wsgram.transport.contact import sibling
-from wsgram.wire import reading
+from wsgram.wire import dom
 from wsgram.wire.names import DELEGATION_FACTORY
 
 DEFAULT_LIFETIME = timedelta(hours=24)
@@ -29,7 +29,7 @@ class DelegatedCredential:
         return f"<DelegatedCredential {self.endpoint.key}>"
 
     def termination_time(self) -> datetime | None:
-        return reading.moment(next(iter(self.port.get_resource_property("wsrl:TerminationTime")), None))
+        return dom.date_time(next(iter(self.port.get_resource_property("wsrl:TerminationTime")), None))
 
     def refresh(self, lifetime: timedelta = DEFAULT_LIFETIME, *, limited: bool = False) -> None:
         """Replace the proxy with a new one, also in the jobs that use it."""

@@ -21,8 +21,8 @@ from wsgram.submission import top_level
 from wsgram.transport.channel import Channel
 from wsgram.transport.contact import sibling
 from wsgram.transport.outages import CrowdedFault
+from wsgram.wire.dom import Element
 from wsgram.wire.names import FACTORY, STATE_TOPIC
-from wsgram.wire.reading import Element
 from wsgram.wire.status import read_status
 
 if TYPE_CHECKING:

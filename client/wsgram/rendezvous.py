@@ -23,7 +23,7 @@ from wsgram.model.errors import (
 from wsgram.transport.channel import Channel
 from wsgram.transport.connections import Connections, Security
 from wsgram.transport.outages import Notices
-from wsgram.wire import reading
+from wsgram.wire import dom
 
 __all__ = ["NotInJobError", "exchange"]
 
@@ -115,8 +115,8 @@ def _meet(
                 raise
         for status in job.changes(None if deadline is None else max(0.0, deadline - time.monotonic())):
             found = job.port.get_multiple_resource_properties("rdv:RendezvousCompleted", "rdv:RegistrantData")
-            if reading.boolean(found[0]):
-                return reading.binary(found[1]), taken
+            if dom.boolean(found[0]):
+                return dom.binary(found[1]), taken
             state = status.state
         raise InvalidStateFault(f"job {job.id} is {state}, so the others will never come")
     except WaitTimeoutError:

@@ -17,13 +17,13 @@ from wsgram.model.errors import ProtocolError, ServiceFault, WaitTimeoutError, W
 from wsgram.model.faults import JobFault
 from wsgram.model.states import State
 from wsgram.model.subscriptions import Subscribe
-from wsgram.wire import reading
+from wsgram.wire import dom
+from wsgram.wire.dom import Element
 from wsgram.wire.endpoints import read_endpoint
 from wsgram.wire.envelope import read_envelope
 from wsgram.wire.markup import document, element
 from wsgram.wire.names import NOTIFICATION_CONSUMER, RENDEZVOUS_TOPIC, SERVICES_PATH, STATE_TOPIC, clark
 from wsgram.wire.notification import SEQUENCE_HEADER, read_state_message, read_topic
-from wsgram.wire.reading import Element
 
 _SECRET = "wg:secret"
 _FINGERPRINT = "wg:certificateSha256"
@@ -144,20 +144,20 @@ class Subscriber:
 
     def _receive(self, data: bytes) -> HTTPStatus:
         try:
-            headers, body = read_envelope(reading.parse(data))
+            headers, body = read_envelope(dom.parse(data))
             found = {header.tag: header for header in headers}
-            secret = reading.text(found[clark(_SECRET)]) if clark(_SECRET) in found else ""
+            secret = dom.text(found[clark(_SECRET)]) if clark(_SECRET) in found else ""
             with self._lock:
                 if secret not in self._live:
                     return HTTPStatus.OK if secret in self._ended else HTTPStatus.FORBIDDEN
                 last = self._live[secret]
                 numbered = found.get(clark(SEQUENCE_HEADER))
-                sequence = last + 1 if numbered is None else reading.integer(numbered)
+                sequence = last + 1 if numbered is None else dom.integer(numbered)
                 if sequence <= last:
                     return HTTPStatus.OK
                 if self._inbox.qsize() >= self._backlog:
                     return HTTPStatus.SERVICE_UNAVAILABLE
-                self._accept(secret, sequence, [_read(item) for item in reading.children(body, "NotificationMessage")])
+                self._accept(secret, sequence, [_read(item) for item in dom.children(body, "NotificationMessage")])
         except (ProtocolError, ServiceFault):
             return HTTPStatus.BAD_REQUEST
         return HTTPStatus.OK
@@ -176,11 +176,11 @@ class Subscriber:
 
 
 def _read(node: Element) -> Notification:
-    topic = read_topic(reading.required(node, "Topic"))
-    job = read_endpoint(reading.required(node, "ProducerReference"))
-    content = reading.required(reading.required(node, "Message"), "stateChangeNotificationMessage")
+    topic = read_topic(dom.required(node, "Topic"))
+    job = read_endpoint(dom.required(node, "ProducerReference"))
+    content = dom.required(dom.required(node, "Message"), "stateChangeNotificationMessage")
     if topic == RENDEZVOUS_TOPIC:
-        return Notification(job, topic, data=reading.binary(reading.required(content, "RegistrantData")))
+        return Notification(job, topic, data=dom.binary(dom.required(content, "RegistrantData")))
     message = read_state_message(content)
     exit_code = message.exit_code if message.state is State.DONE else None
     return Notification(job, topic, message.state, message.holding, exit_code, message.fault)

@@ -118,7 +118,16 @@ def test_doubtful_durations_are_refused(text):
 
 @given(st.text() | st.text("0123456789.:-+=hmsGT "))
 def test_any_value_is_read_or_refused(text):
-    readers = ("whole", "seconds", "duration", "megabytes", "point_in_time", "index_range", "dependency", "resource_limit")
+    readers = (
+        "whole",
+        "seconds",
+        "duration",
+        "megabytes",
+        "point_in_time",
+        "index_range",
+        "dependency",
+        "resource_limit",
+    )
     for name in readers:
         try:
             assert getattr(values, name)(text) is not None

@@ -16,7 +16,7 @@ from tests.support.needs import ROOT
 from wsgram import formats
 from wsgram.formats.gram import read_element, write_element
 from wsgram.model.errors import DescriptionError
-from wsgram.wire import markup, reading
+from wsgram.wire import dom, markup
 
 ROUNDS = 30_000 if os.environ.get("WSGRAM_LONG_TESTS") else 1000
 VALUES = [
@@ -47,7 +47,7 @@ def answer(data):
     except DescriptionError as error:
         assert all(problem.message.isprintable() for problem in error.problems)
         return False
-    read_element(reading.parse(markup.document(write_element(description))))
+    read_element(dom.parse(markup.document(write_element(description))))
     for name in formats.FORMATS:
         with contextlib.suppress(DescriptionError):
             formats.write(description, name)
@@ -63,7 +63,7 @@ def with_changed_bytes(data, other, chance):
 
 
 def with_changed_elements(data, other, chance):
-    root, donors = reading.parse(data), list(reading.parse(other).iter())
+    root, donors = dom.parse(data), list(dom.parse(other).iter())
     attributes = [name for donor in donors for name in donor.attrib] + ["op", "conj", "group", "preference", "units"]
     for _ in range(chance.randint(1, 3)):
         node, move = chance.choice(list(root.iter())), chance.randrange(5)

@@ -24,13 +24,13 @@ from wsgram.model.endpoint import Endpoint
 from wsgram.model.errors import DescriptionError
 from wsgram.model.staging import Staging, Transfer
 from wsgram.model.states import State
-from wsgram.wire import markup, reading
+from wsgram.wire import dom, markup
 
 FACTORY = "https://localhost:8443/wsrf/services/ManagedJobFactoryService"
 
 
 def sent(description):
-    return reading.parse(markup.document(write_element(description)))
+    return dom.parse(markup.document(write_element(description)))
 
 
 def row(name):
@@ -101,19 +101,19 @@ def test_shell_variables_are_escaped_unless_the_description_is_strict():
 
 @pytest.mark.parametrize(("inside", "count"), [("<count>0</count>", 0), ("<count>-3</count>", -3), ("<count/>", 1)])
 def test_a_message_leaves_a_bad_count_and_a_missing_executable_to_the_service(inside, count):
-    description = read_element(reading.parse(f"<job>{inside}</job>".encode()))
+    description = read_element(dom.parse(f"<job>{inside}</job>".encode()))
     assert (description.count, description.executable) == (count, None)
     assert read_element(sent(description)) == description
 
 
 def test_the_original_clients_request():
     body = needs.shared("gt4/wire/client/create-staging.http").read_bytes()
-    envelope = reading.parse(body[body.index(b"<soapenv:Envelope") : body.rindex(b">") + 1])
+    envelope = dom.parse(body[body.index(b"<soapenv:Envelope") : body.rindex(b">") + 1])
     description = read_element(envelope.find(".//{*}job"))
     assert description.factory.key == "Fork"
     assert description.stage_in.transfers[0].options.parallel_streams == 4
     assert description.stage_in.credential.key == "ece5fc37-b8f5-41b4-8113-dac998c6267f"
-    assert [reading.parse(xml).text for xml in description.extensions] == ["2:ppn=4", "alice"]
+    assert [dom.parse(xml).text for xml in description.extensions] == ["2:ppn=4", "alice"]
     assert read_element(sent(description)) == description
 
 

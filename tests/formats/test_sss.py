@@ -13,7 +13,7 @@ from wsgram.model.endpoint import Endpoint
 from wsgram.model.faults import FaultKind, JobFault
 from wsgram.model.states import State
 from wsgram.model.status import Change, JobStatus, Usage
-from wsgram.wire import reading
+from wsgram.wire import dom
 
 
 @pytest.fixture(scope="module")
@@ -237,7 +237,7 @@ def test_defaults_cannot_multiply_without_end():
 def test_records_go_back_to_their_elements(examples):
     written = formats.write(read(examples[1]), "sss")
     assert written.lost == ()
-    assert reading.parse(written.data).findtext("Delivered/Memory[@units='GB']") == "1.89"
+    assert dom.parse(written.data).findtext("Delivered/Memory[@units='GB']") == "1.89"
 
 
 START = datetime(2031, 3, 9, tzinfo=UTC)
@@ -254,7 +254,7 @@ def test_the_status_of_a_finished_job():
     changes = (2, State.ACTIVE), (5, State.SUSPENDED), (9, State.ACTIVE), (12, State.DONE)
     usage = Usage(10.2, 9, 1.2, 2048, ("n1", "n1"))
     description = JobDescription("a", ["x\x01 <y>"], count=2, max_wall_seconds=60, records=[("ExitCode", "0")])
-    root = reading.parse(write_status(status("j", *changes, exit_code=3, usage=usage, account="me"), description))
+    root = dom.parse(write_status(status("j", *changes, exit_code=3, usage=usage, account="me"), description))
     start = int(START.timestamp())
     expected = {
         "JobId": "j",
@@ -281,7 +281,7 @@ def test_the_status_of_a_workflow_never_calls_a_failure_completed():
     subs = [status("s1", (1, State.FAILED), fault=fault), status("s2", (0, State.PENDING), holding=True)]
     parent = status("p", (0, State.UNSUBMITTED), multi=True)
     data = write_status(parent, MultiJobDescription(jobs), list(zip(subs, jobs, strict=True)))
-    root = reading.parse(data)
+    root = dom.parse(data)
     assert root.findtext("JobGroupState") == "Unstarted"
     assert [node.text for node in root.findall("Job/JobState")] == ["Failed", "Hold"]
     assert (root.findtext("Job/StatusMessage"), root.find("Job/Delivered")) == ("no such file", None)

@@ -11,7 +11,7 @@ from wsgram.gsi.proxies import describe
 from wsgram.model.description import JobDescription
 from wsgram.model.errors import ResourceUnknownFault
 from wsgram.model.faults import FaultKind
-from wsgram.wire import reading
+from wsgram.wire import dom
 
 HOUR = timedelta(hours=1)
 
@@ -23,7 +23,7 @@ def test_a_job_has_its_proxy_until_it_ends(site):
         script = JobDescription("/bin/sh", arguments=["-c", 'echo "$X509_USER_PROXY"; exec sleep 300'])
         job = alice.submit(replace(script, job_credential=credential.endpoint))
         path = Path(eventually(job.output).decode().strip())
-        assert eventually(lambda: list(map(reading.text, job.port.get_resource_property("exec:credentialPath")))) == [
+        assert eventually(lambda: list(map(dom.text, job.port.get_resource_property("exec:credentialPath")))) == [
             str(path)
         ]
         assert (path.owner(), path.stat().st_mode & 0o777) == (ALICE, 0o600)

@@ -9,7 +9,7 @@ from wsgram.model.endpoint import Endpoint
 from wsgram.model.faults import Cause, FaultKind, JobFault
 from wsgram.model.states import State
 from wsgram.model.status import Change, JobStatus, Usage
-from wsgram.wire import reading
+from wsgram.wire import dom
 from wsgram.wire.endpoints import read_endpoint, write_endpoint
 from wsgram.wire.faults import raise_soap_fault, write_soap_fault
 from wsgram.wire.markup import carries, document, element
@@ -21,7 +21,7 @@ times = st.datetimes(datetime(1971, 1, 1), datetime(2200, 1, 1), timezones=st.ju
 
 
 def reread(markup):
-    return reading.parse(document(markup))
+    return dom.parse(document(markup))
 
 
 @given(any_text)
@@ -68,12 +68,12 @@ def test_each_fault_comes_back_as_its_class(kind):
 
 def test_a_foreign_reference_keeps_the_prefix_that_its_value_needs():
     source = b'<e xmlns:p="urn:p"><Address>http://a/</Address><ReferenceParameters><k>p:x</k></ReferenceParameters></e>'
-    again = reread(write_endpoint("wg:e", read_endpoint(reading.parse(source), opaque=True)))
-    assert reading.qname(again[1][0]) == "{urn:p}x"
+    again = reread(write_endpoint("wg:e", read_endpoint(dom.parse(source), opaque=True)))
+    assert dom.qname(again[1][0]) == "{urn:p}x"
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
 @pytest.mark.parametrize("doctype", ["<!DOCTYPE a>", '<!DOCTYPE a [<!ENTITY e "x">]>', '<!DOCTYPE a SYSTEM "a.dtd">'])
 def test_a_doctype_is_refused(doctype, encoding):
     with pytest.raises(errors.ProtocolError, match="DOCTYPE"):
-        reading.parse(f"{doctype}<a/>".encode(encoding))
+        dom.parse(f"{doctype}<a/>".encode(encoding))

@@ -7,7 +7,7 @@ from wsgram.client import Client
 from wsgram.drmaa.errors import DrmaaError, ErrorCode, translated, warn
 from wsgram.model.errors import WsgramError
 from wsgram.transport import contact
-from wsgram.wire import reading
+from wsgram.wire import dom
 from wsgram.wire.names import FORK, MULTI
 
 CONTACT_VARIABLE = "WSGRAM_CONTACT"
@@ -57,7 +57,7 @@ def _parts(text: str) -> tuple[str, str]:
 
 
 def _default(client: Client) -> str:
-    name = reading.text(client.factory().get_resource_property("job:localResourceManager")[0])
+    name = dom.text(client.factory().get_resource_property("job:localResourceManager")[0])
     if name == MULTI:
         raise DrmaaError(ErrorCode.NO_DEFAULT_CONTACT_STRING_SELECTED, "this factory offers no manager that runs jobs")
     return name

@@ -8,7 +8,7 @@ from wsgram.model.errors import Problem, ProtocolError
 from wsgram.model.messages import printable
 from wsgram.model.validation import values
 from wsgram.model.vocabulary import ELEMENTS, WRAPPER
-from wsgram.wire import reading
+from wsgram.wire import dom
 from wsgram.wire.names import NAMESPACES
 
 _OUR_TAG = f"{{{NAMESPACES['wg']}}}"
@@ -33,20 +33,20 @@ def findings(job: JobDescription) -> Iterator[tuple[str, str]]:
             yield field, f"<{ELEMENTS[field]}> has a reference property that is not one XML element"
 
 
-def is_ours(node: reading.Element) -> bool:
+def is_ours(node: dom.Element) -> bool:
     """Whether a child of `<extensions>` is wsgram's."""
     return str(node.tag).startswith(_OUR_TAG) or is_wrapper(node)
 
 
-def is_wrapper(node: reading.Element) -> bool:
+def is_wrapper(node: dom.Element) -> bool:
     return node.tag in _WRAPPERS or str(node.tag).endswith(f"/gram/job/description}}{WRAPPER}")
 
 
-def _element(xml: bytes) -> reading.Element | None:
+def _element(xml: bytes) -> dom.Element | None:
     """`xml` parsed, if it can be set into a message as it is."""
     try:
         xml.decode()
-        return reading.parse(xml) if xml.lstrip().startswith(b"<") and not xml.startswith(b"<?") else None
+        return dom.parse(xml) if xml.lstrip().startswith(b"<") and not xml.startswith(b"<?") else None
     except (ProtocolError, UnicodeError, AttributeError):
         return None
 
@@ -57,4 +57,4 @@ def _extensions(elements: Sequence[bytes]) -> Iterator[str]:
         if node is None:
             yield f"takes XML elements as UTF-8 bytes with no declaration, not {xml[:80]!r}"
         elif is_ours(node):
-            yield f"is for other people's elements; set wsgram's <{reading.local_name(node)}> through its own field"
+            yield f"is for other people's elements; set wsgram's <{dom.local_name(node)}> through its own field"

@@ -22,9 +22,9 @@ from wsgram.model.description import Description, JobDescription, JobType, Multi
 from wsgram.model.errors import DescriptionError, Problem
 from wsgram.model.staging import CleanUp, Staging
 from wsgram.model.vocabulary import ELEMENTS
-from wsgram.wire import markup, reading
+from wsgram.wire import dom, markup
+from wsgram.wire.dom import Element
 from wsgram.wire.names import NAMESPACES
-from wsgram.wire.reading import Element
 
 _STAGING = ("stage_in", "stage_out", "clean_up")
 _OMITTED_NAMESPACES = tuple(f"{{{NAMESPACES[prefix]}}}" for prefix in ("desc", "types", "rft"))
@@ -73,19 +73,19 @@ def _without_harm(job: JobDescription, before: JobDescription, after: JobDescrip
 
 def _gram(description: Description) -> bytes:
     """Without GT4.0's namespaces, as its manuals and its users write job files."""
-    root = reading.parse(markup.document(write_element(description)))
+    root = dom.parse(markup.document(write_element(description)))
     pending = [root]
     while pending:
         node = pending.pop()
         pending += (child for child in node if not _is_foreign(child))
         if str(node.tag).startswith(_OMITTED_NAMESPACES):
-            node.tag = reading.local_name(node)
+            node.tag = dom.local_name(node)
     return for_people(root, _is_foreign)
 
 
 def _is_foreign(node: Element) -> bool:
     parent = node.getparent()
-    return parent is not None and reading.local_name(parent) in {"extensions", "ReferenceProperties"}
+    return parent is not None and dom.local_name(parent) in {"extensions", "ReferenceProperties"}
 
 
 def _jobs(description: Description) -> Sequence[JobDescription]:
@@ -103,7 +103,7 @@ def _applied(job: JobDescription) -> JobDescription:
 
 
 def _name(xml: bytes) -> str:
-    return reading.local_name(reading.parse(xml))
+    return dom.local_name(dom.parse(xml))
 
 
 def _with_plain_dollars(job: JobDescription) -> JobDescription:

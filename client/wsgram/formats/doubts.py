@@ -10,7 +10,7 @@ from wsgram.model.description import JobDescription
 from wsgram.model.messages import quoted
 from wsgram.model.validation import values
 from wsgram.model.vocabulary import ELEMENTS, WRAPPER
-from wsgram.wire import reading
+from wsgram.wire import dom
 
 # Web pages and word processors leave these behind, and a program does not take them for a blank or for nothing.
 _INVISIBLE = re.compile("[\u00a0\u00ad\u200b\u202f\u2060\ufeff]")
@@ -36,8 +36,8 @@ def doubts(job: JobDescription) -> Iterator[tuple[str, str]]:
         yield "executable", f"no shell reads <executable>, so {quoted(job.executable)} is one file's name; {advice}"
     if any(re.fullmatch(r"\n[ \t]+[^\n]*\S\n[ \t]*", argument) for argument in job.arguments):
         yield "arguments", "<argument> is not trimmed, so the program gets the line ends and blanks around its text"
-    for node in map(reading.parse, job.extensions):
-        name = reading.local_name(node)
+    for node in map(dom.parse, job.extensions):
+        name = dom.local_name(node)
         if name == "softenv":
             yield "extensions", f"<softenv> has no effect; use <{WRAPPER}><setup>module load ...</setup></{WRAPPER}>"
         elif name not in gt4_extensions.NAMES and (node.tag == name or "/gram/job/description}" in str(node.tag)):

@@ -5,8 +5,8 @@ import re
 from lxml import etree
 
 from wsgram.formats.report import Report
-from wsgram.wire import reading
-from wsgram.wire.reading import Element
+from wsgram.wire import dom
+from wsgram.wire.dom import Element
 
 #: Each kept element starts as a copy of every declaration around it.
 _MAX_PREFIXES = 200
@@ -16,16 +16,16 @@ def can_keep(holder: Element, report: Report) -> bool:
     """Whether the children of `holder` can be kept at a cost in proportion to their size."""
     declared = holder.nsmap
     if len(declared) > _MAX_PREFIXES or sum(map(len, declared.values())) > _MAX_PREFIXES * 100:
-        report.error(holder, f"<{reading.local_name(holder)}> lies within too many namespace declarations")
+        report.error(holder, f"<{dom.local_name(holder)}> lies within too many namespace declarations")
         return False
     return True
 
 
 def kept(node: Element) -> bytes:
     """`node` with only the declarations that it needs, so that it stays the same from one message to the next."""
-    alone = reading.parse(reading.detached(node))
+    alone = dom.parse(dom.detached(node))
     drop_unused_prefixes(alone)
-    return reading.detached(alone)
+    return dom.detached(alone)
 
 
 def drop_unused_prefixes(root: Element) -> None:

@@ -7,8 +7,8 @@ from typing import Any
 from wsgram.formats import checks
 from wsgram.formats.report import Place, Report, quoted
 from wsgram.model.description import JobDescription
-from wsgram.wire import reading
-from wsgram.wire.reading import Element
+from wsgram.wire import dom
+from wsgram.wire.dom import Element
 
 NAMES = ("resourceAllocationGroup", "nodes", "condorsubmit")
 _COUNTS = ("hostCount", "cpuCount", "cpusPerHost", "processCount", "processesPerHost")
@@ -46,8 +46,8 @@ def apply(job: JobDescription, report: Report, place: Place) -> JobDescription:
     groups: list[_Group] = []
     specification: list[_Group] = []
     lines = list(job.condor_submit)
-    for node in map(reading.parse, job.extensions):
-        name = reading.local_name(node)
+    for node in map(dom.parse, job.extensions):
+        name = dom.local_name(node)
         if name == "resourceAllocationGroup":
             groups.append(_allocation(node, inner))
         elif name == "nodes":

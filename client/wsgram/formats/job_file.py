@@ -15,7 +15,7 @@ from wsgram.model.description import Description, MultiJobDescription
 from wsgram.model.errors import DescriptionError, Problem
 from wsgram.model.validation import Flaw
 from wsgram.model.validation.jobs import job_flaws, numbered
-from wsgram.wire import reading
+from wsgram.wire import dom
 
 _ROOTS = ("job", "multiJob", "Job", "JobGroup", "JobDefinition")
 _ONLY_SSS = ("Requested", "InitialWorkingDirectory", "TaskGroup")
@@ -64,7 +64,7 @@ def _read(text: str, report: Report) -> tuple[Description, str]:
         line, first = text.count("\n", 0, len(text) - len(start)) + 1, quoted(start.partition("\n")[0])
         report.stop(line, f'a job file starts with "<" (GRAM XML, SSS, JSDL) or with "&" or "+" (RSL), not {first}')
     root = parsed(text, report)
-    name = reading.local_name(root)
+    name = dom.local_name(root)
     if name == "serviceLevelAgreement" and len(root) == 1:  # the property in which a job publishes its description
         return read_tree(root[0], report), "gram"
     if name == "job" and next(root.iterchildren(*_ONLY_SSS), None) is not None:  # as Moab spells it

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from fractions import Fraction
 
 from wsgram.formats.report import Report, quoted
-from wsgram.wire.reading import Element, local_name
+from wsgram.wire.dom import Element, local_name
 
 MEGABYTE = 2**20
 _DECIMAL = re.compile(r"\+?([0-9]{1,40}(\.[0-9]{0,40})?|\.[0-9]{1,40})([eE][+-]?[0-9]{1,2})?")

@@ -5,7 +5,7 @@ from typing import NamedTuple, NoReturn, TypeVar
 
 from wsgram.model.errors import DescriptionError, Problem, ProtocolError
 from wsgram.model.messages import MAX_PROBLEMS, printable, quoted, suggestion
-from wsgram.wire.reading import Element, local_name
+from wsgram.wire.dom import Element, local_name
 
 __all__ = ["Origin", "Place", "Report", "printable", "quoted", "suggestion"]
 
@@ -92,7 +92,7 @@ class Report:
         return node.text or ""
 
     def value(self, node: Element, read: Callable[[Element], T]) -> T | None:
-        """What one of `wsgram.wire.reading`'s functions makes of `node`; None if that is empty or wrong."""
+        """What one of `wsgram.wire.dom`'s functions makes of `node`; None if that is empty or wrong."""
         if not self.text(node).strip():
             return None
         try:

@@ -7,9 +7,9 @@ from lxml import etree
 
 from wsgram.formats.foreign import drop_unused_prefixes
 from wsgram.formats.report import Report
-from wsgram.wire import reading
+from wsgram.wire import dom
+from wsgram.wire.dom import Element
 from wsgram.wire.names import NAMESPACES
-from wsgram.wire.reading import Element
 
 JSDL = "http://schemas.ggf.org/jsdl/2005/11/jsdl"
 JSDL_POSIX = JSDL + "-posix"
@@ -46,8 +46,8 @@ def parsed(text: str, report: Report) -> Element:
     supplied: set[str] = set()
     while True:
         try:
-            return reading.parse(text.encode())
-        except reading.XmlSyntaxError as error:
+            return dom.parse(text.encode())
+        except dom.XmlSyntaxError as error:
             missing, root = re.match(r"Namespace prefix (\S+) ", error.reason), _ROOT_NAME.match(text)
             if not (missing and root and missing[1] in _WELL_KNOWN and missing[1] not in supplied):
                 report.stop(*_explained(error, text))
@@ -73,7 +73,7 @@ def for_people(root: Element, is_foreign: Callable[[Element], bool] = lambda _no
     return b'<?xml version="1.0" encoding="UTF-8"?>\n' + etree.tostring(root, encoding="utf-8") + b"\n"
 
 
-def _explained(error: reading.XmlSyntaxError, text: str) -> tuple[int | None, str]:
+def _explained(error: dom.XmlSyntaxError, text: str) -> tuple[int | None, str]:
     reason, line = error.reason, error.line
     if "DOCTYPE" in reason:
         return text.count("\n", 0, max(text.find("<!DOCTYPE"), 0)) + 1, "a DOCTYPE is not allowed; take it out"

@@ -14,7 +14,7 @@ from wsgram.model.description import Description, JobDescription
 from wsgram.model.endpoint import Endpoint
 from wsgram.model.errors import ResourceUnknownFault
 from wsgram.submission import changed, top_level, with_credentials
-from wsgram.wire import reading
+from wsgram.wire import dom
 from wsgram.wire.markup import document, element
 
 _NOTE = "globusrunAnnotation"
@@ -66,7 +66,7 @@ def with_automatic(
         elif "-J" in given:
             progress.warn("the job gets no credential, since delegation needs https")
     # A note that came with the file is that of another job.
-    extensions = [xml for xml in top_level(description).extensions if reading.local_name(reading.parse(xml)) != _NOTE]
+    extensions = [xml for xml in top_level(description).extensions if dom.local_name(dom.parse(xml)) != _NOTE]
     if made:
         extensions.append(
             document(element(_NOTE, *(element(_ENTRY, key) for key in made), attributes={"version": _VERSION}))
@@ -77,9 +77,9 @@ def with_automatic(
 
 def automatic(description: Description) -> list[str]:
     """The keys of the delegations that were made for this job alone."""
-    notes = (node for node in map(reading.parse, top_level(description).extensions) if node.get("version") == _VERSION)
-    ours = (note for note in notes if reading.local_name(note) == _NOTE)
-    return [reading.text(entry) for note in ours for entry in reading.children(note, _ENTRY)]
+    notes = (node for node in map(dom.parse, top_level(description).extensions) if node.get("version") == _VERSION)
+    ours = (note for note in notes if dom.local_name(note) == _NOTE)
+    return [dom.text(entry) for note in ours for entry in dom.children(note, _ENTRY)]
 
 
 def remove(client: Client, keys: Iterable[str]) -> None:

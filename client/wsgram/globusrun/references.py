@@ -13,7 +13,7 @@ from wsgram.formats.report import Report, quoted
 from wsgram.formats.xml_files import for_people, parsed
 from wsgram.model.endpoint import DELEGATION_KEY, Endpoint
 from wsgram.transport.contact import AddressError, split
-from wsgram.wire import reading
+from wsgram.wire import dom
 from wsgram.wire.markup import document, element
 from wsgram.wire.names import DELEGATION, FACTORY
 
@@ -29,7 +29,7 @@ def read_reference(path: str, kind: Kind) -> Endpoint:
     start = text.strip()
     if start.startswith("<"):
         root = parsed(text, report)
-        node = next((node for node in root.iter() if reading.child(node, "Address") is not None), None)
+        node = next((node for node in root.iter() if dom.child(node, "Address") is not None), None)
         endpoint = None if node is None else read_endpoint(node, report)
         report.finish()
     else:
@@ -56,7 +56,7 @@ def job_reference(job: Endpoint) -> bytes:
         element("wsa:ReferenceParameters"),
     )
     # With no XML declaration, as the original wrote it: scripts paste these files into others.
-    return for_people(reading.parse(document(root))).partition(b"\n")[2]
+    return for_people(dom.parse(document(root))).partition(b"\n")[2]
 
 
 def read_submission_id(path: str) -> str:

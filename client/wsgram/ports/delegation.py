@@ -2,7 +2,7 @@
 
 from wsgram.model.endpoint import Endpoint
 from wsgram.ports.resource import MortalPort, Port
-from wsgram.wire import reading
+from wsgram.wire import dom
 from wsgram.wire.endpoints import read_endpoint
 from wsgram.wire.markup import qname
 from wsgram.wire.names import DELEGATION, DELEGATION_FACTORY
@@ -15,11 +15,11 @@ class DelegationFactoryPort(Port):
     def certificate_chain(self) -> bytes:
         """The chain for whose key the caller signs a proxy."""
         answer = self._call(qname("wsrp:GetResourceProperty", "dlg:CertificateChain"))
-        return read_token(reading.required(answer, "CertificateChain"))
+        return read_token(dom.required(answer, "CertificateChain"))
 
     def request_security_token(self, pki_path: bytes) -> Endpoint:
         answer = self._call(write_token("wst:RequestSecurityToken", pki_path))
-        return read_endpoint(reading.required(answer, "EndpointReference"))
+        return read_endpoint(dom.required(answer, "EndpointReference"))
 
 
 class DelegationPort(MortalPort):

@@ -10,7 +10,7 @@ from wsgram.model.errors import UnableToSetTerminationTimeFault, WsgramError
 from wsgram.model.queries import Changes, Created, JobPage, ListJobs, WaitForChange
 from wsgram.model.subscriptions import Subscribe
 from wsgram.ports.job import JobPort
-from wsgram.ports.resource import SKEW, ControlledPort, When, clock_skew, moment
+from wsgram.ports.resource import SKEW, ControlledPort, When, absolute_time, clock_skew
 from wsgram.wire.control import (
     read_changes,
     read_job_page,
@@ -44,7 +44,7 @@ class FactoryPort(ControlledPort):
         def create(ends: datetime | None) -> Created:
             return read_created(self._call(write_create(body, key, ends, subscribe)))
 
-        asked = moment(termination_time)
+        asked = absolute_time(termination_time)
         if not (asked and isinstance(termination_time, timedelta)):
             return create(asked)
         # Clocks mostly agree, so the service's is asked for only when its answer shows that they do not.
@@ -52,7 +52,7 @@ class FactoryPort(ControlledPort):
             created = create(asked)
         except UnableToSetTerminationTimeFault:
             if skew := clock_skew(self._channel, self.endpoint.address):
-                return create(moment(termination_time, skew))
+                return create(absolute_time(termination_time, skew))
             raise
         granted, theirs = created.termination_time, created.current_time
         if (

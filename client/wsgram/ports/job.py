@@ -6,13 +6,13 @@ from wsgram.model.states import Control
 from wsgram.model.subscriptions import Subscribe
 from wsgram.ports.resource import ControlledPort, MortalPort
 from wsgram.ports.subscription import SubscriptionPort
-from wsgram.wire import reading
+from wsgram.wire import dom
 from wsgram.wire.control import read_output_chunk, write_read_output, write_steer
+from wsgram.wire.dom import Element
 from wsgram.wire.endpoints import read_endpoint
 from wsgram.wire.markup import element
 from wsgram.wire.names import ANY_JOB, STATE_TOPIC
 from wsgram.wire.notification import write_subscribe, write_topic
-from wsgram.wire.reading import Element
 
 
 class JobPort(MortalPort, ControlledPort):
@@ -38,13 +38,13 @@ class JobPort(MortalPort, ControlledPort):
             element("term:destroyDelegatedCredentials", destroy_delegated_credentials),
         )
         gone = ResourceUnknownFault if destroy_after_cleanup else None
-        completed = reading.child(
+        completed = dom.child(
             self._channel.call(self.SERVICE, self.endpoint, request, done=gone), "terminationCompleted"
         )
-        return completed is None or reading.boolean(completed)
+        return completed is None or dom.boolean(completed)
 
     def subscribe(self, request: Subscribe) -> SubscriptionPort:
-        reference = reading.required(self._call(write_subscribe(request)), "SubscriptionReference")
+        reference = dom.required(self._call(write_subscribe(request)), "SubscriptionReference")
         return SubscriptionPort(self._channel, read_endpoint(reference))
 
     def get_current_message(self, topic: str = STATE_TOPIC) -> Element:
@@ -55,7 +55,7 @@ class JobPort(MortalPort, ControlledPort):
         """Join the rendezvous with `data` as it is, and return the rank. -1 asks for any."""
         request = element("rdv:registerInput", element("rdv:data", data), element("rdv:rank", rank))
         answer = self._channel.call(self.SERVICE, self.endpoint, request, once=rank < 0)  # a repeat would take two
-        return reading.integer(reading.required(answer, "rank"))
+        return dom.integer(dom.required(answer, "rank"))
 
     def read_output(self, request: ReadOutput) -> OutputChunk:
         answer = self._channel.call(

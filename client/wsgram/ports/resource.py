@@ -8,10 +8,10 @@ from wsgram.model.endpoint import Endpoint
 from wsgram.model.errors import ResourceUnknownFault
 from wsgram.transport.channel import Channel
 from wsgram.transport.contact import sibling
-from wsgram.wire import reading
+from wsgram.wire import dom
+from wsgram.wire.dom import Element
 from wsgram.wire.markup import Content, Markup, element, nillable, qname
 from wsgram.wire.names import FACTORY, NAMESPACES, XPATH_DIALECT
-from wsgram.wire.reading import Element
 
 #: A time, or a span from now on the service's clock. A time with no zone is local.
 When = datetime | timedelta
@@ -19,14 +19,14 @@ When = datetime | timedelta
 SKEW = timedelta(seconds=10)
 
 
-def moment(when: When | None, skew: timedelta = timedelta(0)) -> datetime | None:
+def absolute_time(when: When | None, skew: timedelta = timedelta(0)) -> datetime | None:
     return datetime.now(UTC) + skew + when if isinstance(when, timedelta) else when
 
 
 def clock_skew(channel: Channel, address: str) -> timedelta:
     """How far the clock of the service at `address` is ahead of this machine's."""
     request = qname("wsrp:GetResourceProperty", "wsrl:CurrentTime")
-    theirs = reading.moment(next(iter(channel.call(FACTORY, Endpoint(sibling(address, FACTORY)), request)), None))
+    theirs = dom.date_time(next(iter(channel.call(FACTORY, Endpoint(sibling(address, FACTORY)), request)), None))
     skew = theirs - datetime.now(UTC) if theirs else timedelta(0)
     return skew if abs(skew) > SKEW else timedelta(0)
 
@@ -81,9 +81,9 @@ class MortalPort(Port):
     def set_termination_time(self, when: When | None) -> datetime | None:
         """None asks for no expiry. Returns the time that the service set."""
         if isinstance(when, timedelta):
-            when = moment(when, clock_skew(self._channel, self.endpoint.address))
+            when = absolute_time(when, clock_skew(self._channel, self.endpoint.address))
         request = element("wsrl:SetTerminationTime", nillable("wsrl:RequestedTerminationTime", when))
-        return reading.moment(reading.child(self._call(request), "NewTerminationTime"))
+        return dom.date_time(dom.child(self._call(request), "NewTerminationTime"))
 
     def destroy(self) -> None:
         self._channel.call(self.SERVICE, self.endpoint, element("wsrl:Destroy"), done=ResourceUnknownFault)

@@ -17,12 +17,12 @@ from wsgram.model.errors import (
 from wsgram.transport import outages
 from wsgram.transport.connections import Answer, Connections, DroppedError, NotSentError, StaleConnectionError
 from wsgram.transport.contact import split
-from wsgram.wire import reading
+from wsgram.wire import dom
+from wsgram.wire.dom import Element
 from wsgram.wire.envelope import CONTENT_TYPE, read_envelope, write_request
 from wsgram.wire.faults import raise_soap_fault
 from wsgram.wire.markup import Markup
 from wsgram.wire.names import action
-from wsgram.wire.reading import Element
 
 T = TypeVar("T")
 #: Called with each request and each answer.
@@ -171,7 +171,7 @@ class Channel:
 
 def read_answer(address: str, status: int, data: bytes, retry_after: float = 0.0) -> Element:
     try:
-        body = read_envelope(reading.parse(data)).body
+        body = read_envelope(dom.parse(data)).body
     except ProtocolError as error:
         said = f"{address} answered HTTP {status}"
         if text := " ".join(data[:300].decode(errors="replace").split()):

@@ -15,11 +15,11 @@ from zeep.proxy import ServiceProxy
 from wsgram.model.endpoint import Endpoint
 from wsgram.model.errors import ProtocolError
 from wsgram.transport.channel import Channel, read_answer
-from wsgram.wire import reading
+from wsgram.wire import dom
+from wsgram.wire.dom import Element
 from wsgram.wire.envelope import CONTENT_TYPE, write_request
 from wsgram.wire.markup import element
 from wsgram.wire.names import NAMESPACES, clark, prefixed
-from wsgram.wire.reading import Element
 
 _WSDL = Path(__file__).parent.parent / "wsdl"
 _LONGEST_POLL_SECONDS = 300.0
@@ -66,8 +66,8 @@ class _Addressing(zeep.Plugin):
 
     def egress(self, envelope: Any, http_headers: Any, operation: Any, binding_options: Any) -> tuple[Any, Any]:
         name = prefixed(operation.input.body.qname.text)
-        ours = reading.required(reading.parse(write_request(self._endpoint, name, element(name))), "Header")
-        header = reading.child(envelope, "Header")
+        ours = dom.required(dom.parse(write_request(self._endpoint, name, element(name))), "Header")
+        header = dom.child(envelope, "Header")
         if header is None:
             envelope.insert(0, ours)
         else:

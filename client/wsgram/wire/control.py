@@ -13,9 +13,9 @@ from wsgram.model.queries import ReadOutput as ReadOutput
 from wsgram.model.queries import Stream as Stream
 from wsgram.model.queries import WaitForChange as WaitForChange
 from wsgram.model.states import Control
-from wsgram.wire import reading
+from wsgram.wire import dom
+from wsgram.wire.dom import Element
 from wsgram.wire.markup import Markup, element, optional
-from wsgram.wire.reading import Element
 from wsgram.wire.status import read_status
 
 
@@ -34,9 +34,9 @@ def write_list_jobs(query: ListJobs) -> Markup:
 
 
 def read_job_page(node: Element) -> JobPage:
-    more = reading.child(node, "nextPage")
-    jobs = tuple(map(read_status, reading.children(node, "status")))
-    return JobPage(jobs, None if more is None else reading.text(more))
+    more = dom.child(node, "nextPage")
+    jobs = tuple(map(read_status, dom.children(node, "status")))
+    return JobPage(jobs, None if more is None else dom.text(more))
 
 
 def write_wait_for_change(request: WaitForChange) -> Markup:
@@ -50,8 +50,8 @@ def write_wait_for_change(request: WaitForChange) -> Markup:
 
 
 def read_changes(node: Element) -> Changes:
-    unknown = tuple(map(reading.text, reading.children(node, "unknown")))
-    return Changes(tuple(map(read_status, reading.children(node, "status"))), unknown)
+    unknown = tuple(map(dom.text, dom.children(node, "unknown")))
+    return Changes(tuple(map(read_status, dom.children(node, "status"))), unknown)
 
 
 def write_read_output(request: ReadOutput) -> Markup:
@@ -65,8 +65,8 @@ def write_read_output(request: ReadOutput) -> Markup:
 
 
 def read_output_chunk(node: Element) -> OutputChunk:
-    data, next_offset, ended = (reading.required(node, name) for name in ("data", "nextOffset", "ended"))
-    return OutputChunk(reading.binary(data), reading.integer(next_offset), reading.boolean(ended))
+    data, next_offset, ended = (dom.required(node, name) for name in ("data", "nextOffset", "ended"))
+    return OutputChunk(dom.binary(data), dom.integer(next_offset), dom.boolean(ended))
 
 
 def write_steer(action: Control) -> Markup:

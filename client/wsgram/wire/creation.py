@@ -4,11 +4,11 @@ from datetime import datetime
 
 from wsgram.model.queries import Created as Created
 from wsgram.model.subscriptions import Subscribe
-from wsgram.wire import reading
+from wsgram.wire import dom
+from wsgram.wire.dom import Element
 from wsgram.wire.endpoints import read_endpoint
 from wsgram.wire.markup import Markup, element, optional
 from wsgram.wire.notification import write_subscribe
-from wsgram.wire.reading import Element
 
 
 def write_create(
@@ -24,10 +24,10 @@ def write_create(
 
 
 def read_created(node: Element) -> Created:
-    subscription = reading.child(node, "subscriptionEndpoint")
+    subscription = dom.child(node, "subscriptionEndpoint")
     return Created(
-        read_endpoint(reading.required(node, "managedJobEndpoint")),
-        reading.moment(reading.child(node, "CurrentTime")),
-        reading.moment(reading.child(node, "NewTerminationTime")),
+        read_endpoint(dom.required(node, "managedJobEndpoint")),
+        dom.date_time(dom.child(node, "CurrentTime")),
+        dom.date_time(dom.child(node, "NewTerminationTime")),
         None if subscription is None else read_endpoint(subscription),
     )

@@ -1,10 +1,10 @@
 """Endpoint references in the three versions of WS-Addressing."""
 
 from wsgram.model.endpoint import DELEGATION_KEY, RESOURCE_ID, SUBSCRIPTION_KEY, Endpoint
-from wsgram.wire import reading
+from wsgram.wire import dom
+from wsgram.wire.dom import Element
 from wsgram.wire.markup import Markup, element, foreign, joined
 from wsgram.wire.names import SERVICES_PATH
-from wsgram.wire.reading import Element
 
 KEY_ELEMENTS = {
     RESOURCE_ID: "job:ResourceID",
@@ -35,15 +35,15 @@ def write_endpoint(name: str, endpoint: Endpoint) -> Markup:
 
 def read_endpoint(node: Element, *, opaque: bool = False) -> Endpoint:
     """With `opaque`, as for a consumer, no reference property is taken for one of wsgram's keys."""
-    address = reading.text(reading.required(node, "Address"))
+    address = dom.text(dom.required(node, "Address"))
     key, key_name, references = None, RESOURCE_ID, []
-    for holder in (*reading.children(node, "ReferenceProperties"), *reading.children(node, "ReferenceParameters")):
+    for holder in (*dom.children(node, "ReferenceProperties"), *dom.children(node, "ReferenceParameters")):
         for item in holder:
-            name = reading.local_name(item)
+            name = dom.local_name(item)
             if name in KEY_ELEMENTS and key is None and not opaque:
-                key, key_name = reading.text(item), name
+                key, key_name = dom.text(item), name
             else:
-                references.append(reading.detached(item))
+                references.append(dom.detached(item))
     if key is None and not references and not opaque:
         return Endpoint.from_handle(address, DELEGATION_KEY if "/DelegationService?" in address else RESOURCE_ID)
     return Endpoint(address, key, key_name, tuple(references))

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 from wsgram.model.endpoint import Endpoint
 from wsgram.model.errors import ProtocolError
-from wsgram.wire import reading
+from wsgram.wire import dom
+from wsgram.wire.dom import Element
 from wsgram.wire.endpoints import key_headers
 from wsgram.wire.markup import Markup, document, element
 from wsgram.wire.names import action, clark
-from wsgram.wire.reading import Element
 
 CONTENT_TYPE = "text/xml; charset=utf-8"
 _ENVELOPE, _HEADER, _BODY = clark("soapenv:Envelope"), clark("soapenv:Header"), clark("soapenv:Body")
@@ -49,7 +49,7 @@ def write_request(endpoint: Endpoint, operation: str, body: Markup, header: Mark
 
 def read_envelope(root: Element) -> Envelope:
     if root.tag != _ENVELOPE:
-        kind = VersionMismatchError if reading.local_name(root) == "Envelope" else ProtocolError
+        kind = VersionMismatchError if dom.local_name(root) == "Envelope" else ProtocolError
         raise kind(f"expected a SOAP 1.1 envelope, not <{root.tag!s:.200}>")
     headers: list[Element] = []
     for part in root:
@@ -57,4 +57,4 @@ def read_envelope(root: Element) -> Envelope:
             headers += part
         elif part.tag == _BODY and len(part) == 1:
             return Envelope(headers, part[0])
-    raise ProtocolError(f"the <{reading.local_name(root)}> needs a <Body> with one element in it")
+    raise ProtocolError(f"the <{dom.local_name(root)}> needs a <Body> with one element in it")

@@ -6,9 +6,9 @@ from wsgram.model import errors
 from wsgram.model.errors import ProtocolError, ServiceFault
 from wsgram.model.faults import FaultKind, JobFault
 from wsgram.model.states import State
-from wsgram.wire import reading
+from wsgram.wire import dom
+from wsgram.wire.dom import Element
 from wsgram.wire.markup import Markup, element
-from wsgram.wire.reading import Element
 
 _CLASSES: dict[str, type[ServiceFault]] = {kind.__name__: kind for kind in ServiceFault.__subclasses__()}
 _DETAILS: dict[type[ServiceFault], str] = {
@@ -58,12 +58,12 @@ def write_soap_fault(fault: ServiceFault, operation: str = "") -> Markup:
 
 def raise_soap_fault(body: Element) -> None:
     """Raise the exception for `body` if it is a SOAP fault."""
-    if reading.local_name(body) != "Fault":
+    if dom.local_name(body) != "Fault":
         return
-    names = [reading.text(node).rpartition(".")[2] for node in reading.children(body, "faultcode")]
-    names += [reading.local_name(node) for detail in reading.children(body, "detail") for node in detail]
+    names = [dom.text(node).rpartition(".")[2] for node in dom.children(body, "faultcode")]
+    names += [dom.local_name(node) for detail in dom.children(body, "detail") for node in detail]
     kind = next((found for name in names if (found := _CLASSES.get(name[:1].upper() + name[1:]))), ServiceFault)
-    raise kind(" ".join(map(reading.text, reading.children(body, "faultstring"))))
+    raise kind(" ".join(map(dom.text, dom.children(body, "faultstring"))))
 
 
 def in_doubt(error: Exception) -> bool:
@@ -89,10 +89,10 @@ def write_job_fault(fault: JobFault) -> Markup:
 def read_job_fault(node: Element) -> JobFault:
     try:
         typed = node[0]
-        values = {reading.local_name(field): field.text or "" for field in typed}
+        values = {dom.local_name(field): field.text or "" for field in typed}
         return JobFault(
-            FaultKind(reading.local_name(typed)),
-            "\n".join(field.text or "" for field in reading.children(typed, "Description")),
+            FaultKind(dom.local_name(typed)),
+            "\n".join(field.text or "" for field in dom.children(typed, "Description")),
             gt2_error_code=int(values.get("gt2ErrorCode", 0)),
             attribute=values.get("attribute") or None,
             path=values.get("path") or None,
@@ -101,7 +101,7 @@ def read_job_fault(node: Element) -> JobFault:
             feature=values.get("feature") or None,
             command=values.get("command", ""),
             state=State(values.get("stateWhenFailureOccurred", State.UNSUBMITTED)),
-            timestamp=reading.moment(reading.child(typed, "Timestamp")),
+            timestamp=dom.date_time(dom.child(typed, "Timestamp")),
         )
     except (IndexError, ValueError) as error:
         raise ProtocolError(f"a job's <fault> is malformed: {error}") from error

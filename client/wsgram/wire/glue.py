@@ -2,9 +2,9 @@
 
 from wsgram.model.errors import ProtocolError
 from wsgram.model.status import ManagerInfo, QueueInfo
-from wsgram.wire import reading
+from wsgram.wire import dom
+from wsgram.wire.dom import Element
 from wsgram.wire.markup import Markup, element
-from wsgram.wire.reading import Element
 
 
 def write_glue(manager: str, info: ManagerInfo) -> Markup:
@@ -16,9 +16,9 @@ def write_glue_summary(manager: str, info: ManagerInfo) -> Markup:
 
 
 def read_glue(glue: Element, summary: Element) -> ManagerInfo:
-    total = reading.required(summary, "ComputingElement")
-    version = reading.attribute(reading.required(total, "Info"), "LRMSVersion")
-    return ManagerInfo(_read_queue(total), tuple(map(_read_queue, reading.children(glue, "ComputingElement"))), version)
+    total = dom.required(summary, "ComputingElement")
+    version = dom.attribute(dom.required(total, "Info"), "LRMSVersion")
+    return ManagerInfo(_read_queue(total), tuple(map(_read_queue, dom.children(glue, "ComputingElement"))), version)
 
 
 def _write_queue(manager: str, info: ManagerInfo, queue: QueueInfo) -> Markup:

@@ -74,7 +74,7 @@ def joined(parts: Iterable[Markup | None]) -> Markup:
 
 
 def foreign(xml: bytes) -> Markup:
-    """An element that `reading.detached` has serialised."""
+    """An element that `dom.detached` has serialised."""
     return Markup(xml.decode())
 
 

@@ -10,12 +10,12 @@ from wsgram.model.errors import (
 from wsgram.model.states import State
 from wsgram.model.subscriptions import Notice, RendezvousMessage, StateMessage
 from wsgram.model.subscriptions import Subscribe as Subscribe
-from wsgram.wire import reading
+from wsgram.wire import dom
+from wsgram.wire.dom import Element
 from wsgram.wire.endpoints import read_endpoint, write_endpoint
 from wsgram.wire.faults import read_job_fault, write_job_fault
 from wsgram.wire.markup import Markup, element, optional, qname
 from wsgram.wire.names import SIMPLE_DIALECT, STATE_TOPIC
-from wsgram.wire.reading import Element
 
 #: A header of each Notify. Its number grows within a subscription, and a repeat has the same one.
 SEQUENCE_HEADER = "wg:sequence"
@@ -33,16 +33,16 @@ def write_subscribe(request: Subscribe) -> Markup:
 
 def read_subscribe(node: Element) -> Subscribe:
     for item in node:
-        name = reading.local_name(item)
+        name = dom.local_name(item)
         known = name in {"ConsumerReference", "TopicExpression", "UseNotify", "InitialTerminationTime"}
-        if not known and (len(item) or reading.text(item)):
+        if not known and (len(item) or dom.text(item)):
             raise SubscribeCreationFailedFault(f"<{name}> is not supported in a subscription")
-    use_notify = reading.child(node, "UseNotify")
+    use_notify = dom.child(node, "UseNotify")
     return Subscribe(
-        read_endpoint(reading.required(node, "ConsumerReference"), opaque=True),
-        read_topic(reading.required(node, "TopicExpression")),
-        reading.moment(reading.child(node, "InitialTerminationTime")),
-        use_notify is None or not reading.text(use_notify) or reading.boolean(use_notify),
+        read_endpoint(dom.required(node, "ConsumerReference"), opaque=True),
+        read_topic(dom.required(node, "TopicExpression")),
+        dom.date_time(dom.child(node, "InitialTerminationTime")),
+        use_notify is None or not dom.text(use_notify) or dom.boolean(use_notify),
     )
 
 
@@ -63,15 +63,15 @@ def write_notice(notice: Notice) -> Markup:
 
 
 def read_state_message(node: Element) -> StateMessage:
-    fault = reading.child(node, "fault")
+    fault = dom.child(node, "fault")
     try:
-        state = State(reading.text(reading.required(node, "state")))
+        state = State(dom.text(dom.required(node, "state")))
     except ValueError as error:
         raise ProtocolError(str(error)) from None
     return StateMessage(
         state,
-        reading.boolean(reading.required(node, "holding")),
-        reading.integer(reading.required(node, "exitCode")),
+        dom.boolean(dom.required(node, "holding")),
+        dom.integer(dom.required(node, "exitCode")),
         None if fault is None else read_job_fault(fault),
     )
 
@@ -94,10 +94,10 @@ def write_topic(name: str, topic: str) -> Markup:
 
 
 def read_topic(node: Element) -> str:
-    dialect = (reading.attribute(node, "Dialect") or SIMPLE_DIALECT).strip()
+    dialect = (dom.attribute(node, "Dialect") or SIMPLE_DIALECT).strip()
     if dialect != SIMPLE_DIALECT:
         raise TopicPathDialectUnknownFault(f'unknown topic dialect "{dialect}"; use {SIMPLE_DIALECT}')
     try:
-        return reading.qname(node)
+        return dom.qname(node)
     except ProtocolError as error:
         raise InvalidTopicExpressionFault(str(error)) from None

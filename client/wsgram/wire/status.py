@@ -10,10 +10,10 @@ from wsgram.model.errors import ProtocolError
 from wsgram.model.faults import Cause
 from wsgram.model.states import State
 from wsgram.model.status import Change, JobStatus, Usage
-from wsgram.wire import reading
+from wsgram.wire import dom
+from wsgram.wire.dom import Element
 from wsgram.wire.faults import read_job_fault, write_job_fault
 from wsgram.wire.markup import Markup, element
-from wsgram.wire.reading import Element
 
 T = TypeVar("T")
 _TRUE = ("true", "1")
@@ -61,7 +61,7 @@ def read_status(node: Element) -> JobStatus:
         fault = usage = None
         timeline = []
         for part in node:
-            name = reading.local_name(part)
+            name = dom.local_name(part)
             if name == "change":
                 time = datetime.fromisoformat(part.attrib["time"])
                 timeline.append(Change(time, State(part.attrib["state"]), part.get("holding") in _TRUE))
@@ -126,5 +126,5 @@ def _read_usage(node: Element) -> Usage:
         optional_attribute(node, "userSeconds", float),
         optional_attribute(node, "systemSeconds", float),
         optional_attribute(node, "maxMemoryKB", int),
-        tuple(map(reading.text, reading.children(node, "host"))),
+        tuple(map(dom.text, dom.children(node, "host"))),
     )

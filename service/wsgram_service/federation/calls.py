@@ -10,12 +10,12 @@ from wsgram.gsi import proxies
 from wsgram.gsi.credentials import own_credential
 from wsgram.model.endpoint import Endpoint
 from wsgram.model.errors import CredentialError
-from wsgram.wire import names, reading
+from wsgram.wire import dom, names
+from wsgram.wire.dom import Element
 from wsgram.wire.endpoints import read_endpoint
 from wsgram.wire.envelope import read_envelope, write_request
 from wsgram.wire.faults import raise_soap_fault
 from wsgram.wire.markup import Markup, qname
-from wsgram.wire.reading import Element
 from wsgram.wire.tokens import read_token, write_token
 from wsgram_service.outgoing.peer import Peer
 from wsgram_service.store import credentials
@@ -50,7 +50,7 @@ class PeerCalls:
         (peer, turns), request = self._peers[where], write_request(endpoint, operation, body)
         async with nullcontext() if operation in _LONG_POLLS else turns:
             _, answer = await peer.post(names.action(operation), request, _CALL_SECONDS, _MOST_BYTES)
-        reply = read_envelope(reading.parse(answer)).body
+        reply = read_envelope(dom.parse(answer)).body
         raise_soap_fault(reply)
         return reply
 
@@ -61,12 +61,12 @@ class PeerCalls:
         if (address, pem) not in self._delegated:
             get, ask, there = "wsrp:GetResourceProperty", "wst:RequestSecurityToken", Endpoint(address)
             offer = await self.call(owner, key, there, get, qname(get, "dlg:CertificateChain"))
-            public_key = proxies.decode_path(read_token(reading.required(offer, "CertificateChain")))[0].public_key()
+            public_key = proxies.decode_path(read_token(dom.required(offer, "CertificateChain")))[0].public_key()
             chain = proxies.sign_proxy(own_credential(pem), public_key, _AS_LONG_AS_ITS_SIGNER, limited=True)
             answer = await self.call(owner, key, there, ask, write_token(ask, proxies.encode_path(chain)))
             if len(self._delegated) >= _MOST_KEPT:
                 self._delegated.clear()
-            self._delegated[address, pem] = read_endpoint(reading.required(answer, "EndpointReference"))
+            self._delegated[address, pem] = read_endpoint(dom.required(answer, "EndpointReference"))
         return self._delegated[address, pem]
 
     async def _pem(self, owner: str, key: str | None) -> bytes:

@@ -9,8 +9,8 @@ from wsgram.model.errors import ResourceUnknownFault
 from wsgram.model.queries import WaitForChange
 from wsgram.model.status import JobStatus
 from wsgram.wire.control import read_changes, write_wait_for_change
+from wsgram.wire.dom import Element
 from wsgram.wire.markup import Markup
-from wsgram.wire.reading import Element
 from wsgram_service.loop import reactor, spawn
 
 POLL_SECONDS = 60.0

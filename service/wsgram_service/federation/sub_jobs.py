@@ -33,8 +33,8 @@ from wsgram.model.queries import OutputChunk, ReadOutput
 from wsgram.model.states import Control, State
 from wsgram.wire.control import read_output_chunk, write_read_output, write_steer
 from wsgram.wire.creation import read_created, write_create
+from wsgram.wire.dom import Element
 from wsgram.wire.markup import Markup, element
-from wsgram.wire.reading import Element
 from wsgram_service.engine.events import Amended, Event, Mirrored
 from wsgram_service.engine.job import Job, Kind
 from wsgram_service.federation.calls import PeerCalls

@@ -3,7 +3,7 @@
 from collections.abc import Hashable
 
 from wsgram.model.errors import UnreachableError
-from wsgram.wire import names, reading
+from wsgram.wire import dom, names
 from wsgram.wire.envelope import write_request
 from wsgram.wire.markup import element
 from wsgram.wire.notification import SEQUENCE_HEADER, write_notice, write_notify
@@ -36,8 +36,8 @@ class SoapSender:
 
     def _peer(self, subscription: Subscription) -> Peer:
         consumer = subscription.consumer
-        pins = [reading.parse(each) for each in consumer.references if b"certificateSha256" in each]
-        pinned = next((reading.text(node) for node in pins if node.tag == _PIN), None)
+        pins = [dom.parse(each) for each in consumer.references if b"certificateSha256" in each]
+        pinned = next((dom.text(node) for node in pins if node.tag == _PIN), None)
         credential = self._gate.credential
         key = (subscription.owner, consumer.address, pinned, credential)
         if key not in self._peers:

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from wsgram.model.errors import ProtocolError
-from wsgram.wire import reading
+from wsgram.wire import dom
+from wsgram.wire.dom import Element
 from wsgram.wire.envelope import message_id
 from wsgram.wire.markup import Markup, escape
 from wsgram.wire.names import NAMESPACES, action, clark
-from wsgram.wire.reading import Element
 
 _VERSIONS = {"{" + NAMESPACES[prefix]: prefix for prefix in ("wsa", "wsa04", "wsa05")}
 _MUST_UNDERSTAND = clark("soapenv:mustUnderstand")
@@ -48,9 +48,9 @@ def read_addressing(headers: Sequence[Element], key_name: str) -> Addressing:
         if namespace in _VERSIONS:
             version = version or _VERSIONS[namespace]
             if name == "MessageID" and message is None:
-                version, message = _VERSIONS[namespace], reading.text(header)
+                version, message = _VERSIONS[namespace], dom.text(header)
         elif name == key_name:
-            value = reading.text(header) or None
+            value = dom.text(header) or None
             if key and value and key != value:
                 raise ProtocolError(f"the request has two different {key_name} headers")
             key = key or value

@@ -7,19 +7,19 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from wsgram.model.errors import ProtocolError
-from wsgram.wire import names, reading
+from wsgram.wire import dom, names
+from wsgram.wire.dom import Element
 from wsgram.wire.markup import Markup, element, nillable
-from wsgram.wire.reading import Element
 from wsgram_service.soap.spyne_core import Boolean, ByteArray, DateTime, Double, Integer, Unicode, XmlData
 from wsgram_service.soap.types import Coded
 
 _READERS: dict[Any, Callable[[Element], Any]] = {
-    Unicode: reading.text,
-    Boolean: reading.boolean,
-    Integer: reading.integer,
-    Double: reading.number,
-    DateTime: reading.moment,
-    ByteArray: reading.binary,
+    Unicode: dom.text,
+    Boolean: dom.boolean,
+    Integer: dom.integer,
+    Double: dom.number,
+    DateTime: dom.date_time,
+    ByteArray: dom.binary,
 }
 
 
@@ -61,20 +61,18 @@ class RequestReader:
         found: dict[str, Any] = {part.name: [] for part in self._parts.values() if part.repeats}
         # An operation without parts takes any content: GT4.0's stubs put an empty element of their own there.
         for node in body if self._parts else ():
-            part = self._parts.get(name := reading.local_name(node))
+            part = self._parts.get(name := dom.local_name(node))
             if part is None:
-                raise ProtocolError(
-                    f"<{reading.local_name(body)}> has no <{name:.200}>; it takes {', '.join(self._parts)}"
-                )
+                raise ProtocolError(f"<{dom.local_name(body)}> has no <{name:.200}>; it takes {', '.join(self._parts)}")
             if part.repeats:
                 found[name].append(part.code(node))
             elif name in found:
-                raise ProtocolError(f"<{reading.local_name(body)}> takes one <{name}>, not several")
+                raise ProtocolError(f"<{dom.local_name(body)}> takes one <{name}>, not several")
             else:
                 found[name] = part.code(node)
         for part in self._parts.values():
             if part.required and part.name not in found:
-                raise ProtocolError(f"<{reading.local_name(body)}> needs a <{part.name}>")
+                raise ProtocolError(f"<{dom.local_name(body)}> needs a <{part.name}>")
         return [found.get(part.name, part.default) for part in self._parts.values()]
 
 

@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 from lxml import etree
 
 from wsgram.model.errors import InvalidRequestFault, LimitExceededFault
-from wsgram.wire import names, reading
+from wsgram.wire import dom, names
+from wsgram.wire.dom import Element
 from wsgram.wire.envelope import VersionMismatchError, read_envelope, write_envelope
 from wsgram.wire.faults import write_soap_fault
 from wsgram.wire.markup import Markup, element
-from wsgram.wire.reading import Element
 from wsgram_service.config.settings import Limits
 from wsgram_service.soap.addressing import NotUnderstoodError, read_addressing
 from wsgram_service.soap.charsets import as_utf8
@@ -62,8 +62,8 @@ class GramSoap(ProtocolBase):
         if len(data) > most and data.count(b"<") + data.count(b"=") > 4 * most + 1000:
             raise LimitExceededFault(f"the request has far more elements than limits.description_elements, {most}")
         try:
-            ctx.in_document = reading.parse(data)
-        except reading.XmlSyntaxError as error:
+            ctx.in_document = dom.parse(data)
+        except dom.XmlSyntaxError as error:
             if "depth" not in error.reason:
                 raise
         else:

@@ -14,11 +14,11 @@ from wsgram.model.errors import (
     UnknownQueryExpressionDialectFault,
 )
 from wsgram.model.status import JobStatus
-from wsgram.wire import names, reading
+from wsgram.wire import dom, names
+from wsgram.wire.dom import Element
 from wsgram.wire.endpoints import write_endpoint
 from wsgram.wire.markup import Markup
 from wsgram.wire.notification import read_subscribe, read_topic
-from wsgram.wire.reading import Element
 from wsgram.wire.status import write_status
 from wsgram.wire.tokens import read_token
 from wsgram_service.soap.spyne_core import SimpleModel
@@ -70,7 +70,7 @@ class SeenJob(Coded):
     @staticmethod
     def read(node: Element) -> tuple[str, int]:
         try:
-            return reading.text(node), int(node.get("version", 0))
+            return dom.text(node), int(node.get("version", 0))
         except ValueError:
             raise ProtocolError("the version of a <job> must be a whole number") from None
 
@@ -79,7 +79,7 @@ class TerminationTime(Coded):
     @staticmethod
     def read(node: Element) -> datetime | None:
         try:
-            return reading.moment(node)
+            return dom.date_time(node)
         except ProtocolError as error:
             raise UnableToSetTerminationTimeFault(str(error)) from None
 
@@ -102,7 +102,7 @@ class PropertyName(Coded):
     @staticmethod
     def read(node: Element) -> str:
         try:
-            name = reading.qname(node)
+            name = dom.qname(node)
         except ProtocolError as error:
             raise InvalidResourcePropertyQNameFault(str(error)) from None
         return _ALIASES.get(name, name)
@@ -121,11 +121,11 @@ class QueryExpression(Coded):
 
     @staticmethod
     def read(node: Element) -> tuple[str, dict[str, str]]:
-        dialect = (reading.attribute(node, "Dialect") or names.XPATH_DIALECT).strip()
+        dialect = (dom.attribute(node, "Dialect") or names.XPATH_DIALECT).strip()
         if dialect != names.XPATH_DIALECT:
             raise UnknownQueryExpressionDialectFault(f'unknown dialect "{dialect[:200]}"; use {names.XPATH_DIALECT}')
         # Some SOAP libraries cannot declare a prefix for text, so the usual ones are always there.
-        return reading.text(node), names.NAMESPACES | {prefix: name for prefix, name in node.nsmap.items() if prefix}
+        return dom.text(node), names.NAMESPACES | {prefix: name for prefix, name in node.nsmap.items() if prefix}
 
 
 def enumeration(kind: type[StrEnum]) -> Any:
@@ -135,8 +135,8 @@ def enumeration(kind: type[StrEnum]) -> Any:
         @staticmethod
         def read(node: Element) -> StrEnum:
             try:
-                return kind(reading.text(node))
+                return kind(dom.text(node))
             except ValueError:
-                raise ProtocolError(f"<{reading.local_name(node)}> must be one of {', '.join(kind)}") from None
+                raise ProtocolError(f"<{dom.local_name(node)}> must be one of {', '.join(kind)}") from None
 
     return Enumeration

@@ -7,7 +7,7 @@ from sqlite3 import Connection
 from wsgram.model.faults import FaultKind, JobFault
 from wsgram.model.states import State
 from wsgram.model.subscriptions import Notice, RendezvousMessage, StateMessage
-from wsgram.wire import reading
+from wsgram.wire import dom
 from wsgram.wire.markup import Markup, document
 from wsgram.wire.notification import read_state_message
 from wsgram_service.store.records import UNREADABLE, encode_notice
@@ -101,9 +101,9 @@ def _event_of_message(message: str) -> str:
 
 
 def _from_xml(message: str) -> Notice:
-    node = reading.parse(document(Markup(message)))
-    data = reading.child(node, "RegistrantData")
-    return read_state_message(node) if data is None else RendezvousMessage(reading.binary(data))
+    node = dom.parse(document(Markup(message)))
+    data = dom.child(node, "RegistrantData")
+    return read_state_message(node) if data is None else RendezvousMessage(dom.binary(data))
 
 
 def _from_letter(letter: dict[str, str]) -> Notice:

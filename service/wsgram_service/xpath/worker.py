@@ -9,7 +9,7 @@ from typing import Any
 
 from lxml import etree
 
-from wsgram.wire import reading
+from wsgram.wire import dom
 from wsgram.wire.markup import element
 
 MAX_RESULT = 16 * 2**20
@@ -24,16 +24,16 @@ def evaluate(document: str, expression: str, namespaces: dict[str, str]) -> dict
     except (etree.XPathError, ValueError) as error:
         return {"invalid": str(error)}
     try:
-        result = query(reading.parse(document.encode()))
+        result = query(dom.parse(document.encode()))
         parts, size = [], 0
         for item in result if isinstance(result, list) else [result]:
-            parts.append(reading.detached(item).decode() if etree.iselement(item) else element("wg:value", _text(item)))
+            parts.append(dom.detached(item).decode() if etree.iselement(item) else element("wg:value", _text(item)))
             size += len(parts[-1])
             if size > MAX_RESULT:
                 return {"failed": f"the result is larger than {MAX_RESULT} bytes"}
     except MemoryError:
         return _OUT_OF_MEMORY
-    except reading.XmlSyntaxError as error:
+    except dom.XmlSyntaxError as error:
         return _OUT_OF_MEMORY if _for_memory(error.reason) else {"failed": f"the properties cannot be read: {error}"}
     except etree.XPathError as error:
         if _for_memory(str(error)):

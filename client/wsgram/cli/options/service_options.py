@@ -12,7 +12,7 @@ from wsgram.console import terminal
 from wsgram.model.errors import WsgramError
 from wsgram.transport.contact import named_factories, sibling
 from wsgram.transport.state_folder import running, state_folder
-from wsgram.wire import reading
+from wsgram.wire import dom
 from wsgram.wire.names import FACTORY
 
 
@@ -72,7 +72,7 @@ def connect(args: argparse.Namespace, fallback: str | None = None) -> Client:
 
 
 def service_time(client: Client) -> datetime | None:
-    return reading.moment(next(iter(client.factory().get_resource_property("wsrl:CurrentTime")), None))
+    return dom.date_time(next(iter(client.factory().get_resource_property("wsrl:CurrentTime")), None))
 
 
 def _factory_names(**_: Any) -> list[str]:

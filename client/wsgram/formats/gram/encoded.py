@@ -4,9 +4,9 @@ The element holds a stand-in with backslash escapes, and `<wg:encoded text="STAN
 """
 
 from wsgram.formats.report import Report, quoted
-from wsgram.wire import reading
+from wsgram.wire import dom
+from wsgram.wire.dom import Element
 from wsgram.wire.markup import Markup, carries, element
-from wsgram.wire.reading import Element
 
 
 class Encoder:
@@ -49,7 +49,7 @@ class Decoder:
 
     def learn(self, node: Element) -> None:
         self.report.attributes(node, ("text",))
-        stand_in, data = node.get("text"), self.report.value(node, reading.binary)
+        stand_in, data = node.get("text"), self.report.value(node, dom.binary)
         if not stand_in or stand_in in self.originals:
             self.report.error(node, "each <encoded> needs a text attribute of its own: the text that it replaces")
         else:

@@ -6,8 +6,8 @@ from wsgram.formats.foreign import can_keep, kept
 from wsgram.formats.report import Report, suggestion
 from wsgram.model.endpoint import Endpoint
 from wsgram.model.errors import ProtocolError
-from wsgram.wire import endpoints, reading
-from wsgram.wire.reading import Element
+from wsgram.wire import dom, endpoints
+from wsgram.wire.dom import Element
 
 _HOLDERS = ("ReferenceProperties", "ReferenceParameters")
 _PARTS = ("Address", *_HOLDERS, "PortType", "ServiceName", "Metadata")
@@ -27,7 +27,7 @@ def read_endpoint(node: Element, report: Report) -> Endpoint | None:
     if endpoint.key is None:
         # The job would otherwise go to the default manager without a word.
         for item in (item for holder in _HOLDERS if holder in parts for item in parts[holder]):
-            name = reading.local_name(item)
+            name = dom.local_name(item)
             if name.lower() in map(str.lower, endpoints.KEY_ELEMENTS):
                 report.error(item, f"an endpoint has no key <{name}>{suggestion(name, endpoints.KEY_ELEMENTS)}")
-    return replace(endpoint, references=tuple(kept(reading.parse(xml)) for xml in endpoint.references))
+    return replace(endpoint, references=tuple(kept(dom.parse(xml)) for xml in endpoint.references))

@@ -25,8 +25,8 @@ from wsgram.model.description import (
 from wsgram.model.states import State
 from wsgram.model.validation import values
 from wsgram.model.vocabulary import ELEMENTS, EXACT_SECONDS, EXTENSIONS, STANDARD, UNLIMITED, WRAPPER, Term, ValueKind
-from wsgram.wire import reading
-from wsgram.wire.reading import Element, local_name
+from wsgram.wire import dom
+from wsgram.wire.dom import Element, local_name
 
 _STANDARD = {term.name: term for term in STANDARD}
 _EXTENSIONS = {term.name: term for term in EXTENSIONS}
@@ -59,7 +59,7 @@ def read_tree(node: Element, report: Report) -> Description:
     if name != "multiJob":
         report.stop(node, f"a description is <job> or <multiJob>, not <{name}>")
     parent = _Job(node, report, multi=True)
-    jobs = [parent.sub_job(child) for child in reading.children(node, "job")]
+    jobs = [parent.sub_job(child) for child in dom.children(node, "job")]
     if not jobs:
         report.error(node, "<multiJob> needs at least one <job>")
     defaults = parent.draft.job()
@@ -88,7 +88,7 @@ class _Job:
             elif name == "transferAttempts":
                 self._transfer_attempts(child)
             elif multi:
-                self.workflow = bool(report.value(child, reading.boolean))
+                self.workflow = bool(report.value(child, dom.boolean))
             else:
                 report.error(child, "<workflow> belongs in the <extensions> of a <multiJob>")
         self.texts.finish()
@@ -140,7 +140,7 @@ class _Job:
         elif value != "":  # generators write an empty element for a value that is not set
             self.draft.set(term.field, value, node)
         if term.kind in {ValueKind.STAGING, ValueKind.CLEAN_UP}:
-            for entry in reading.children(node, "transfer" if term.kind is ValueKind.STAGING else "deletion"):
+            for entry in dom.children(node, "transfer" if term.kind is ValueKind.STAGING else "deletion"):
                 self.draft.note_entry(term.field, entry, {local_name(part): part for part in entry.iterchildren("*")})
 
     def _positive(self, node: Element) -> int | None:
@@ -150,7 +150,7 @@ class _Job:
         return _integer(node, f"<{local_name(node)}>", word, self.report, "a positive whole number")
 
     def _exact_seconds(self, name: str, node: Element) -> None:
-        field, seconds = _EXACT_FIELDS[name], self.report.value(node, reading.integer)
+        field, seconds = _EXACT_FIELDS[name], self.report.value(node, dom.integer)
         rounded = self.draft.values.get(field)
         if seconds is not None and rounded is not None and not rounded - 60 < seconds <= rounded:
             minutes = f"<{ELEMENTS[field]}> says {rounded // 60} minutes"
@@ -166,7 +166,7 @@ class _Job:
             self.report.error(node, "<transferAttempts> names no transfer of this job's fileStageIn or fileStageOut")
             return
         transfers = list(request.transfers)
-        attempts = self.report.value(node, reading.integer)
+        attempts = self.report.value(node, dom.integer)
         transfers[position - 1] = replace(transfers[position - 1], max_attempts=attempts)
         self.draft.values[field] = replace(request, transfers=transfers)
 
@@ -249,9 +249,9 @@ def _mask(node: Element, texts: Decoder) -> int | None:
 _READERS: dict[ValueKind, Callable[[Element, Decoder], Any]] = {
     ValueKind.WORD: lambda node, texts: texts.word(node),
     ValueKind.TEXT: lambda node, texts: texts.text(node),
-    ValueKind.NUMBER: lambda node, texts: texts.report.value(node, reading.integer),
-    ValueKind.FLAG: lambda node, texts: texts.report.value(node, reading.boolean),
-    ValueKind.MOMENT: lambda node, texts: texts.report.value(node, reading.moment),
+    ValueKind.NUMBER: lambda node, texts: texts.report.value(node, dom.integer),
+    ValueKind.FLAG: lambda node, texts: texts.report.value(node, dom.boolean),
+    ValueKind.MOMENT: lambda node, texts: texts.report.value(node, dom.date_time),
     ValueKind.STATE: lambda node, texts: _member(node, texts.report, State),
     ValueKind.JOB_TYPE: lambda node, texts: _member(node, texts.report, JobType),
     ValueKind.ENDPOINT: lambda node, texts: read_endpoint(node, texts.report),

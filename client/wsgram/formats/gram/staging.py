@@ -6,10 +6,10 @@ from wsgram.formats.gram.encoded import Decoder, Encoder
 from wsgram.formats.gram.endpoints import read_endpoint
 from wsgram.model.staging import CleanUp, Deletion, FileRequest, Staging, Transfer, TransferOptions
 from wsgram.model.vocabulary import DELETE_OPTIONS, TRANSFER_OPTIONS
-from wsgram.wire import reading
+from wsgram.wire import dom
+from wsgram.wire.dom import Element
 from wsgram.wire.endpoints import write_endpoint
 from wsgram.wire.markup import Markup, element, joined, optional
-from wsgram.wire.reading import Element
 
 _COMMON = ("concurrency", "maxAttempts", "finishBy", "transferCredentialEndpoint")
 # RFT's own notes on a transfer's progress. Its schema allows them in a request, where they mean nothing.
@@ -21,7 +21,7 @@ def read_staging(node: Element, texts: Decoder) -> Staging:
     report = texts.report
     parts = list(report.children(node, (*_COMMON, "transfer", "rftOptions", "allOrNone"), ("transfer",)))
     transfers = tuple(_transfer(part, texts) for name, part in parts if name == "transfer")
-    all_or_none = any(report.value(part, reading.boolean) for name, part in parts if name == "allOrNone")
+    all_or_none = any(report.value(part, dom.boolean) for name, part in parts if name == "allOrNone")
     return Staging(transfers, all_or_none, **_common(dict(parts), texts))
 
 
@@ -64,7 +64,7 @@ def _common(parts: dict[str, Element], texts: Decoder) -> dict[str, Any]:
     return {
         "concurrency": _integer(parts, "concurrency", texts),
         "max_attempts": _integer(parts, "maxAttempts", texts),
-        "finish_by": report.value(parts["finishBy"], reading.moment) if "finishBy" in parts else None,
+        "finish_by": report.value(parts["finishBy"], dom.date_time) if "finishBy" in parts else None,
         "credential": None if credential is None else read_endpoint(credential, report),
         "options": _options(parts, texts),
     }
@@ -92,12 +92,12 @@ def _parts(node: Element, valid: tuple[str, ...], texts: Decoder) -> dict[str, E
 def _url(node: Element, parts: dict[str, Element], name: str, texts: Decoder) -> str:
     url = texts.word(parts[name]) if name in parts else ""
     if not url:
-        texts.report.error(node, f"<{reading.local_name(node)}> needs a URL in <{name}>")
+        texts.report.error(node, f"<{dom.local_name(node)}> needs a URL in <{name}>")
     return url or "file:"  # the description is refused, and this spares a second message
 
 
 def _integer(parts: dict[str, Element], name: str, texts: Decoder) -> int | None:
-    return texts.report.value(parts[name], reading.integer) if name in parts else None
+    return texts.report.value(parts[name], dom.integer) if name in parts else None
 
 
 def _options(parts: dict[str, Element], texts: Decoder) -> TransferOptions | None:
@@ -111,7 +111,7 @@ def _options(parts: dict[str, Element], texts: Decoder) -> TransferOptions | Non
         if kind is str:
             values[field] = texts.word(node) or None
         else:
-            values[field] = texts.report.value(node, reading.boolean if kind is bool else reading.integer)
+            values[field] = texts.report.value(node, dom.boolean if kind is bool else dom.integer)
     return TransferOptions(**values)
 
 

@@ -9,7 +9,7 @@ from wsgram.formats.jsdl.staging import read_staging
 from wsgram.formats.quantities import MEGABYTE, amount
 from wsgram.formats.report import Report, quoted, suggestion
 from wsgram.model.description import JobDescription, ResourceLimit
-from wsgram.wire.reading import Element, local_name
+from wsgram.wire.dom import Element, local_name
 
 _SECTIONS = ("JobIdentification", "Application", "Resources", "DataStaging")
 _APPLICATIONS = ("POSIXApplication", "HPCProfileApplication")

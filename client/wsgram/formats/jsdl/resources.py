@@ -6,8 +6,8 @@ from wsgram.formats.quantities import MEGABYTE, Bounds, amount
 from wsgram.formats.report import Report, quoted
 from wsgram.formats.transfers import absolute
 from wsgram.model.description import JobType
-from wsgram.wire import reading
-from wsgram.wire.reading import Element, local_name
+from wsgram.wire import dom
+from wsgram.wire.dom import Element, local_name
 
 _COUNTS = ("TotalResourceCount", "IndividualCPUCount", "TotalCPUCount")
 _MEMORY = ("IndividualPhysicalMemory", "TotalPhysicalMemory")
@@ -39,7 +39,7 @@ def read_resources(node: Element, draft: Draft) -> dict[str, str]:
     parts = list(report.children(node, (*_OTHERS, *_COUNTS, *_MEMORY, *_CPU_TIME, *_UNSUPPORTED), ("FileSystem",)))
     mounts: dict[str, str] = {}
     for name, part in parts:
-        if name in _UNSUPPORTED or (name == "ExclusiveExecution" and report.value(part, reading.boolean)):
+        if name in _UNSUPPORTED or (name == "ExclusiveExecution" and report.value(part, dom.boolean)):
             refuse(part, report)
         elif name == "FileSystem":
             mounts |= _file_system(part, report)

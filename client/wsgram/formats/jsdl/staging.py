@@ -12,8 +12,8 @@ from wsgram.formats.draft import Draft
 from wsgram.formats.jsdl.names import PATHS
 from wsgram.formats.report import Report, quoted
 from wsgram.formats.transfers import Transfers, is_absolute
-from wsgram.wire import reading
-from wsgram.wire.reading import Element, local_name
+from wsgram.wire import dom
+from wsgram.wire.dom import Element, local_name
 
 # The specification's text and its schema spell this differently.
 _FILE_SYSTEM_NAMES = ("FilesystemName", "FileSystemName")
@@ -69,7 +69,7 @@ def _file(node: Element, report: Report, mounted: Mounted) -> _File | None:
         report.error(node, "<DataStaging> needs a <FileName>")
         return None
     file_system = next((report.text(parts[key]).strip() for key in _FILE_SYSTEM_NAMES if key in parts), None)
-    deleted = bool("DeleteOnTermination" in parts and report.value(parts["DeleteOnTermination"], reading.boolean))
+    deleted = bool("DeleteOnTermination" in parts and report.value(parts["DeleteOnTermination"], dom.boolean))
     if deleted and file_system and names_no_directory(name.lstrip("/")):
         report.error(parts["FileName"], f"<DeleteOnTermination> would delete all of {quoted(file_system)}; name a file")
     return _File(node, parts, mounted(node, file_system, name), deleted)

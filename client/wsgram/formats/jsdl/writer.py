@@ -8,7 +8,7 @@ from wsgram.formats.quantities import MEGABYTE
 from wsgram.formats.transfers import WORKSPACE, local_path
 from wsgram.formats.xml_files import JSDL, JSDL_POSIX, for_people
 from wsgram.model.description import JobDescription
-from wsgram.wire import reading
+from wsgram.wire import dom
 from wsgram.wire.markup import Content, Markup, element, optional
 
 
@@ -29,7 +29,7 @@ def write_job(job: JobDescription) -> bytes:
         *staging,
     )
     root = element("JobDefinition", description, attributes={"xmlns": JSDL, "xmlns:posix": JSDL_POSIX})
-    return for_people(reading.parse(root.encode()))
+    return for_people(dom.parse(root.encode()))
 
 
 def _section(name: str, *children: Markup | None) -> Markup | None:

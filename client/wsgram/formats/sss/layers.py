@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from wsgram.formats.report import Report, quoted, suggestion
 from wsgram.formats.sss import names
-from wsgram.wire.reading import Element, local_name
+from wsgram.wire.dom import Element, local_name
 
 _POLICY = "awarenessPolicy"
 _CONTAINERS = {"Environment": ("Variable",), "NodeList": ("Node",)}

@@ -13,8 +13,8 @@ from wsgram.formats.sss.layers import Layer, cannot, policy_of
 from wsgram.formats.transfers import HOME, Transfers
 from wsgram.model.description import Condition, Dependency, JobDescription, ResourceLimit
 from wsgram.model.vocabulary import UNLIMITED
-from wsgram.wire import reading
-from wsgram.wire.reading import Element, local_name
+from wsgram.wire import dom
+from wsgram.wire.dom import Element, local_name
 
 _OPERATORS = ("EQ", "NE", "LT", "GT", "LE", "GE", "Match")
 _LAST_SECOND = 2**32 - 1  # SSS's times are unsigned 32-bit numbers
@@ -149,11 +149,11 @@ class JobBuilder:
 
     def _restartable(self, nodes: Nodes) -> None:
         if (node := self._one(nodes)) is not None:
-            self.draft.set("rerun", self.report.value(node, reading.boolean), node)
+            self.draft.set("rerun", self.report.value(node, dom.boolean), node)
 
     def _interactive(self, nodes: Nodes) -> None:
         for node in nodes:
-            if self.report.value(node, reading.boolean):
+            if self.report.value(node, dom.boolean):
                 cannot(node, "an <Interactive> job cannot be run", self.report)
 
     def _dependency(self, nodes: Nodes) -> None:

@@ -9,7 +9,7 @@ from wsgram.formats.sss import names
 from wsgram.formats.sss.layers import Layer, Properties, Records, cannot, check_attributes, keep, read_layer, understood
 from wsgram.formats.sss.properties import JobBuilder, bounds, count
 from wsgram.model.description import Description, JobDescription, MultiJobDescription
-from wsgram.wire.reading import Element, local_name
+from wsgram.wire.dom import Element, local_name
 
 #: Defaults are copied to every job, task group and task, so the copies in one file are limited.
 MAX_INHERITED = 2_000_000

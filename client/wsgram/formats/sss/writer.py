@@ -12,7 +12,7 @@ from wsgram.formats.transfers import HOME
 from wsgram.formats.xml_files import for_people
 from wsgram.model.description import JobDescription
 from wsgram.model.vocabulary import UNLIMITED
-from wsgram.wire import reading
+from wsgram.wire import dom
 from wsgram.wire.markup import Content, Markup, element, optional
 
 Elements = Iterator[Markup | None]
@@ -57,7 +57,7 @@ def write_jobs(jobs: Sequence[JobDescription], group: JobDescription | None) -> 
 
 
 def document(root: Markup) -> bytes:
-    return for_people(reading.parse(root.encode()))
+    return for_people(dom.parse(root.encode()))
 
 
 def timestamp(moment: datetime | None) -> int | None:

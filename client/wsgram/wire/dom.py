@@ -108,7 +108,7 @@ def binary(node: Element) -> bytes:
         raise _bad(node, "base64") from None
 
 
-def moment(node: Element | None) -> datetime | None:
+def date_time(node: Element | None) -> datetime | None:
     """An `xsd:dateTime`, in UTC if it has no zone. None if the element is absent or nil."""
     if node is None or node.get(_NIL) in {"true", "1"}:
         return None
