@@ -195,6 +195,7 @@ def _verified_chain(connection: ssl.SSLSocket | ssl.SSLObject) -> "list[x509.Cer
     if sys.version_info >= (3, 13):
         chain = [x509.load_der_x509_certificate(der) for der in connection.get_verified_chain()]
     else:
-        found = connection._sslobj.get_verified_chain()  # type: ignore[union-attr]
+        # Python 3.11 and 3.12 have no public way to any certificate but the peer's own, and they no longer change.
+        found = connection._sslobj.get_verified_chain()  # type: ignore[union-attr]  # noqa: SLF001
         chain = [x509.load_pem_x509_certificate(each.public_bytes().encode()) for each in found or ()]
     return chain[::-1]

@@ -1,14 +1,18 @@
 """The little of DER that `cryptography` does not offer: one level of a SEQUENCE."""
 
-SEQUENCE = 0x30
+UTF8_STRING, SEQUENCE, SET = 0x0C, 0x30, 0x31
 
 
 def sequence(content: bytes) -> bytes:
+    return tagged(SEQUENCE, content)
+
+
+def tagged(tag: int, content: bytes) -> bytes:
     size = len(content)
     if size < 0x80:
-        return bytes([SEQUENCE, size]) + content
+        return bytes([tag, size]) + content
     length = size.to_bytes((size.bit_length() + 7) // 8)
-    return bytes([SEQUENCE, 0x80 | len(length)]) + length + content
+    return bytes([tag, 0x80 | len(length)]) + length + content
 
 
 def members(der: bytes, limit: int = 64) -> list[bytes]:

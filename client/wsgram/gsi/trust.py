@@ -11,7 +11,6 @@ from pathlib import Path
 from cryptography import x509
 from cryptography.hazmat.primitives import hashes
 from cryptography.hazmat.primitives.asymmetric import ec, rsa
-from cryptography.x509.name import _ASN1Type
 
 from wsgram.gsi import der
 from wsgram.gsi.credentials import MALFORMED, read_chain, utc_text
@@ -109,11 +108,12 @@ def check_strength(chain: Sequence[x509.Certificate]) -> None:
 def name_hash(name: x509.Name) -> str:
     """What `openssl x509 -subject_hash` prints: the stem of a CA's files."""
 
-    def canonical(part: "x509.NameAttribute[str | bytes]") -> "x509.NameAttribute[str | bytes]":
+    def canonical(part: "x509.NameAttribute[str | bytes]") -> bytes:
+        pair = der.content(der.content(x509.Name([part]).public_bytes()))
         if isinstance(part.value, bytes):
-            return part
-        value = b" ".join(part.value.encode().lower().split()).decode()
-        return x509.NameAttribute(part.oid, value, _ASN1Type.UTF8String, _validate=False)
+            return pair
+        value = b" ".join(part.value.encode().lower().split())
+        return der.sequence(der.members(pair)[0] + der.tagged(der.UTF8_STRING, value))
 
-    encoded = x509.Name([x509.RelativeDistinguishedName(map(canonical, parts)) for parts in name.rdns]).public_bytes()
-    return hashlib.sha1(der.content(encoded), usedforsecurity=False).digest()[3::-1].hex()
+    encoded = b"".join(der.tagged(der.SET, b"".join(sorted(map(canonical, parts)))) for parts in name.rdns)
+    return hashlib.sha1(encoded, usedforsecurity=False).digest()[3::-1].hex()

@@ -6,23 +6,24 @@ from io import BytesIO
 from typing import Any, cast
 
 from OpenSSL import SSL
-from twisted.internet.defer import CancelledError, Deferred, succeed
+from twisted.internet.defer import CancelledError, Deferred, fail, succeed
 from twisted.internet.endpoints import TCP4ClientEndpoint, TCP6ClientEndpoint
 from twisted.internet.error import ConnectError
-from twisted.internet.interfaces import IHandshakeListener
+from twisted.internet.interfaces import IHandshakeListener, IStreamClientEndpoint
 from twisted.internet.protocol import Factory, Protocol, connectionDone
 from twisted.protocols.tls import TLSMemoryBIOFactory
 from twisted.python.failure import Failure
-from twisted.web.client import (  # type: ignore[attr-defined]
-    HTTP11ClientProtocol,
-    Request,
+from twisted.web.client import (
+    URI,
+    Agent,
+    HTTPConnectionPool,
     RequestTransmissionFailed,
     ResponseDone,
     ResponseNeverReceived,
 )
 from twisted.web.http import PotentialDataLoss
 from twisted.web.http_headers import Headers
-from twisted.web.iweb import IBodyProducer
+from twisted.web.iweb import IAgentEndpointFactory, IBodyProducer
 from zope.interface import implementer
 
 from wsgram.model.errors import CredentialError, UnreachableError
@@ -33,11 +34,15 @@ from wsgram_service.loop import in_own_thread, reactor
 from wsgram_service.outgoing.tls import ClientTls
 from wsgram_service.tasks.messages import NetworkRule
 
-_IDLE_SECONDS = 5.0
+_IDLE_SECONDS = 5
 
 
 class NotSentError(UnreachableError):
     """No connection was made, so the request had no effect."""
+
+
+class _ClosedError(OSError):
+    """The connection had ended before the request could be written."""
 
 
 async def permitted_addresses(address: HttpAddress, rule: NetworkRule) -> list[str]:
@@ -96,23 +101,24 @@ class Peer:
         while self._idle:
             kept, timer = self._idle.popitem()
             timer.cancel()
-            if kept.state == "QUIESCENT":
-                used.append(kept)
-                try:
-                    return await self._exchange(kept, action, body, most)
-                except (ResponseNeverReceived, RequestTransmissionFailed) as error:
-                    # Some peers, the GT4.0 client's listener among them, close after each answer without saying so.
-                    if error.reasons[0].check(CancelledError):
-                        raise
-                    break
+            kept.asked = False
+            used.append(kept)
+            try:
+                return await self._exchange(kept, action, body, most)
+            except _ClosedError:
+                continue
+            except (ResponseNeverReceived, RequestTransmissionFailed) as error:
+                # Some peers, the GT4.0 client's listener among them, close after each answer without saying so.
+                if error.reasons[0].check(CancelledError):
+                    raise
+                break
         return await self._exchange(await self._connect(used), action, body, most)
 
     async def _exchange(self, connection: "_Connection", action: str, body: bytes, most: int) -> tuple[int, bytes]:
-        connection.asked = True
         headers = Headers({"Host": [self._address.authority.decode()], "Content-Type": [CONTENT_TYPE]})
         headers.addRawHeader("SOAPAction", f'"{action}"')
-        request = Request(b"POST", self._address.target, headers, _Body(body), persistent=True)
-        response: Any = await connection.request(request)
+        url = (b"https://" if self._tls else b"http://") + self._address.authority + self._address.target
+        response = await connection.agent.request(b"POST", url, headers, _Body(body, connection))
         reader = _Reader(most, connection)
         response.deliverBody(reader)
         answer = await reader.done
@@ -150,12 +156,36 @@ class Peer:
         raise failure or OSError("no address")
 
 
-@implementer(IHandshakeListener)
-class _Connection(HTTP11ClientProtocol):
+@implementer(IHandshakeListener, IAgentEndpointFactory, IStreamClientEndpoint)
+class _Connection(Protocol):
+    """Made and verified here, and then the only endpoint of an Agent, which so cannot connect anywhere by itself."""
+
     def __init__(self) -> None:
-        super().__init__()
-        self.asked = False
+        self.asked = False  # whether any of the latest request was written
         self.secured: Deferred[SSL.Connection | str] = Deferred()  # or why the handshake failed
+        self._http: Any = None
+        self._lost = False
+        pool = HTTPConnectionPool(reactor)
+        pool.retryAutomatically = False
+        pool.cachedConnectionTimeout = 2 * _IDLE_SECONDS  # the Peer retires it first
+        self.agent = Agent.usingEndpointFactory(reactor, self, pool)
+
+    def endpointForURI(self, uri: URI) -> "_Connection":
+        return self
+
+    def connect(self, protocolFactory: Any) -> Deferred[Any]:
+        """The pool asks a second time only if this connection is no longer of use."""
+        if self._http or self._lost:
+            return fail(_ClosedError("it closed the connection"))
+        self._http = protocolFactory.buildProtocol(None)
+        self._http.makeConnection(self.transport)
+        return succeed(self._http)
+
+    def dataReceived(self, data: bytes) -> None:
+        if self._http:
+            self._http.dataReceived(data)
+        else:
+            self.drop()
 
     def itself(self) -> "_Connection":
         return self
@@ -165,23 +195,27 @@ class _Connection(HTTP11ClientProtocol):
         self.secured.callback(transport.getHandle())
 
     def connectionLost(self, reason: Failure = connectionDone) -> None:
+        self._lost = True
         if not self.secured.called:
             self.secured.callback(reason.getErrorMessage())
-        super().connectionLost(reason)
+        if self._http:
+            self._http.connectionLost(reason)
 
     def drop(self) -> None:
         transport: Any = self.transport
-        if transport and self.state != "CONNECTION_LOST":
+        if transport and not self._lost:
             transport.abortConnection()
 
 
 @implementer(IBodyProducer)
 class _Body:
-    def __init__(self, data: bytes) -> None:
+    def __init__(self, data: bytes, connection: _Connection) -> None:
         self.length = len(data)
         self._data = data
+        self._connection = connection
 
     def startProducing(self, consumer: Any) -> Deferred[None]:
+        self._connection.asked = True
         consumer.write(self._data)
         return succeed(None)
 
