@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 from tests.support import needs
-from tests.support.soap import Resource
+from tests.support.soap import Resource, description
 
 TOOLKITS = {
     "suds": ([], [sys.executable, "run_job.py"]),
@@ -22,7 +22,7 @@ TOOLKITS = {
 @pytest.mark.parametrize(
     "toolkit", ["suds", *(pytest.param(each, marks=pytest.mark.long) for each in ("gsoap", "axis"))]
 )
-def test_generated_stubs_run_a_job(plain, tmp_path, toolkit):
+def test_generated_stubs_run_a_job(plain, factory, tmp_path, toolkit):
     tools, program = TOOLKITS[toolkit]
     for tool in tools:
         needs.command(tool)
@@ -45,3 +45,7 @@ def test_generated_stubs_run_a_job(plain, tmp_path, toolkit):
     assert Resource(handle).gone()
     failed = run(*program, plain.url, "/no/such/program")
     assert (failed.returncode, failed.stderr) == (125, "Failed\n")
+    good, bad = (factory.submit(description(word)).key for word in ("/bin/true", "/bin/false"))
+    for earlier, outcome in ((good, (0, "ran\n", "Done\n")), (bad, (125, "", "Failed\n"))):
+        later = run(*program, plain.url, "--after", earlier, "/bin/echo", "ran")
+        assert (later.returncode, later.stdout, later.stderr) == outcome

@@ -99,6 +99,8 @@ def validate(node):
     if name(node) in _PROPERTY_REPLIES:
         for value in node:  # the wildcard alone would let a misspelt property through
             our_schema().assertValid(value)
+    for extension in node.iterfind(".//desc:extensions/wg:*", NAMESPACES):  # the wildcard skips them
+        our_schema().assertValid(extension)
     if name(node).startswith(("wg:", "term:")):
         return
     node = etree.fromstring(etree.tostring(node))

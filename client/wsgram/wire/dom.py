@@ -11,7 +11,7 @@ from typing import TypeAlias
 from lxml import etree
 
 from wsgram.model.errors import ProtocolError
-from wsgram.wire.names import clark, prefixed
+from wsgram.wire.names import NAMESPACES, clark, prefixed
 
 Element: TypeAlias = etree._Element
 _NIL = clark("xsi:nil")
@@ -128,7 +128,8 @@ def qname(node: Element) -> str:
     if word.startswith("{"):
         return prefixed(word)
     prefix, _, local = word.rpartition(":")
-    namespace = node.nsmap.get(prefix or None)
+    # PHP cannot declare a prefix for text, so the usual ones are always there.
+    namespace = node.nsmap.get(prefix or None) or NAMESPACES.get(prefix)
     if not local or (prefix and not namespace) or " " in word:
         raise _bad(node, "a QName whose prefix is declared")
     return prefixed(f"{{{namespace}}}{local}") if namespace else local

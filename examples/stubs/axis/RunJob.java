@@ -21,8 +21,18 @@ public class RunJob {
         var factory = new ManagedJobFactoryServiceLocator();
         var factoryUrl = new URL(words[0]);
         var description = new JobDescriptionType();
-        description.setExecutable(words[1]);
-        description.setArgument(Arrays.copyOfRange(words, 2, words.length));
+        var options = new JobOptionsType();
+        options.setJobName("axis");
+        int first = 1;
+        if (words[1].equals("--after")) {
+            var after = new After(words[2]);
+            after.setCondition(DependencyCondition.OnSuccess);
+            options.setAfter(new After[] {after});
+            first = 3;
+        }
+        description.setExecutable(words[first]);
+        description.setArgument(Arrays.copyOfRange(words, first + 1, words.length));
+        description.setWsgram(options);
         var create = new CreateManagedJobInputType();
         create.setJob(description);
         var creator = to(factory.getManagedJobFactoryPortTypePort(factoryUrl), "Fork");

@@ -21,18 +21,29 @@ static void check(int error) {
 }
 
 int main(int argc, char **argv) {
-    if (argc < 3) {
-        std::cerr << "usage: run_job FACTORY_URL EXECUTABLE [ARGUMENT...]\n";
+    int first = argc > 2 && std::string(argv[2]) == "--after" ? 4 : 2;
+    if (argc <= first) {
+        std::cerr << "usage: run_job FACTORY_URL [--after JOB_ID] EXECUTABLE [ARGUMENT...]\n";
         return 2;
     }
     const char *factory = argv[1];
-    std::string manager = "Fork", executable = argv[2];
+    std::string manager = "Fork", executable = argv[first], name = "gsoap";
     double timeout = 30;
     bool yes = true;
 
+    wg__JobOptionsType options;
+    options.jobName = &name;
+    _wg__after after;
+    wg__DependencyCondition condition = wg__DependencyCondition__OnSuccess;
+    if (first == 4) {
+        after.__item = argv[3];
+        after.condition = &condition;
+        options.after = {&after};
+    }
     desc__JobDescriptionType description;
+    description.wg__wsgram = &options;
     description.executable = &executable;
-    description.argument.assign(argv + 3, argv + argc);
+    description.argument.assign(argv + first + 1, argv + argc);
     job__CreateManagedJobInputType create;
     create.__union_CreateManagedJobInputType = SOAP_UNION__job__union_CreateManagedJobInputType_desc__job;
     create.union_CreateManagedJobInputType.desc__job = &description;

@@ -1,17 +1,24 @@
 """Runs a job with suds, which makes its stubs from the WSDL at run time.
 
-python run_job.py http://127.0.0.1:PORT/wsrf/services/ManagedJobFactoryService /bin/echo hello
+python run_job.py http://127.0.0.1:PORT/wsrf/services/ManagedJobFactoryService [--after JOB_ID] /bin/echo hello
 """
 
 import base64
 import sys
 
 from suds.client import Client
+from suds.sudsobject import Factory
 
-url, executable, *arguments = sys.argv[1:]
+url, *words = sys.argv[1:]
 
 factory = Client(f"{url}?wsdl", cache=None, soapheaders={"ResourceID": "Fork"})
-description = {"executable": executable, "argument": arguments}
+options = factory.factory.create("{urn:wsgram:1}JobOptionsType")
+options.jobName = "suds"
+if words[0] == "--after":
+    after = Factory.property("after", words[1])  # text with attributes
+    after._condition = "OnSuccess"
+    options.after, words = [after], words[2:]
+description = {"executable": words[0], "argument": words[1:], "wsgram": options}
 endpoint = factory.service["ManagedJobFactoryPortTypePort"].createManagedJob(job=description).managedJobEndpoint
 (job_id,) = endpoint.ReferenceProperties.ResourceID
 job = Client(f"{endpoint.Address}?wsdl", cache=None, soapheaders={"ResourceID": job_id})

@@ -1,7 +1,7 @@
 """GRAM XML as the model. Elements are matched by local name, in any order."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -31,7 +31,7 @@ from wsgram.wire.dom import Element, local_name
 _STANDARD = {term.name: term for term in STANDARD}
 _EXTENSIONS = {term.name: term for term in EXTENSIONS}
 _EXACT_FIELDS = {name: field for field, name in EXACT_SECONDS.items()}
-_JOB_CHILDREN = frozenset({*_STANDARD, "extensions"})
+_JOB_CHILDREN = frozenset({*_STANDARD, "extensions", WRAPPER})
 _MULTI_CHILDREN = _JOB_CHILDREN | {"job"}
 OUR_NAMES = (*_EXTENSIONS, *_EXACT_FIELDS, "workflow", "transferAttempts", "encoded")
 _REPEATS = {term.name for term in (*STANDARD, *EXTENSIONS) if term.repeats} | {"job", "transferAttempts", "encoded"}
@@ -76,7 +76,7 @@ class _Job:
         report.attributes(node)
         children = list(report.children(node, _MULTI_CHILDREN if multi else _JOB_CHILDREN, _REPEATS))
         # The extensions come first, since they say which texts are encoded.
-        ours = [item for name, child in children if name == "extensions" for item in self._sort_extensions(child)]
+        ours = self._sort_extensions(children)
         for name, child in children:
             if name in _STANDARD:
                 self._term(_STANDARD[name], child)
@@ -103,18 +103,14 @@ class _Job:
                 )
         return draft.job()
 
-    def _sort_extensions(self, holder: Element) -> list[tuple[str, Element]]:
+    def _sort_extensions(self, children: list[tuple[str, Element]]) -> list[tuple[str, Element]]:
         """Keep other people's extensions, note the encoded texts, and return the rest of ours."""
-        if not can_keep(holder, self.report):
-            return []
         nodes: list[Element] = []
-        for node in self.report.elements(holder):
-            if checks.is_wrapper(node):
-                nodes += self.report.elements(node)
-            elif checks.is_ours(node):
-                nodes.append(node)
-            else:
-                self.draft.add("extensions", kept(node), node)
+        for name, child in children:
+            if name == WRAPPER:
+                nodes += self.report.elements(child)
+            elif name == "extensions" and can_keep(child, self.report):
+                nodes += self._ours(child)
         ours, seen = [], set()
         for node in nodes:
             name = local_name(node)
@@ -128,6 +124,15 @@ class _Job:
                 ours.append((name, node))
             seen.add(name)
         return ours
+
+    def _ours(self, extensions: Element) -> Iterator[Element]:
+        for node in self.report.elements(extensions):
+            if checks.is_wrapper(node):
+                yield from self.report.elements(node)
+            elif checks.is_ours(node):
+                yield node
+            else:
+                self.draft.add("extensions", kept(node), node)
 
     def _term(self, term: Term, node: Element) -> None:
         self.report.attributes(node, _ATTRIBUTES.get(term.kind, ()))
