@@ -7,7 +7,6 @@ import time
 
 import pytest
 
-from tests.support import logs
 from tests.support.agent import pids_in
 from tests.support.jobs import gated, shell
 from tests.support.service import alive, eventually
@@ -167,7 +166,7 @@ def test_a_newer_journal_is_refused_untouched(start_agent, newer):
     done = agent.hand_over()
     assert (done.returncode, b"newer wsgram" in done.stderr, b"Traceback" in done.stderr) == (1, True, False)
     assert (segments(agent), last.read_bytes()) == ([last], before)
-    logs.take_tracebacks()  # of the refusal
+    assert "newer wsgram" in (agent.folder / "log").read_text().splitlines()[-1]
 
 
 def fill_a_segment(agent):

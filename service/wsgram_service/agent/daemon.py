@@ -8,11 +8,13 @@ import os
 import socket
 
 from wsgram.transport import inheritance
+from wsgram_service.agent import runners
 from wsgram_service.agent.folder import RETIRE, Folder
 from wsgram_service.agent.ledger import Ledger
 from wsgram_service.agent.link import Link
 from wsgram_service.agent.retirement import Retirement
 from wsgram_service.agent.router import Router
+from wsgram_service.runtime.home import StartError
 
 _log = logging.getLogger(__name__)
 _LOG_BYTES = 2**20
@@ -35,6 +37,9 @@ def run(path: str) -> None:
     logging.captureWarnings(True)
     try:
         asyncio.run(_serve(folder))
+    except StartError as error:
+        _log.error("the agent cannot start: %s", error)
+        raise
     except Exception:
         _log.exception("the agent cannot go on")
         raise
@@ -49,7 +54,9 @@ async def _serve(folder: Folder) -> None:
         os.dup2(null.fileno(), 2)
 
     door = asyncio.create_task(_answer(folder, listener, router, Retirement(ledger)))
+    loading = asyncio.create_task(_preload())
     await router.finished(_FIRST_CALL_SECONDS)
+    loading.cancel()
     door.cancel()
     with contextlib.suppress(asyncio.CancelledError):
         await door
@@ -57,6 +64,15 @@ async def _serve(folder: Folder) -> None:
         with contextlib.suppress(OSError):
             os.unlink(folder.short(name))
     _log.info("exiting: no service is connected and no task is under way")
+
+
+async def _preload() -> None:
+    try:
+        await runners.preload()
+    except Exception as error:  # as when it is out of descriptors; each part is tried again when a job needs it
+        _log.warning("not all of the agent's code could be loaded: %r", error)
+    else:
+        _log.info("all of the agent's code is loaded")
 
 
 def _listen(folder: Folder) -> socket.socket:

@@ -9,6 +9,7 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable
+from pathlib import Path
 from typing import NamedTuple
 
 from wsgram_service.fork import witness
@@ -16,6 +17,8 @@ from wsgram_service.fork import witness
 _log = logging.getLogger(__name__)
 _IDLE_SECONDS = 3.0
 _RESTART_SECONDS = 1.0
+#: Read with this module, since an upgrade replaces the file.
+_PROGRAM = Path(witness.__file__).read_bytes()
 
 
 class Ending(NamedTuple):
@@ -75,8 +78,12 @@ class Timekeeper:
             answers, stdout = os.pipe()
             theirs.callback(os.close, stdout)
             ours.callback(os.close, answers)
-            argv = [sys.executable, "-I", "-S", witness.__file__]
-            child = subprocess.Popen(argv, stdin=stdin, stdout=stdout, start_new_session=True)
+            program = os.memfd_create("witness.py")
+            theirs.callback(os.close, program)
+            os.pwrite(program, _PROGRAM, 0)
+            # The last word only names it in `ps`.
+            argv = [sys.executable, "-I", "-S", f"/proc/self/fd/{program}", "wsgram-witness"]
+            child = subprocess.Popen(argv, stdin=stdin, stdout=stdout, pass_fds=[program], start_new_session=True)
             ours.pop_all()
         child.returncode = 0  # the reaper waits for it
         self._adopt(child.pid)

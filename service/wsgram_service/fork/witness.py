@@ -11,6 +11,7 @@ import os
 import resource
 import select
 import struct
+import sys
 import time
 
 #: From the agent: a serial number, a process id, and whether the process has a time limit.
@@ -23,6 +24,7 @@ _REST_SECONDS = 0.02
 
 
 def main() -> None:
+    os.close(int(os.path.basename(sys.argv[0])))  # this program came through a descriptor
     most = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
     resource.setrlimit(resource.RLIMIT_NOFILE, (most, most))
     poll = select.epoll()

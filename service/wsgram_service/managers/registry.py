@@ -9,7 +9,7 @@ from importlib.metadata import EntryPoint, entry_points
 from wsgram_service.managers.base import Manager
 
 GROUP = "wsgram.managers"
-_BUILT_IN = {
+BUILT_IN = {
     name: EntryPoint(name, f"{__package__}.{name.lower()}:{name}", GROUP)
     for name in ("Slurm", "SGE", "Condor", "PBS", "LSF")
 }
@@ -21,7 +21,7 @@ log = logging.getLogger(__name__)
 def load(name: str) -> type[Manager]:
     """Raises LookupError, which says why."""
     # Admission asks for each job, and a search for plug-ins reads every installed package's metadata.
-    point = _BUILT_IN.get(name) or (None if name in _NOT_BATCH else _points().get(name))
+    point = BUILT_IN.get(name) or (None if name in _NOT_BATCH else _points().get(name))
     if not point:
         raise LookupError(f"there is no manager named {name}")
     try:
@@ -67,7 +67,7 @@ def _is_other_product(name: str, kind: type[Manager], search_path: str | None) -
 
 
 def _points() -> dict[str, EntryPoint]:
-    points = dict(_BUILT_IN)
+    points = dict(BUILT_IN)
     for point in entry_points(group=GROUP):
         if point.name in points or point.name in _NOT_BATCH:
             log.warning("the plug-in %s is left out: the manager name %s is taken", point.value, point.name)

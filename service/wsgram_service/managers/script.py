@@ -4,8 +4,6 @@ import math
 import os
 import re
 from dataclasses import dataclass
-from functools import cache
-from importlib.resources import files
 from pathlib import Path
 from shlex import join, quote
 
@@ -34,6 +32,8 @@ _CPU_GRACE_SECONDS = 5
 #: Slurm's way to ask for a signal that only the script gets, as in --signal=B:USR1@60.
 _SIGNAL_FOR_SCRIPT = re.compile(r"(--sig\w*=)?(R?B|BR):\w+(@\d+)?", re.IGNORECASE)
 _PRIVATE = "077"
+#: Read with this module, since an upgrade replaces the file.
+_COMMON_PART = Path(__file__).with_name("job_script.sh").read_text()
 
 
 @dataclass(frozen=True, slots=True)
@@ -110,7 +110,7 @@ def render(job: JobDescription, folder: Path, manager: Manager, paths: Paths) ->
     }
     lines = [f"wsg_{name}={quote(str(value or ''))}" for name, value in values.items()]
     lines += [f"wsg_{name}() {{\n" + "\n".join(body or [":"]) + "\n}" for name, body in functions.items()]
-    return "\n".join([*lines, _wrapper()])
+    return "\n".join([*lines, _COMMON_PART])
 
 
 def write(folder: Path, text: str) -> None:
@@ -120,11 +120,6 @@ def write(folder: Path, text: str) -> None:
     with open(fresh, "wb", opener=lambda path, flags: os.open(path, flags, 0o600)) as file:
         file.write(os.fsencode(text))
     fresh.replace(folder / RECORDS / SCRIPT)
-
-
-@cache
-def _wrapper() -> str:
-    return files(__package__).joinpath("job_script.sh").read_text()
 
 
 def under_directory(job: JobDescription, path: str) -> str:

@@ -32,7 +32,7 @@ def witness(agent, watching):
 
     def find():
         for child in processes.everyone().values():
-            if child.parent == agent.pid and b"witness.py" in Path(f"/proc/{child.pid}/cmdline").read_bytes():
+            if child.parent == agent.pid and b"wsgram-witness" in Path(f"/proc/{child.pid}/cmdline").read_bytes():
                 return len(os.listdir(f"/proc/{child.pid}/fd")) >= 4 + watching and child.pid
         return None
 
