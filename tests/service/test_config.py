@@ -76,3 +76,13 @@ def test_categories_and_site_variables_reach_the_job(start_service):
         assert job.output().decode() == f"1 2 own {service.home}/data\n"
         fault = client.submit(JobDescription("/bin/true", category="land")).wait(30).fault
         assert 'Unknown category "land"; this site has ocean' in fault.description
+
+
+def test_check_config_names_what_a_manager_would_refuse(service, tmp_path):
+    (tmp_path / "refused.toml").write_text(
+        '[managers.Slurm]\nnative = ["--export=PATH=/x"]\n[managers.PBS]\nnative = ["-W", "umask=077"]\n'
+    )
+    result = service.run("admin", "check-config", tmp_path / "refused.toml")
+    assert result.returncode == 2
+    for named in ("--export=PATH=/x", "managers.Slurm.native", "-W umask=077", "managers.PBS.native"):
+        assert named in result.stderr

@@ -16,7 +16,7 @@ from wsgram.wire import names
 from wsgram_service.commands import location, operator_client, readiness, site_admin
 from wsgram_service.config.reader import examine
 from wsgram_service.config.settings import Config
-from wsgram_service.managers import registry
+from wsgram_service.managers import features, registry
 from wsgram_service.security import site
 
 _COLUMNS = ("id", "state", "manager", "account", "owner", "name")
@@ -126,12 +126,20 @@ def _check_config(options: argparse.Namespace) -> int:
         raise WsgramError("there is no configuration to check; name its file")
     config, problems = examine(file)
     state = location.state_folder_of(config, options.state_dir, named=bool(options.file or options.config))
-    problems += [Problem(text, None, str(file)) for text in (*_missing(config), *readiness.problems(config, state))]
+    found = (*_missing(config), *_refused(config), *readiness.problems(config, state))
+    problems += [Problem(text, None, str(file)) for text in found]
     for problem in problems:
         print(problem, file=sys.stderr)
     if not problems:
         print(f"{file} is in order.")
     return 2 if problems else 0
+
+
+def _refused(config: Config) -> Iterator[str]:
+    """The settings with which a manager would refuse every job."""
+    for manager, settings in config.managers.items():
+        if fault := features.settings_refusal(settings, manager):
+            yield fault.description
 
 
 def _missing(config: Config) -> Iterator[str]:
