@@ -14,7 +14,6 @@ from wsgram.backoff import Backoff
 from wsgram.model.plain import from_plain, to_plain
 from wsgram_service.agent.folder import Folder
 from wsgram_service.agent.journal import Journal, Record, Segment, newer_journal
-from wsgram_service.tasks.endings import lost
 from wsgram_service.tasks.messages import Phase, Report, Step, Task, decode, encode
 
 _log = logging.getLogger(__name__)
@@ -307,11 +306,9 @@ class Ledger:
 
     def _void_unproven(self) -> None:
         """In a damaged journal, the lack of facts does not prove that a program never began."""
-        for entry in self.entries.values():
+        for key, entry in list(self.entries.items()):
             if entry.task and entry.step is Step.RUN and not any(entry.facts.values()):
-                why = "the agent's journal is damaged"
-                if entry.task.manager == FORK:
-                    entry.facts = {"doubt": why}  # Fork ends its processes first
+                if entry.task.manager == FORK or (entry.report and entry.report.native_id):
+                    entry.facts = {"doubt": "the agent's journal is damaged"}
                 else:
-                    report = lost(entry.job, why)
-                    entry.hold(report, encode(report))
+                    del self.entries[key]  # the service sends it again, with what it has heard of it

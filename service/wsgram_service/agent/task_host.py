@@ -10,7 +10,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any, cast
 
-from wsgram.model.faults import Cause, FaultKind, JobFault
+from wsgram.model.faults import FaultKind, JobFault
 from wsgram_service.agent.history import History
 from wsgram_service.agent.ledger import FORK, Entry, Key, Ledger
 from wsgram_service.agent.runners import make_runner
@@ -169,16 +169,18 @@ class TaskHost:
             self._repeat(entry, task)
         elif (task.job, task.step) in self._abandoned:
             pass
-        elif end := self._verdict(task, history):
-            lost = end.fault is not None and end.fault.cause is Cause.LOST
-            if _manager(task) == FORK and (
-                lost or (task.want is Want.CANCEL and task.journal != self.ledger.journal.id)
-            ):
-                self._abandoned.add((task.job, task.step))
-                self.unfinished += 1
-                self._in_background(self._abandon(end))
-            else:
-                self.end_unknown(end)
+        elif end := history and task.restored is not None and history.ends.get((task.job, task.step)):
+            self.end_unknown(end)
+        elif (doubt := self._doubt(task, history)) and task.manager != FORK:
+            self._reclaim(task, doubt)
+        elif doubt:
+            cancelled = task.want is Want.CANCEL and not (history and (task.job, task.step) in history.ends)
+            fault = endings.CANCELLED if cancelled else endings.lost_fault(doubt)
+            self._abandoned.add((task.job, task.step))
+            self.unfinished += 1
+            self._in_background(self._abandon(endings.failed(task.job, task.step, fault)))
+        elif task.want is Want.CANCEL:
+            self.end_unknown(endings.failed(task.job, task.step, endings.CANCELLED))
         elif task.want is not Want.LOOK:
             return self._admit(task)
         return None
@@ -196,28 +198,47 @@ class TaskHost:
         self._background.add(task)
         task.add_done_callback(self._background.discard)
 
-    def _verdict(self, task: Task, history: History | None) -> Report | None:
-        """How an unknown task has ended, if it is not to be begun."""
-        run = task.step is Step.RUN
+    def _doubt(self, task: Task, history: History | None) -> str | None:
+        """Why an unknown task may be a RUN that has begun, if it may."""
+        if task.step is not Step.RUN:
+            return None
         if history and task.restored is not None:
-            if end := history.ends.get((task.job, task.step)):
-                return end
-            if run and (task.job, task.step) in history.ends:
-                return endings.lost(task.job, "the agent's journal has its beginning but not its end")
-            if run and task.want is Want.START and history.since > task.restored:
-                return endings.lost(task.job, "it comes from a backup that is older than the agent's journal")
-        if task.want is Want.CANCEL:
-            return endings.failed(task.job, task.step, endings.CANCELLED)
-        if run and task.want is Want.FOLLOW:
-            return endings.lost(task.job, "the agent's journal has no record of it")
-        if run and task.want is Want.START and task.journal != self.ledger.journal.id:
-            return endings.lost(task.job, "the journal of the agent that it was given to is gone")
+            if (task.job, task.step) in history.ends:
+                return "the agent's journal has its beginning but not its end"
+            if task.want is Want.START and history.since > task.restored:
+                return "it comes from a backup that is older than the agent's journal"
+        if task.want is Want.FOLLOW:
+            return "the agent's journal has no record of it"
+        if task.want is not Want.LOOK and task.journal != self.ledger.journal.id:
+            return "the journal of the agent that it was given to is gone"
         return None
+
+    def _reclaim(self, task: Task, doubt: str) -> None:
+        """A scheduler's job outlives the journal, so its runner looks for it."""
+        entry = Entry(task.job, task.step, task)
+        if task.credential is not None:
+            self._name_credential(entry, task)
+            self.refresh(entry, task.credential)
+        # The doubt comes first, so that no journal has the task without it.
+        self.ledger.note(entry, {"doubt": doubt})
+        self.ledger.add(entry)
+        self.unfinished += 1
+        if task.want is Want.CANCEL:
+            self.ledger.cancel(entry)
+        self._call_runner([entry], array=False, recovered=True)
+
+    def _name_credential(self, entry: Entry, task: Task) -> None:
+        """The entry's task gets the path of the credential's file in place of the credential."""
+        entry.credential_path = f"{self.spool.path}/{task.job}/{task.step}-proxy.pem"
+        job = task.description
+        if task.step is Step.RUN:
+            job = replace(job, environment=job.variables | dict.fromkeys(_CREDENTIAL_VARIABLES, entry.credential_path))
+        entry.task = replace(task, credential=None, description=job)
 
     def _admit(self, task: Task) -> Entry | None:
         entry = Entry(task.job, task.step, task)
         if task.credential is not None:
-            entry.credential_path = f"{self.spool.path}/{task.job}/{task.step}-proxy.pem"
+            self._name_credential(entry, task)
             try:
                 self._write_credential(entry, task.credential)
             except OSError as error:
@@ -225,12 +246,6 @@ class TaskHost:
                     self.end_unknown(endings.failed(task.job, task.step, _credential_fault(error)))
                     return None
                 entry.credential = task.credential
-            job = task.description
-            if task.step is Step.RUN:
-                job = replace(
-                    job, environment=job.variables | dict.fromkeys(_CREDENTIAL_VARIABLES, entry.credential_path)
-                )
-            entry.task = replace(task, credential=None, description=job)
         self.ledger.add(entry)
         self.unfinished += 1
         if self.ledger.error:

@@ -2,7 +2,7 @@
 
 import itertools
 import time
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 from wsgram.backoff import Backoff
@@ -11,7 +11,7 @@ from wsgram.model.errors import UnavailableFault
 from wsgram.model.faults import FaultKind, JobFault
 from wsgram_service.agents.accounts import Agents
 from wsgram_service.agents.link import AgentLink
-from wsgram_service.agents.task_maker import TaskMaker, credential_key, umask_as_setup
+from wsgram_service.agents.task_maker import TaskMaker, credential_key, last_report, may_be_orphaned, umask_as_setup
 from wsgram_service.engine.events import Amended
 from wsgram_service.engine.job import Job, Kind
 from wsgram_service.jobs.environment import Tokens
@@ -154,7 +154,9 @@ class Dispatcher:
         for owner, wanted in keys.items():
             found |= await self._database.read(credentials.find, owner, wanted, time.time())
         masked = any(isinstance(each, JobDescription) and each.umask is not None for each in descriptions.values())
-        if masked and await self._is_first_release(account, welcome):
+        orphans = {job.id for job in map(self._table.live.get, ids) if job and may_be_orphaned(job, welcome)}
+        if (masked or orphans) and await self._is_first_release(account, welcome):
+            orphans.clear()
             descriptions = {job_id: umask_as_setup(each) for job_id, each in descriptions.items()}
         if account.link.welcome is None:
             return
@@ -173,6 +175,8 @@ class Dispatcher:
                     continue
                 description = JobDescription()  # enough to follow or cancel what the agent has
             task = self._tasks.task(live, description, account.link.welcome, found)
+            if job_id in orphans and live.step is Step.RUN:
+                task = replace(task, last=last_report(live))
             starts = task.step is Step.RUN and task.want is Want.START
             if new and starts and description.job_credential and not task.credential and not live.restored:
                 self._table.apply(live, Report(job_id, Step.RUN, Phase.ENDED, fault=_NO_CREDENTIAL))
@@ -187,7 +191,7 @@ class Dispatcher:
             await sleep(0)
 
     async def _is_first_release(self, account: _Account, agent: Welcome) -> bool:
-        """An agent outlives upgrades. One that does not know Examine would refuse a task with a umask."""
+        """An agent outlives upgrades. One that does not know Examine would refuse a task with a umask or a `last`."""
         if account.first_release is None or account.first_release[0] is not agent:
             account.first_release = agent, (await account.link.ask(Examine)).error is not None
         return account.first_release[1]

@@ -6,11 +6,12 @@ from dataclasses import replace
 
 from wsgram.model.description import Description, JobDescription
 from wsgram.model.states import State
+from wsgram.wire.names import FORK
 from wsgram_service.engine.job import Job
 from wsgram_service.jobs import environment
 from wsgram_service.jobs.environment import Tokens
 from wsgram_service.store.credentials import Credential
-from wsgram_service.tasks.messages import Step, Task, Want, Welcome
+from wsgram_service.tasks.messages import Phase, Report, Step, Task, Want, Welcome
 
 
 class TaskMaker:
@@ -63,9 +64,22 @@ def credential_key(job: Job, description: JobDescription) -> str | None:
     return endpoint.key if endpoint else None
 
 
+def may_be_orphaned(job: Job, agent: Welcome) -> bool:
+    """A scheduler has had it, and the journal that it was given to is gone."""
+    return job.step is Step.RUN and job.manager != FORK and job.native_id is not None and job.journal != agent.journal
+
+
+def last_report(job: Job) -> Report:
+    """What was last heard of its RUN."""
+    phase = {State.ACTIVE: Phase.RUNNING, State.SUSPENDED: Phase.SUSPENDED}.get(job.state, Phase.QUEUED)
+    return Report(
+        job.id, Step.RUN, phase, job.was_active, job.queue_held, job.native_id, stdout=job.stdout, stderr=job.stderr
+    )
+
+
 def _was_placed(job: Job) -> bool:
     """Its manager had it. One that merely waited may be missing from a journal that could not be written then."""
-    return job.native_id is not None or any(state is State.ACTIVE for _, state, _ in job.timeline)
+    return job.native_id is not None or job.was_active
 
 
 def umask_as_setup(job: Description) -> Description:

@@ -110,6 +110,10 @@ class Job(NamedTuple):
         return self.stdout if stream == "stdout" else self.stderr
 
     @property
+    def was_active(self) -> bool:
+        return any(state is State.ACTIVE for _, state, _ in self.timeline)
+
+    @property
     def has_run(self) -> bool:
         """Its program has ended, or will never start."""
         return self.state in _AFTER_RUN or self.step is Step.CLEAN_UP

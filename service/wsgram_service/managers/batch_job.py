@@ -63,6 +63,8 @@ class BatchJob:
     report: Report
     ticket: Ticket | None = None
     sending: bool = False  # a submit command is under way
+    #: The journal has lost it, and it is not known yet whether the scheduler has it.
+    in_doubt: bool = False
     #: Set once the job has the scheduler's id, or has ended.
     placed: asyncio.Event = field(default_factory=asyncio.Event)
     #: Its id has been seen to be this job's, and not a later one's, since the agent started.

@@ -32,6 +32,8 @@ class Canceller:
         if job.ended:
             return
         job.withdrawn = job.withdrawn or fault
+        if job.in_doubt:
+            return
         if not job.ticket and not job.native_id:
             job.end(fault=job.withdrawn)
         elif not job.sending:

@@ -328,7 +328,7 @@ wsg_sizes() {
     done
 }
 
-# Only one run can make the file `started`. The driver makes it too, to be sure that a job will never run.
+# Only one run can make the file `started`. The agent makes it too, to be sure that a job will never run.
 wsg_claim() {
     wsg_identify
     wsg_before=$(wsg_sizes)
@@ -346,7 +346,7 @@ wsg_claim() {
     rm -f end stopped failed near-limit wall-limit deadline pid.* ready.* fault.* rank.*
 }
 
-# Whether the workspace is whole; agent/workspace.py has the marks. Prints the first input that is gone.
+# Whether the workspace is whole; runtime/workspace.py has the marks. Prints the first input that is gone.
 wsg_check_workspace() {
     [ -n "$wsg_workspace" ] || return 0
     cd "$wsg_workspace/work" || return

@@ -140,13 +140,18 @@ def seal(folder: Path) -> bool:
     except FileNotFoundError:
         return True  # without its folder there is no script
     except OSError:
-        with contextlib.suppress(OSError):
-            return claim.is_file() and claim.read_bytes() == f"{_SEAL}\n".encode()
-        return False
+        return is_sealed(folder)
     # On a full disk the file stays empty, which stops the script just as well.
     with contextlib.suppress(OSError), file:
         file.write(f"{_SEAL}\n")
     return True
+
+
+def is_sealed(folder: Path) -> bool:
+    claim = folder / RECORDS / "started"
+    with contextlib.suppress(OSError):
+        return claim.is_file() and claim.read_bytes() == f"{_SEAL}\n".encode()
+    return False
 
 
 def withdraw(folder: Path) -> bool:

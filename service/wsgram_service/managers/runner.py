@@ -20,6 +20,7 @@ from wsgram_service.managers.canceller import Canceller
 from wsgram_service.managers.closer import Closer
 from wsgram_service.managers.commands import Commands
 from wsgram_service.managers.poller import Poller
+from wsgram_service.managers.reclaimer import Reclaimer
 from wsgram_service.managers.submitter import CONCURRENCY, Submitter
 from wsgram_service.managers.ticket import Ticket
 from wsgram_service.managers.troubles import Troubles
@@ -45,6 +46,7 @@ class BatchRunner:
         closer = Closer(commands, self._canceller, self._resubmit)
         self._poller: Poller = Poller(commands, self._jobs, self._troubles, self._canceller, closer, self._settle)
         self._submitter = Submitter(commands, host, self._placed)
+        self._reclaimer = Reclaimer(commands, host, self._submitter, self._resubmit)
         self._loops: dict[str, asyncio.Task[None]] = {}
         self._unresolved: dict[str, list[BatchJob]] = {}
         self._steering = asyncio.Semaphore(CONCURRENCY)
@@ -58,7 +60,12 @@ class BatchRunner:
 
     def recover(self, task: Task, facts: Mapping[str, Any], last: Report | None) -> None:
         # A job that the scheduler may have is followed, whatever has become of its folder and its inputs.
-        submitted = "ticket" in facts or (last and last.native_id)
+        doubt, heard = facts.get("doubt"), None
+        submitted = doubt or "ticket" in facts or (last and last.native_id)
+        if doubt:
+            known = task.last or Report(task.job, Step.RUN, Phase.QUEUED, held=task.description.queue_hold)
+            last = last or replace(known, native_id=None)
+            heard = None if facts.get("earlier") else known.native_id  # a later submit has replaced that id
         folder = Path(expand(self._host.settings.spool), task.job) if submitted else self._make_folder(task)
         if not folder:
             return
@@ -70,6 +77,9 @@ class BatchRunner:
         if job.native_id:
             job.placed.set()
             self._poller.pace.within(0)
+        elif doubt:
+            job.in_doubt = True
+            self._troubles.supervise("looking for a job", lambda: self._reclaimer.reclaim(job, doubt, heard))
         elif job.ticket:
             # The tasks of one array are recovered one by one, before the loop runs again.
             if job.ticket.tag not in self._unresolved:

@@ -21,7 +21,7 @@ from wsgram_service.managers.batch_job import CLOCK_SKEW_SECONDS, BatchJob
 from wsgram_service.managers.commands import SHORTAGES, Commands
 from wsgram_service.managers.replies import UnclearReplyError, UnconfirmedId
 from wsgram_service.managers.starter import starter
-from wsgram_service.managers.ticket import Ticket
+from wsgram_service.managers.ticket import Ticket, as_comment
 from wsgram_service.managers.verdict import launch_fault
 from wsgram_service.tasks.endings import bug_fault
 from wsgram_service.tasks.faults import LaunchError
@@ -60,6 +60,13 @@ class Submitter:
             obstacle = await self._queue(batch, ticket, doubt)
         if obstacle:
             await self._backlog.submit(list(batch.values()), obstacle)
+
+    async def find(self, job: BatchJob, ticket: Ticket) -> str | None:
+        """The job's id, if the scheduler has it under this ticket. Raises CommandError."""
+        manager = self._commands.manager
+        async with self._places:
+            native_id = await manager.find(self._request({ticket.index: job}, ticket))
+        return manager.task_id(native_id, ticket.index) if native_id and ticket.size > 1 else native_id
 
     async def _array_limit(self, job: BatchJob) -> int:
         try:
@@ -154,9 +161,10 @@ class Submitter:
 
         def write_scripts() -> None:
             whole = indices.range_variables((job.description for job in jobs.values()), manager)
-            for job in jobs.values():
+            for index, job in jobs.items():
                 description, its_manager = indices.with_index(job.description, manager, whole)
-                script.write(job.folder, script.render(description, job.folder, its_manager, paths))
+                text = script.render(description, job.folder, its_manager, paths)
+                script.write(job.folder, as_comment(replace(ticket, index=index), job.earlier) + text)
 
         earlier = {job: job.ticket for job in jobs.values()}
         for index, job in jobs.items():
@@ -242,7 +250,7 @@ class Submitter:
     async def _adopt_from_records(self, job: BatchJob) -> None:
         """A job that has run, and that the scheduler has forgotten, still says what its id was."""
         if native_id := (await asyncio.to_thread(records.read, job.folder)).native_id:
-            self._place(job, native_id)
+            self.place(job, native_id)
 
     async def _fail(self, batch: Batch, fault: JobFault) -> None:
         """Whatever the command said, it may have queued the job: a job fails only once it can no longer run."""
@@ -259,7 +267,7 @@ class Submitter:
             task_id = manager.task_id(native_id, index) if ticket.size > 1 else native_id
             if index in batch and not batch[index].placed.is_set():
                 batch[index].verified = True
-                self._place(batch[index], task_id)
+                self.place(batch[index], task_id)
             elif index in batch and batch[index].ended and not batch[index].native_id:
                 unwanted.append(task_id)
         try:
@@ -268,9 +276,9 @@ class Submitter:
         except CommandError as error:
             log.warning("%s: %s", self._commands.name, error)
 
-    def _place(self, job: BatchJob, native_id: str) -> None:
+    def place(self, job: BatchJob, native_id: str) -> None:
         job.fresh_after = time.monotonic()
-        job.update(native_id=native_id, held=job.description.queue_hold, reason=None)
+        job.update(native_id=native_id, held=job.description.queue_hold and not job.report.started, reason=None)
         job.placed.set()
         self._placed(job)
 

@@ -24,10 +24,6 @@ def lost_fault(why: str) -> JobFault:
     )
 
 
-def lost(job: str, why: str) -> Report:
-    return failed(job, Step.RUN, lost_fault(why))
-
-
 def bug_fault(error: BaseException) -> JobFault:
     return JobFault(FaultKind.INTERNAL, f"the agent went wrong ({error!r:.300}); its log says more")
 

@@ -40,10 +40,13 @@ class Step(StrEnum):
 
 
 class Want(StrEnum):
-    """What to do about a task. If the agent knows it already, it answers each of these with a Report."""
+    """What to do about a task. If the agent knows it already, it answers each of these with a Report.
 
-    START = "start"  # if unknown: begin it, unless `journal` is not this journal, which makes a RUN lost
-    FOLLOW = "follow"  # the service has seen it begun. If unknown: a RUN is lost; another step begins
+    A RUN that is in doubt is lost on Fork. A scheduler's is looked for, in the spool and in the scheduler.
+    """
+
+    START = "start"  # if unknown: begin it, unless `journal` is not this journal, which puts a RUN in doubt
+    FOLLOW = "follow"  # the service has seen it begun. If unknown: a RUN is in doubt; another step begins
     LOOK = "look"  # if unknown: say nothing
     CANCEL = "cancel"  # end it, and report once all of it is dead. If unknown: report it ended, cancelled
 
@@ -119,7 +122,7 @@ class Task:
     description: JobDescription
     journal: str
     #: The job comes from a backup and was created at this time. The journal's acknowledged tasks are then searched
-    #: too, and if it no longer reaches back so far, an unknown RUN is lost.
+    #: too, and if it no longer reaches back so far, an unknown RUN is in doubt.
     restored: float | None = None
     #: A proxy as PEM. It is never journaled: it is a 0600 file, named by X509_USER_PROXY, until the step ends.
     credential: str | None = None
@@ -127,6 +130,8 @@ class Task:
     keep_stdout: Output | None = None
     keep_stderr: Output | None = None
     workspace: str | None = None  # the job whose spool folder holds its workspace, if not its own
+    #: What the service knows of a RUN that it gave to another journal. An agent of the first release refuses this.
+    last: "Report | None" = None
 
 
 @dataclass(frozen=True, slots=True)
