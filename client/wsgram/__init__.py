@@ -7,6 +7,8 @@ from wsgram.version import __version__ as __version__
 
 TYPE_CHECKING = False  # importing `typing` would take most of the time in which a Ctrl-C cannot be caught
 if TYPE_CHECKING:
+    from wsgram.aio.client import AsyncClient, AsyncDelegatedCredential
+    from wsgram.aio.job import AsyncJob
     from wsgram.client import Client
     from wsgram.delegation import DelegatedCredential
     from wsgram.executor import Executor, JobFuture
@@ -79,6 +81,9 @@ if TYPE_CHECKING:
 
 __all__ = [
     "AddressError",
+    "AsyncClient",
+    "AsyncDelegatedCredential",
+    "AsyncJob",
     "CapacityReachedFault",
     "Cause",
     "Change",
@@ -163,6 +168,8 @@ __all__ = [
 
 #: The module of each public name that is not one of the exceptions in `model.errors`.
 _HOMES = {
+    "aio.client": ("AsyncClient", "AsyncDelegatedCredential"),
+    "aio.job": ("AsyncJob",),
     "transport.connections": ("ClientClosedError",),
     "client": ("Client",),
     "transport.contact": ("AddressError", "ClientConfigError"),

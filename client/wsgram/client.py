@@ -1,8 +1,10 @@
 """The short path to a service: submit jobs, find them, and ask what it offers."""
 
+import contextvars
 import os
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
 from datetime import timedelta
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal, Self, TypeVar
@@ -21,15 +23,15 @@ from wsgram.ports import FactoryPort, Port
 from wsgram.ports.resource import When
 from wsgram.transport import contact, outages, personal
 from wsgram.transport.channel import Channel, Trace
-from wsgram.transport.connections import Connections, Security
+from wsgram.transport.connections import Connections, Security, interrupted, interruption
 from wsgram.transport.contact import AddressError, Contact, sibling
 from wsgram.transport.state_folder import locked, running, state_folder
-from wsgram.wire import dom
 from wsgram.wire.envelope import message_id
-from wsgram.wire.glue import read_glue
 from wsgram.wire.names import ANY_JOB, DELEGATION
 
 if TYPE_CHECKING:
+    import zeep
+
     from wsgram.subscriber import Subscriber
 
 P = TypeVar("P", bound=Port)
@@ -47,6 +49,11 @@ class Client:
     `expect` is who the service must be: "host", "self" or a subject. `timeout` bounds each answer. A request is
     repeated through an outage of `retry_seconds`: by default 120, or 3 if the service has never answered.
     `on_outage` is called with a sentence when that begins, and now and then while it lasts.
+
+    `plugins` are zeep's, and see every SOAP message. `transport` is "zeep", a `zeep.Transport`, or "direct", which
+    loads no zeep and so takes no plugins. With each of them the service is verified before a byte is sent.
+    Raises AddressError for a bad `url`, UnreachableError if the personal service does not start, and ValueError or
+    TypeError for plugins or a transport that cannot be honoured.
     """
 
     def __init__(
@@ -56,31 +63,40 @@ class Client:
         credential: AnyPath | None = None,
         trust: AnyPath | None = None,
         expect: str = "host",
-        transport: Literal["zeep", "direct"] = "zeep",
+        transport: "Literal['zeep', 'direct'] | zeep.Transport" = "zeep",
+        plugins: "Iterable[zeep.Plugin]" = (),
         timeout: float = 120.0,
         retry_seconds: float | None = None,
         trace: Trace | None = None,
         on_outage: Callable[[str], None] | None = None,
     ) -> None:
-        if transport == "zeep":
-            from wsgram.transport.through_zeep import ZeepChannel
+        plugins = checked_plugins(plugins, transport)
+        files = [Path(path).expanduser() if path else None for path in (credential, trust)]
+        brought = None
+        if not isinstance(transport, str):
+            from wsgram.ports.user_transport import UserTransport
 
-            kind: type[Channel] = ZeepChannel
-        elif transport == "direct":
-            kind = Channel
-        else:
-            raise ValueError(f'transport must be "zeep" or "direct", not {transport!r}')
+            brought = UserTransport(transport)
+            files, timeout = [brought.credential(files[0]), brought.trust(files[1])], brought.timeout(timeout)
         if url is None:
-            url = recorded_url(Path(credential).expanduser() if credential else find_credential())
+            url = recorded_url(files[0] or find_credential())
         found = Contact(personal.ensure_running(state_folder())) if url is None else contact.resolve(url)
         self.url = found.url
         self._manager = found.manager
         self.security = Security(
-            Path(credential).expanduser() if credential else found.credential,
-            Path(trust).expanduser() if trust else found.trust,
+            files[0] or found.credential,
+            files[1] or found.trust,
             found.expect or expect if expect == "host" else expect,
         )
-        self._channel = kind(Connections(self.security, timeout), retry_seconds, trace)
+        connections = Connections(self.security, timeout)
+        if brought:
+            connections.stream_headers = brought.headers
+        if transport == "direct":
+            self._channel = Channel(connections, retry_seconds, trace)
+        else:
+            from wsgram.ports.binding import ZeepChannel
+
+            self._channel = ZeepChannel(connections, retry_seconds, trace, plugins, brought)
         self._channel.notices = outages.Notices(on_outage)
         self._delegator = Delegator(self._channel, self.url)
         if url is None:
@@ -123,6 +139,9 @@ class Client:
         workspace: `inputs` are sent there first, with calls to `progress`, and `outputs` are what `fetch` brings back.
         `on_created` gets the job before its inputs are sent. If an error may leave a job behind, a note on it says so.
         With no `manager`, the job goes to the service's default one.
+
+        Raises DescriptionError or InputError for bad input, a ServiceFault if the service refuses the job,
+        CredentialError, and UnreachableError after an outage of `retry_seconds`.
         """
         description, manager = submission.routed(description, manager, self._manager, self.url)
         if self._channel.revive and not locked(self.security.folder):
@@ -134,7 +153,7 @@ class Client:
         job_id = job_id or message_id()
         try:
             created = self.factory(manager).create_managed_job(description, job_id, termination_time, subscribe)
-        except WsgramError as error:
+        except Exception as error:
             if outages.is_doubtful(error):
                 error.add_note(f"the job may exist, and then goes on; its JobID is {job_id}")
             raise
@@ -153,7 +172,8 @@ class Client:
     def job(self, job: str | Endpoint) -> Job:
         """A job by its id, the start of its id, its handle, its endpoint, or its JobID (`uuid:...`).
 
-        Only the start of an id, and a JobID, cost a request.
+        Only the start of an id, and a JobID, cost a request. Those raise ResourceUnknownFault if they name no job,
+        and AddressError if they name several.
         """
         if isinstance(job, str) and "://" in job:
             job = Endpoint.from_handle(job)
@@ -199,15 +219,15 @@ class Client:
         return listed(self.factory(), request)
 
     def managers(self) -> list[str]:
-        return [dom.text(node) for node in self.factory().get_resource_property("wg:manager")]
+        """The names that `submit` takes as `manager`."""
+        return list(self.factory().properties("manager")["manager"])
 
     def info(self, manager: str | None = None) -> ManagerInfo:
-        """A manager's queues and load."""
+        """A manager's queues and load. Raises ResourceUnknownFault, or UnavailableFault if it publishes none now."""
         factory = self.factory(manager or self._manager)
-        found = factory.get_multiple_resource_properties("glue:GLUECE", "glue:GLUECESummary")
-        if len(found) == 2:
-            return read_glue(*found)
-        name = dom.text(factory.get_resource_property("job:localResourceManager")[0])
+        queues, load, name = factory.properties("GLUECE", "GLUECESummary", "localResourceManager").values()
+        if queues is not None and isinstance(load, ManagerInfo):
+            return replace(load, queues=tuple(queues))
         causes = "; ".join(text for part, text in self.troubles(name).items() if part in (name, "agent"))
         raise UnavailableFault(f"{name} publishes no load now{f': {causes}' if causes else '; it may be down'}")
 
@@ -217,23 +237,26 @@ class Client:
         It is empty if all is well, and if the service is too old to tell.
         """
         try:
-            found = self.factory(manager or self._manager).get_resource_property("wg:trouble")
+            return dict(self.factory(manager or self._manager).properties("trouble")["trouble"])
         except InvalidResourcePropertyQNameFault:
             return {}
-        return {dom.attribute(node, "part") or "service": dom.text(node) for node in found}
 
     def delegate(self, lifetime: timedelta = DEFAULT_LIFETIME, *, limited: bool = False) -> DelegatedCredential:
-        """Give the service a proxy of the caller's credential. A limited one can move files, but not start jobs."""
+        """Give the service a proxy of the caller's credential. A limited one can move files, but not start jobs.
+
+        No private key travels. Raises CredentialError if there is no valid credential.
+        """
         return self._delegator.delegate(lifetime, limited)
 
     def delegated(self, credential: str | Endpoint) -> DelegatedCredential:
-        """An earlier delegation, by its key, its handle or its endpoint."""
+        """An earlier delegation, by its key, its handle or its endpoint. This costs no request."""
         if isinstance(credential, str):
             handle = credential if "://" in credential else f"{sibling(self.url, DELEGATION)}?{credential.strip()}"
             credential = Endpoint.from_handle(handle, DELEGATION_KEY)
         return DelegatedCredential(self._channel, credential)
 
     def factory(self, manager: str | None = None) -> FactoryPort:
+        """The port of a manager's factory, or of the default one's. This costs no request."""
         return self.port(FactoryPort, Endpoint(self.url, manager))
 
     def port(self, kind: type[P], endpoint: Endpoint) -> P:
@@ -244,8 +267,10 @@ class Client:
         """The job would wait for files that never come. After an outage, the same `job_id` takes it up again."""
         outcome = "goes on waiting for its files"
         try:
-            if not isinstance(error, outages.PASSING):
-                job.terminate()
+            if interrupted() or not isinstance(error, outages.PASSING):
+                context = contextvars.copy_context()
+                context.run(interruption.set, None)
+                context.run(job.terminate)
                 outcome = "is cancelled, since its files were not all sent"
         except WsgramError as refusal:
             outcome += f", and could not be cancelled: {refusal}"
@@ -263,3 +288,17 @@ class Client:
         connections = self._channel.connections
         for origin in (contact.split(self.url)[0], *connections.moved.values()):
             connections.moved[origin] = now
+
+
+def checked_plugins(plugins: "Iterable[zeep.Plugin]", transport: object) -> "tuple[zeep.Plugin, ...]":
+    if isinstance(transport, str) and transport not in ("zeep", "direct"):
+        raise ValueError(f'transport must be "zeep", "direct" or a zeep.Transport, not {transport!r}')
+    if hasattr(plugins, "egress"):
+        raise TypeError(f"plugins takes a list; write [{plugins!r}]")
+    found = tuple(plugins or ())
+    if found and transport == "direct":
+        raise ValueError('plugins need zeep, which transport="direct" leaves out; drop one of the two')
+    for plugin in found:
+        if isinstance(plugin, type) or not (hasattr(plugin, "egress") and hasattr(plugin, "ingress")):
+            raise TypeError(f"each of plugins must be an instance of zeep.Plugin, not {plugin!r}")
+    return found

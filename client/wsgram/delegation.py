@@ -10,7 +10,6 @@ from wsgram.model.errors import CredentialError
 from wsgram.ports import DelegationFactoryPort, DelegationPort
 from wsgram.transport.channel import Channel
 from wsgram.transport.contact import sibling
-from wsgram.wire import dom
 from wsgram.wire.names import DELEGATION_FACTORY
 
 DEFAULT_LIFETIME = timedelta(hours=24)
@@ -29,13 +28,16 @@ class DelegatedCredential:
         return f"<DelegatedCredential {self.endpoint.key}>"
 
     def termination_time(self) -> datetime | None:
-        return dom.date_time(next(iter(self.port.get_resource_property("wsrl:TerminationTime")), None))
+        """When the service drops the proxy. Raises ResourceUnknownFault if it has."""
+        when: datetime | None = self.port.properties("TerminationTime")["TerminationTime"]
+        return when
 
     def refresh(self, lifetime: timedelta = DEFAULT_LIFETIME, *, limited: bool = False) -> None:
-        """Replace the proxy with a new one, also in the jobs that use it."""
+        """Replace the proxy with a new one, also in the jobs that use it. Raises CredentialError."""
         self.port.refresh(Delegator(self._channel, self.endpoint.address).signed(lifetime, limited))
 
     def destroy(self) -> None:
+        """Remove the proxy from the service. Raises ResourceUnknownFault if it is gone already."""
         self.port.destroy()
 
 

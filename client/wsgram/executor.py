@@ -24,12 +24,13 @@ class JobFuture(concurrent.futures.Future[JobStatus]):
         super().__init__()
         self.job = job
         self._cancelling = False
+        self._turn = threading.RLock()
 
     def cancel(self) -> bool:
         """Terminate the job. Unlike a function, a job can be cancelled while it runs."""
         if not self.done():
-            # Holding the future's lock keeps the news of the job's end from getting in first.
-            with contextlib.suppress(ResourceUnknownFault), self._condition:
+            # Holding the lock keeps the news of the job's end from getting in first.
+            with contextlib.suppress(ResourceUnknownFault), self._turn:
                 if self.job.port.terminate():
                     return False
                 self._cancelling = True
@@ -38,11 +39,12 @@ class JobFuture(concurrent.futures.Future[JobStatus]):
     def _disown(self) -> None:
         """In a forked child. Starting anew drops the parent's callbacks, and a lock that may be held."""
         super().__init__()
+        self._turn = threading.RLock()
         why = f"job {self.job.id} was submitted before fork(), so only the parent's future gets its result"
         self.set_exception(WsgramError(f"{why}; here, use future.job.wait()"))
 
     def _settle(self, news: JobStatus | WsgramError) -> None:
-        with self._condition:
+        with self._turn:
             cancelled = self._cancelling
         if cancelled:
             super().cancel()
@@ -77,7 +79,10 @@ class Executor(concurrent.futures.Executor):
     def submit(  # type: ignore[override]
         self, command: str | os.PathLike[str] | Description, /, *arguments: Any, **fields: Any
     ) -> JobFuture:
-        """Run an executable, or a description, with these further arguments and fields of JobDescription."""
+        """Run an executable, or a description, with these further arguments and fields of JobDescription.
+
+        The job exists when this returns. Raises what `Client.submit` does, and RuntimeError after `shutdown`.
+        """
         description = self._description(command, arguments, fields)
         with self._changed:
             if self._shut:

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from wsgram.model.description import Description
 from wsgram.model.endpoint import Endpoint
@@ -21,16 +21,18 @@ from wsgram.submission import top_level
 from wsgram.transport.channel import Channel
 from wsgram.transport.contact import sibling
 from wsgram.transport.outages import CrowdedFault
-from wsgram.wire.dom import Element
 from wsgram.wire.names import FACTORY, STATE_TOPIC
-from wsgram.wire.status import read_status
 
 if TYPE_CHECKING:
     from wsgram.subscriber import Subscriber
 
 
 class Job:
-    """Made by `Client.submit` and `Client.job`. It holds no state: each method asks the service."""
+    """Made by `Client.submit` and `Client.job`. It holds no state: each method asks the service.
+
+    Each raises ResourceUnknownFault if the job has been destroyed or has expired, and UnreachableError if the service
+    stays away for longer than the client's `retry_seconds`.
+    """
 
     def __init__(self, channel: Channel, endpoint: Endpoint, subscription: Endpoint | None = None) -> None:
         self.id = str(endpoint.key)
@@ -51,26 +53,30 @@ class Job:
         return hash(self.id)
 
     def status(self) -> JobStatus:
-        return read_status(self._property("wg:status"))
+        """The job as it is now."""
+        status: JobStatus = self._property("status")
+        return status
 
     def description(self) -> Description:
         """As the service understood it, with the variables resolved."""
-        from wsgram.formats.gram import read_element
-
-        agreement = self._property("desc:serviceLevelAgreement")
-        if not len(agreement):
-            raise ProtocolError(f"job {self.id} publishes no description")
-        return read_element(agreement[0])
+        description: Description = self._property("serviceLevelAgreement")
+        return description
 
     def wait(self, timeout: float | None = None) -> JobStatus:
-        """The job's status once it is Done or Failed. `check()` on the result raises a Failed job's fault."""
-        return self._next(0, _deadline(timeout), until_ended=True)
+        """The job's status once it is Done or Failed. `check()` on the result raises a Failed job's fault.
+
+        Raises WaitTimeoutError after `timeout` seconds, and the job goes on.
+        """
+        return next_status(self, 0, deadline_in(timeout), until_ended=True)
 
     def changes(self, timeout: float | None = None) -> Iterator[JobStatus]:
-        """The status now, and after each change until the end. Quick changes come as one: `timeline` has them all."""
-        deadline, version = _deadline(timeout), 0
+        """The status now, and after each change until the end. Quick changes come as one: `timeline` has them all.
+
+        Raises WaitTimeoutError if the job has not ended after `timeout` seconds.
+        """
+        deadline, version = deadline_in(timeout), 0
         while True:
-            status = self._next(version, deadline)
+            status = next_status(self, version, deadline)
             yield status
             if status.state.final:
                 return
@@ -95,6 +101,7 @@ class Job:
         return list(map(self.relative, self.sub_job_statuses()))
 
     def sub_job_statuses(self) -> list[JobStatus]:
+        """The status of each of `sub_jobs`, without a request for each."""
         return list(listed(self.factory, ListJobs(parent=self.id, limit=MAX_PAGE)))
 
     def relative(self, status: JobStatus) -> "Job":
@@ -106,13 +113,15 @@ class Job:
         self.port.release()
 
     def hold(self) -> None:
-        """Keep a Pending job in its queue until `release`."""
+        """Keep a Pending job in its queue until `release`. Raises InvalidStateFault in another state."""
         self.port.steer(Control.HOLD)
 
     def suspend(self) -> None:
+        """Stop an Active job's processes until `resume`. Raises InvalidStateFault in another state."""
         self.port.steer(Control.SUSPEND)
 
     def resume(self) -> None:
+        """Let a Suspended job go on. Raises InvalidStateFault if its state does not allow that."""
         self.port.steer(Control.RESUME)
 
     def terminate(self) -> None:
@@ -124,10 +133,11 @@ class Job:
         self.port.destroy()
 
     def set_termination_time(self, when: When | None) -> datetime | None:
-        """When the job is destroyed, ended or not. None means never."""
+        """When the job is destroyed, ended or not. None means never. Returns the time that the service set."""
         return self.port.set_termination_time(when)
 
     def subscribe(self, subscriber: "Subscriber", topic: str = STATE_TOPIC) -> SubscriptionPort:
+        """Have `subscriber` told of the topic from now on. Raises TopicNotSupportedFault."""
         return self.port.subscribe(subscriber.request(topic))
 
     def fetch(
@@ -138,7 +148,8 @@ class Job:
     ) -> list[Path]:
         """Copy `paths` of the job's workspace to the folder `into`, and return the files that were written.
 
-        By default these are the job's `outputs`, or the whole workspace if it named none.
+        By default these are the job's `outputs`, or the whole workspace if it named none. If only some can be
+        fetched, those are, and MissingFilesError is raised. TransferError says why the service gives none.
         """
         from wsgram.workspace.transfers import download
 
@@ -153,26 +164,28 @@ class Job:
 
         return self._channel.retrying(self.endpoint.address, attempt)
 
-    def _property(self, name: str) -> Element:
-        for node in self.port.get_resource_property(name):
-            return node
-        raise ProtocolError(f"job {self.id} publishes no {name}")
+    def _property(self, name: str) -> Any:
+        if (value := self.port.properties(name)[name]) is None:
+            raise ProtocolError(f"job {self.id} publishes no {name}")
+        return value
 
-    def _next(self, version: int, deadline: float | None, *, until_ended: bool = False) -> JobStatus:
-        request = WaitForChange({self.id: version}, POLL_SECONDS, until_ended)
-        while True:
-            try:
-                changes = self.factory.wait_for_change(request, deadline)
-            except (CrowdedFault, UnavailableFault) as fault:
-                if deadline is None or time.monotonic() < deadline:
-                    raise
-                raise WaitTimeoutError(f"the time for waiting is up, and job {self.id} goes on; {fault}") from fault
-            if changes.jobs:
-                return changes.jobs[0]
-            if changes.unknown:
-                raise unknown_job(self.id)
-            if deadline is not None and time.monotonic() >= deadline:
-                raise WaitTimeoutError(f"the time for waiting is up, and job {self.id} goes on")
+
+def next_status(job: Job, version: int, deadline: float | None, *, until_ended: bool = False) -> JobStatus:
+    """The first status past `version`. The service is asked once even if `deadline` has passed."""
+    request = WaitForChange({job.id: version}, POLL_SECONDS, until_ended)
+    while True:
+        try:
+            changes = job.factory.wait_for_change(request, deadline)
+        except (CrowdedFault, UnavailableFault) as fault:
+            if deadline is None or time.monotonic() < deadline:
+                raise
+            raise WaitTimeoutError(f"the time for waiting is up, and job {job.id} goes on; {fault}") from fault
+        if changes.jobs:
+            return changes.jobs[0]
+        if changes.unknown:
+            raise unknown_job(job.id)
+        if deadline is not None and time.monotonic() >= deadline:
+            raise WaitTimeoutError(f"the time for waiting is up, and job {job.id} goes on")
 
 
 def unknown_job(job_id: str) -> ResourceUnknownFault:
@@ -189,5 +202,6 @@ def listed(factory: FactoryPort, request: ListJobs) -> Iterator[JobStatus]:
         request = replace(request, page=page.next_page)
 
 
-def _deadline(timeout: float | None) -> float | None:
+def deadline_in(timeout: float | None) -> float | None:
+    """On the clock of `time.monotonic`."""
     return None if timeout is None else time.monotonic() + timeout

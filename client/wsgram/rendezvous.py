@@ -23,7 +23,6 @@ from wsgram.model.errors import (
 from wsgram.transport.channel import Channel
 from wsgram.transport.connections import Connections, Security
 from wsgram.transport.outages import Notices
-from wsgram.wire import dom
 
 __all__ = ["NotInJobError", "exchange"]
 
@@ -46,6 +45,7 @@ def exchange(
     """Give `data`, wait for every other process to give its own, and return all of it: `result[sub_job][rank]`.
 
     Outside a multi-job, or without `across_jobs`, the result has this job alone. `rank` is by default the process's.
+    Raises NotInJobError, RankTakenFault, WaitTimeoutError, or InvalidStateFault if the job ends first.
     `on_outage` is told, in a sentence, while the service cannot be reached.
     """
     deadline = None if timeout is None else time.monotonic() + timeout
@@ -114,9 +114,9 @@ def _meet(
             if rank < 0:  # with a rank it may be this very call, repeated after a lost answer
                 raise
         for status in job.changes(None if deadline is None else max(0.0, deadline - time.monotonic())):
-            found = job.port.get_multiple_resource_properties("rdv:RendezvousCompleted", "rdv:RegistrantData")
-            if dom.boolean(found[0]):
-                return dom.binary(found[1]), taken
+            completed, joined = job.port.properties("RendezvousCompleted", "RegistrantData").values()
+            if completed:
+                return joined, taken
             state = status.state
         raise InvalidStateFault(f"job {job.id} is {state}, so the others will never come")
     except WaitTimeoutError:

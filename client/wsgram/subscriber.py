@@ -95,7 +95,10 @@ class Subscriber:
         return iter(self.get, None)
 
     def get(self, timeout: float | None = None) -> Notification | None:
-        """The next notification, or None once the subscriber is closed and all have been read."""
+        """The next notification, or None once the subscriber is closed and all have been read.
+
+        Raises WaitTimeoutError after `timeout` seconds, and WsgramError in a forked child.
+        """
         self._check_own()
         try:
             notification = self._inbox.get(timeout=timeout)

@@ -10,12 +10,12 @@ from collections.abc import Callable, Iterable, Iterator
 from typing import Self
 
 from wsgram import forks
-from wsgram.job import Job, unknown_job
+from wsgram.job import Job, deadline_in, unknown_job
 from wsgram.model.errors import WaitTimeoutError, WsgramError
 from wsgram.model.queries import MAX_PAGE, WaitForChange
 from wsgram.model.status import JobStatus
-from wsgram.ports import FactoryPort
 from wsgram.ports.factory import POLL_SECONDS
+from wsgram.transport.connections import interruption
 from wsgram.transport.outages import PASSING
 from wsgram.wire.envelope import message_id
 
@@ -48,16 +48,18 @@ class Watcher:
         self.close()
 
     def add(self, *jobs: Job) -> None:
+        """Watch these too. One that is watched already stays as it is. Raises RuntimeError after `close`."""
         groups = _by_service(jobs)
         with self._lock:
             if self._closed:
                 raise RuntimeError("this watcher has been closed")
             for service, group in groups.items():
                 if service not in self._polls:
-                    self._polls[service] = _Poll(group[0].factory, self._deliver, self._delivery, self._until_ended)
+                    self._polls[service] = _Poll(group[0], self._deliver, self._delivery, self._until_ended)
                 self._polls[service].add(group)
 
     def discard(self, job: Job) -> None:
+        """Stop watching a job, which goes on. One that is not watched is no error."""
         with self._lock:
             for poll in self._polls.values():
                 poll.discard(job.id)
@@ -89,8 +91,10 @@ class _Poll:
     the other's. Should the two cross on the way, the newer poll comes back empty and is simply sent again.
     """
 
-    def __init__(self, factory: FactoryPort, deliver: Callback, delivery: "threading.RLock", until_ended: bool) -> None:
-        self._factory = factory
+    def __init__(self, first: Job, deliver: Callback, delivery: "threading.RLock", until_ended: bool) -> None:
+        self._factory = first.factory
+        self._connections = first._channel.connections
+        self._interruption = threading.Event()
         self._deliver = deliver
         self._delivery = delivery
         self._until_ended = until_ended
@@ -98,7 +102,6 @@ class _Poll:
         self._jobs: dict[str, tuple[Job, int]] = {}
         self._changed = threading.Condition()
         self._covering: WaitForChange | None = None  # the poll in flight that has every job
-        self._in_flight = 0
         self._not_before = 0.0
         self._closed = False
         for _ in range(2):
@@ -118,8 +121,10 @@ class _Poll:
         with self._changed:
             self._closed = True
             self._changed.notify_all()
+        self._connections.interrupt(self._interruption)
 
     def _run(self) -> None:
+        interruption.set(self._interruption)
         while request := self._take_turn():
             news: list[tuple[str, JobStatus | WsgramError]]
             try:
@@ -134,14 +139,10 @@ class _Poll:
                     if job := self._note(job_id, item):
                         self._deliver(job, item)
             with self._changed:
-                self._in_flight -= 1
                 if self._covering is request:
                     self._covering = None
                 if len(news) >= MAX_PAGE:
                     self._not_before = 0.0  # more are waiting
-        if self._in_flight:
-            with contextlib.suppress(WsgramError):  # frees the other thread, and its connection
-                self._factory.wait_for_change(WaitForChange({}, key=self._key), time.monotonic())
 
     def _take_turn(self) -> WaitForChange | None:
         with self._changed:
@@ -155,7 +156,6 @@ class _Poll:
                     versions = {job_id: version for job_id, (_, version) in self._jobs.items()}
                     self._not_before = time.monotonic() + min(len(versions) * _SECONDS_PER_JOB, _MAX_GAP_SECONDS)
                     self._covering = WaitForChange(versions, POLL_SECONDS, self._until_ended, self._key)
-                    self._in_flight += 1
                     return self._covering
         return None
 
@@ -175,7 +175,10 @@ class _Poll:
 
 
 def as_completed(jobs: Iterable[Job], timeout: float | None = None) -> Iterator[JobStatus]:
-    """The final status of each job, in the order in which they end. `timeout` is for all of them."""
+    """The final status of each job, in the order in which they end. `timeout` is for all of them.
+
+    Raises WaitTimeoutError when it has passed, and ResourceUnknownFault if a job is destroyed. The other jobs go on.
+    """
     return statuses(jobs, timeout, until_ended=True)
 
 
@@ -183,7 +186,7 @@ def statuses(jobs: Iterable[Job], timeout: float | None, *, until_ended: bool) -
     """Each job's status now and after each change, until all have ended; with `until_ended`, only the final ones."""
     waiting = {job.id: job for job in jobs}
     total = len(waiting)
-    deadline = None if timeout is None else time.monotonic() + timeout
+    deadline = deadline_in(timeout)
     inbox: queue.SimpleQueue[JobStatus | WsgramError] = queue.SimpleQueue()
     watching = None  # the process: the caller may fork between two results
     with (
@@ -200,7 +203,11 @@ def statuses(jobs: Iterable[Job], timeout: float | None, *, until_ended: bool) -
             if news.state.final:
                 del waiting[news.id]
             yield news
-    # A short timeout can pass before the poll has told of jobs that ended long ago.
+    yield from overdue(waiting, total)
+
+
+def overdue(waiting: dict[str, Job], total: int) -> Iterator[JobStatus]:
+    """The final statuses that a short timeout has left untold, and then WaitTimeoutError if any job goes on."""
     for group in _by_service(waiting.values()).values():
         for status in _ended_now(group):
             del waiting[status.id]

@@ -18,6 +18,12 @@ PARTS = {
     "workflows": scale.workflows,
     "soak": soak.measure,
 }
+#: The library's transport behind each part's figures. The commands and libdrmaa.so always use the direct one.
+TRANSPORTS = {
+    "speed": "zeep for latency_ms and notification_p99_ms; direct for jobs_per_s, direct_latency_ms and command_ms",
+    "peers": "none",
+    "transfer": "zeep, which the files themselves do not pass",
+}
 #: These are programs of their own.
 PROGRAMS = {"slurm": "slurm", "transfer": "transfer", "drmaa": "drmaa_bulk"}
 
@@ -37,6 +43,7 @@ def main():
     resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, min(hard, 4096)), hard))
     results = {}
     for name in names:
+        print(f"transport of {name}: {TRANSPORTS.get(name, 'direct')}", flush=True)
         if name in PROGRAMS:
             subprocess.run([sys.executable, "-m", f"tests.benchmarks.{PROGRAMS[name]}"], check=True)
         else:

@@ -15,10 +15,14 @@ NOTIFIED_RATE = 100
 
 
 def measure():
-    with new_service() as service, service.client() as client:
+    with (
+        new_service() as service,
+        service.client(transport="zeep") as client,
+        service.client(transport="direct") as direct,
+    ):
 
-        def one_job():
-            assert client.submit(TRUE).wait(60).succeeded
+        def one_job(through=client):
+            assert through.submit(TRUE).wait(60).succeeded
 
         def command():
             assert service.run("run", "--", "/bin/true").returncode == 0
@@ -30,6 +34,7 @@ def measure():
             "jobs_per_s": round(statistics.median(ours for ours, _ in rounds)),
             "floor_jobs_per_s": statistics.median(floor for _, floor in rounds),
             "latency_ms": median_ms(one_job, 300),
+            "direct_latency_ms": median_ms(lambda: one_job(direct), 300),
             "command_ms": median_ms(command, 30),
             **property_reads(service, client),
             "notification_p99_ms": notification_delay(client),

@@ -101,7 +101,11 @@ def main():
         folder = Path(name)
         with (folder / "big").open("wb") as big:
             big.writelines(os.urandom(10**6) for _ in range(options.megabytes))
-        with nginx(options.nginx, folder) as curl, Service(folder / "service") as service, service.client() as client:
+        with (
+            nginx(options.nginx, folder) as curl,
+            Service(folder / "service") as service,
+            service.client(transport="zeep") as client,
+        ):
             client.submit(wsgram.JobDescription("/bin/true")).wait(60)  # starts the agent
             rounds = [one_round(client, curl, folder) for _ in range(options.rounds)]
     print(f"{options.megabytes} MB; MB/s, median (least to most) of {options.rounds}")

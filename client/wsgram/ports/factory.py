@@ -11,15 +11,8 @@ from wsgram.model.queries import Changes, Created, JobPage, ListJobs, WaitForCha
 from wsgram.model.subscriptions import Subscribe
 from wsgram.ports.job import JobPort
 from wsgram.ports.resource import SKEW, ControlledPort, When, absolute_time, clock_skew
-from wsgram.wire.control import (
-    read_changes,
-    read_job_page,
-    write_list_jobs,
-    write_wait_for_change,
-)
-from wsgram.wire.creation import read_created, write_create
+from wsgram.wire import operations, properties
 from wsgram.wire.envelope import message_id
-from wsgram.wire.markup import Markup
 from wsgram.wire.names import FACTORY
 
 #: How long the client lets one long poll last: less than firewalls let a connection idle.
@@ -27,7 +20,10 @@ POLL_SECONDS = 55.0
 
 
 class FactoryPort(ControlledPort):
+    """Creates, lists and watches jobs. The endpoint's key names the manager."""
+
     SERVICE = FACTORY
+    _DOCUMENTS = (properties.FACTORY,)
 
     def create_managed_job(
         self,
@@ -36,13 +32,16 @@ class FactoryPort(ControlledPort):
         termination_time: When | None = None,
         subscribe: Subscribe | None = None,
     ) -> Created:
-        """Without a `job_id` one is made, so that a retry never gives a second job."""
+        """Without a `job_id` one is made, so that a retry never gives a second job.
+
+        Raises the ServiceFault that says why, if the service refuses the job.
+        """
         from wsgram.formats.gram import write_element
 
         body, key = write_element(description), job_id or message_id()
 
         def create(ends: datetime | None) -> Created:
-            return read_created(self._call(write_create(body, key, ends, subscribe)))
+            return self._call(operations.CREATE, operations.Creation(body, key, ends, subscribe))
 
         asked = absolute_time(termination_time)
         if not (asked and isinstance(termination_time, timedelta)):
@@ -66,16 +65,19 @@ class FactoryPort(ControlledPort):
         return replace(created, termination_time=granted)
 
     def list_jobs(self, request: ListJobs) -> JobPage:
-        return read_job_page(self._call(write_list_jobs(request)))
+        """One page of the caller's jobs. Raises InvalidRequestFault for a bad `page` or `limit`."""
+        return self._call(operations.LIST_JOBS, request)
 
     def wait_for_change(self, request: WaitForChange, deadline: float | None = None) -> Changes:
         """Neither the wait nor the retries go past `deadline`, which is on the clock of `time.monotonic`."""
 
-        def body() -> Markup:
+        def shortened() -> WaitForChange:
             if deadline is None:
-                return write_wait_for_change(request)
+                return request
             left = max(0.0, min(request.timeout_seconds, deadline - time.monotonic()))
-            return write_wait_for_change(replace(request, timeout_seconds=round(left, 3)))
+            return replace(request, timeout_seconds=round(left, 3))
 
         wait = request.timeout_seconds
-        return read_changes(self._channel.call(self.SERVICE, self.endpoint, body, wait=wait, deadline=deadline))
+        return self._channel.call(
+            self.SERVICE, self.endpoint, operations.WAIT_FOR_CHANGE, shortened, wait=wait, deadline=deadline
+        )

@@ -6,22 +6,20 @@ from wsgram.model.states import Control
 from wsgram.model.subscriptions import Subscribe
 from wsgram.ports.resource import ControlledPort, MortalPort
 from wsgram.ports.subscription import SubscriptionPort
-from wsgram.wire import dom
-from wsgram.wire.control import read_output_chunk, write_read_output, write_steer
+from wsgram.wire import operations, properties
 from wsgram.wire.dom import Element
-from wsgram.wire.endpoints import read_endpoint
-from wsgram.wire.markup import element
 from wsgram.wire.names import ANY_JOB, STATE_TOPIC
-from wsgram.wire.notification import write_subscribe, write_topic
 
 
 class JobPort(MortalPort, ControlledPort):
     """An executable job or a multi-job."""
 
     SERVICE = ANY_JOB
+    _DOCUMENTS = (properties.EXECUTABLE_JOB, properties.MULTI_JOB)
 
     def release(self) -> None:
-        self._call(element("job:release"))
+        """Lift the job's holds. A job that has none is left as it is."""
+        self._call(operations.RELEASE, None)
 
     def terminate(
         self,
@@ -31,37 +29,30 @@ class JobPort(MortalPort, ControlledPort):
         destroy_delegated_credentials: bool = False,
     ) -> bool:
         """Returns at once: True if the job had already ended."""
-        request = element(
-            "term:terminate",
-            element("term:destroyAfterCleanup", destroy_after_cleanup),
-            element("term:continueNotifying", continue_notifying),
-            element("term:destroyDelegatedCredentials", destroy_delegated_credentials),
-        )
+        request = operations.Termination(destroy_after_cleanup, continue_notifying, destroy_delegated_credentials)
         gone = ResourceUnknownFault if destroy_after_cleanup else None
-        completed = dom.child(
-            self._channel.call(self.SERVICE, self.endpoint, request, done=gone), "terminationCompleted"
-        )
-        return completed is None or dom.boolean(completed)
+        return self._channel.call(self.SERVICE, self.endpoint, operations.TERMINATE, request, done=gone) is not False
 
     def subscribe(self, request: Subscribe) -> SubscriptionPort:
-        reference = dom.required(self._call(write_subscribe(request)), "SubscriptionReference")
-        return SubscriptionPort(self._channel, read_endpoint(reference))
+        """Raises TopicNotSupportedFault or SubscribeCreationFailedFault."""
+        return SubscriptionPort(self._channel, self._call(operations.SUBSCRIBE, request))
 
     def get_current_message(self, topic: str = STATE_TOPIC) -> Element:
-        """The response, whose child is the topic's last message."""
-        return self._call(element("wsnt:GetCurrentMessage", write_topic("wsnt:Topic", topic)))
+        """The response, whose child is the topic's last message. Raises NoCurrentMessageOnTopicFault."""
+        return self._call(operations.GET_CURRENT_MESSAGE, topic)
 
     def register(self, data: bytes, rank: int = -1) -> int:
-        """Join the rendezvous with `data` as it is, and return the rank. -1 asks for any."""
-        request = element("rdv:registerInput", element("rdv:data", data), element("rdv:rank", rank))
-        answer = self._channel.call(self.SERVICE, self.endpoint, request, once=rank < 0)  # a repeat would take two
-        return dom.integer(dom.required(answer, "rank"))
+        """Join the rendezvous with `data` as it is, and return the rank. Raises RankTakenFault or CapacityReachedFault.
+
+        -1 asks for any rank. That request is not repeated if it may have arrived, since a repeat would take two.
+        """
+        return self._channel.call(self.SERVICE, self.endpoint, operations.REGISTER, (data, rank), once=rank < 0)
 
     def read_output(self, request: ReadOutput) -> OutputChunk:
-        answer = self._channel.call(
-            self.SERVICE, self.endpoint, write_read_output(request), wait=request.timeout_seconds
-        )
-        return read_output_chunk(answer)
+        """The next piece of a stream. It is empty if nothing came within the request's time."""
+        wait = request.timeout_seconds
+        return self._channel.call(self.SERVICE, self.endpoint, operations.READ_OUTPUT, request, wait=wait)
 
     def steer(self, action: Control) -> None:
-        self._call(write_steer(action))
+        """Returns once the job's status shows the change. Raises InvalidStateFault if its state does not allow it."""
+        self._call(operations.STEER, action)

@@ -1,15 +1,20 @@
 """WS-BaseNotification's SubscriptionManager."""
 
 from wsgram.ports.resource import MortalPort
-from wsgram.wire.markup import element
+from wsgram.wire import operations, properties
 from wsgram.wire.names import SUBSCRIPTION_MANAGER
 
 
 class SubscriptionPort(MortalPort):
+    """One subscription to a topic of a job."""
+
     SERVICE = SUBSCRIPTION_MANAGER
+    _DOCUMENTS = (properties.SUBSCRIPTION,)
 
     def pause(self) -> None:
-        self._call(element("wsnt:PauseSubscription"))
+        """Stop the notifications until `resume`. Raises ResourceUnknownFault if the subscription has ended."""
+        self._call(operations.PAUSE, None)
 
     def resume(self) -> None:
-        self._call(element("wsnt:ResumeSubscription"))
+        """Let the notifications come again. Raises ResourceUnknownFault if the subscription has ended."""
+        self._call(operations.RESUME, None)

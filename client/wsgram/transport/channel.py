@@ -3,8 +3,9 @@
 import os
 import time
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import TypeVar, overload
 
+from wsgram.backoff import Backoff
 from wsgram.model.endpoint import Endpoint
 from wsgram.model.errors import (
     LimitExceededFault,
@@ -13,17 +14,25 @@ from wsgram.model.errors import (
     ServiceFault,
     UnavailableFault,
     UnreachableError,
+    WsgramError,
 )
 from wsgram.transport import outages
-from wsgram.transport.connections import Answer, Connections, DroppedError, NotSentError, StaleConnectionError
+from wsgram.transport.connections import (
+    Answer,
+    Connections,
+    DroppedError,
+    NotSentError,
+    StaleConnectionError,
+    interrupted,
+)
 from wsgram.transport.contact import split
 from wsgram.wire import dom
-from wsgram.wire.dom import Element
 from wsgram.wire.envelope import CONTENT_TYPE, read_envelope, write_request
 from wsgram.wire.faults import raise_soap_fault
-from wsgram.wire.markup import Markup
 from wsgram.wire.names import action
+from wsgram.wire.operations import Operation
 
+R = TypeVar("R")
 T = TypeVar("T")
 #: Called with each request and each answer.
 Trace = Callable[[bytes], None]
@@ -31,13 +40,12 @@ Trace = Callable[[bytes], None]
 _OUTAGE_SECONDS = 120.0
 # An address that has never answered is more likely mistyped than restarting.
 _FIRST_CONTACT_SECONDS = 3.0
-_FIRST_PAUSE_SECONDS = 0.02
 # A service that held a long poll for this long was back, so its next outage is a new one.
 _BACK_SECONDS = 0.25
 
 
 class Channel:
-    """Sends with `http.client` alone."""
+    """The direct transport: `wsgram.wire` writes and reads, and `http.client` sends."""
 
     def __init__(self, connections: Connections, retry_seconds: float | None = None, trace: Trace | None = None):
         self.connections = connections
@@ -48,41 +56,64 @@ class Channel:
         self.notices = outages.Notices(None)
         self._not_before = 0.0  # what is left of a Retry-After that a deadline cut short
 
+    @overload
     def call(
         self,
         service: str,
         endpoint: Endpoint,
-        body: Markup | Callable[[], Markup],
+        operation: Operation[R, T],
+        request: R | Callable[[], R],
+        *,
+        wait: float = 0.0,
+        deadline: float | None = None,
+        once: bool = False,
+    ) -> T: ...
+
+    @overload
+    def call(
+        self,
+        service: str,
+        endpoint: Endpoint,
+        operation: Operation[R, T],
+        request: R,
+        *,
+        done: type[ServiceFault] | None,
+    ) -> T | None: ...
+
+    def call(
+        self,
+        service: str,
+        endpoint: Endpoint,
+        operation: Operation[R, T],
+        request: R | Callable[[], R],
         *,
         wait: float = 0.0,
         deadline: float | None = None,
         once: bool = False,
         done: type[ServiceFault] | None = None,
-    ) -> Element:
-        """The body of the answer from `endpoint`, whose port type is that of `service`.
+    ) -> T | None:
+        """The result of `operation` at `endpoint`, whose port type is that of `service`.
 
-        The service may hold the request for `wait` seconds. With `once`, a request that may have arrived is never
-        repeated. `done` is the fault by which a repeat learns that an earlier attempt worked.
+        A `request` that is a function is asked anew for each attempt. The service may hold it for `wait` seconds.
+        With `once`, a request that may have arrived is never repeated. `done` is the fault by which a repeat learns
+        that an earlier attempt worked; the result is then None.
         """
         maybe_arrived = False
 
-        def attempt() -> Element:
+        def attempt() -> T | None:
             nonlocal maybe_arrived
-            request = body() if callable(body) else body
-            operation = request[1 : request.index(">")].partition(" ")[0].rstrip("/")
             try:
                 with self.notices.awaiting(split(endpoint.address)[0], wait):
-                    envelope = write_request(endpoint, operation, request)
-                    answer = self._exchange(service, endpoint, operation, envelope, wait)
+                    return self.exchange(
+                        service, endpoint, operation, request() if callable(request) else request, wait
+                    )
             except (UnreachableError, ProtocolError) as error:
                 maybe_arrived |= not isinstance(error, NotSentError)
                 raise
-            try:
-                raise_soap_fault(answer)
             except ServiceFault as fault:
-                if not (maybe_arrived and type(fault) is done):
-                    raise
-            return answer
+                if maybe_arrived and type(fault) is done:
+                    return None
+                raise
 
         try:
             return self.retrying(
@@ -103,24 +134,26 @@ class Channel:
         hopeless: Callable[[], bool] = bool,
     ) -> T:
         """Call `attempt` until the service at `address` answers it, or has been away for too long."""
-        began, pause = None, _FIRST_PAUSE_SECONDS
+        began, pauses = None, Backoff(0.02, 2.0, 1.5)
+        repeated = False
         if (early := min(self._not_before, deadline or float("inf")) - time.monotonic()) > 0:
-            self.connections.closed.wait(early)
+            self.connections.pause(early)
         while True:
             tried = time.monotonic()
             try:
                 return attempt()
             except outages.PASSING as error:
-                if hopeless():
+                if hopeless() or interrupted():
                     raise
                 if isinstance(error, StaleConnectionError):
                     continue  # each such attempt uses up a kept connection
                 now = time.monotonic()
                 if waiting and isinstance(error, DroppedError) and now - tried > _BACK_SECONDS:
-                    began, pause = None, _FIRST_PAUSE_SECONDS
+                    began, repeated = None, False
+                    pauses.reset()
                 if isinstance(error, outages.CrowdedFault) and self.connections.held:
                     began = None  # this client's own long polls fill the room, and they end with the job
-                repeated, began = pause > _FIRST_PAUSE_SECONDS, began or now
+                began = began or now
                 if self.revive and isinstance(error, NotSentError):
                     self.revive(now - began, waiting)
                 patience, asked = self._patience(address), outages.pause_of(error)
@@ -138,17 +171,11 @@ class Channel:
                     self.notices.retrying(error, rest)
                 if left <= asked:
                     self._not_before = now + asked
-                    self.connections.closed.wait(max(0.0, left))
+                    self.connections.pause(max(0.0, left))
                     raise
                 # Jitter keeps a thousand waiting clients from coming back in the same instant.
-                self.connections.closed.wait(min(left, asked + pause * (0.5 + os.urandom(1)[0] / 256)))
-                pause = min(pause * 1.5, 2.0)
-
-    def proxy(self, service: str, endpoint: Endpoint, *, control: bool = False) -> Any:
-        """zeep's service proxy for `endpoint`: for its GT4.0 port type, or with `control`, for wsgram's own."""
-        from wsgram.transport.through_zeep import service_proxy
-
-        return service_proxy(self, service, endpoint, control)
+                self.connections.pause(min(left, asked + pauses.next() * (0.5 + os.urandom(1)[0] / 256)))
+                repeated = True
 
     def post(self, address: str, data: bytes, headers: dict[str, str], wait: float) -> Answer:
         if self._trace:
@@ -158,9 +185,21 @@ class Channel:
             self._trace(answer.body)
         return answer
 
-    def _exchange(self, service: str, endpoint: Endpoint, operation: str, request: bytes, wait: float) -> Element:
-        headers = {"Content-Type": CONTENT_TYPE, "SOAPAction": f'"{action(operation)}"'}
-        return read_answer(endpoint.address, *self.post(endpoint.address, request, headers, wait))
+    def exchange(self, service: str, endpoint: Endpoint, operation: Operation[R, T], request: R, wait: float) -> T:
+        """One attempt. A fault in the answer is raised as its exception."""
+        body = operation.write(request)
+        name = body[1 : body.index(">")].partition(" ")[0].rstrip("/")
+        headers = {"Content-Type": CONTENT_TYPE, "SOAPAction": f'"{action(name)}"'}
+        answer = self.post(endpoint.address, write_request(endpoint, name, body), headers, wait)
+        try:
+            content = read_envelope(dom.parse(answer.body)).body
+        except ProtocolError as error:
+            raise not_soap(endpoint.address, answer, str(error)) from None
+        try:
+            raise_soap_fault(content)
+        except ServiceFault as fault:
+            raise refusal(fault, answer) from None
+        return operation.read(content)
 
     def _patience(self, address: str) -> float:
         if self._retry_seconds is not None:
@@ -169,22 +208,21 @@ class Channel:
         return _OUTAGE_SECONDS if known else _FIRST_CONTACT_SECONDS
 
 
-def read_answer(address: str, status: int, data: bytes, retry_after: float = 0.0) -> Element:
-    try:
-        body = read_envelope(dom.parse(data)).body
-    except ProtocolError as error:
-        said = f"{address} answered HTTP {status}"
-        if text := " ".join(data[:300].decode(errors="replace").split()):
-            said += f": {text}"
-        if status in outages.BUSY_STATUSES:  # from a proxy in front of a service that is away
-            raise outages.with_pause(UnreachableError(said), retry_after) from None
-        if status in (401, 403):
-            raise NotAuthorizedFault(said) from None
-        raise ProtocolError(f"{said} (not SOAP: {error}); is this the address of a WS GRAM service?") from None
-    if status in outages.BUSY_STATUSES:
-        try:
-            raise_soap_fault(body)
-        except ServiceFault as fault:
-            kind = outages.CrowdedFault if isinstance(fault, LimitExceededFault) else UnavailableFault
-            raise outages.with_pause(kind(str(fault)), retry_after) from None
-    return body
+def not_soap(address: str, answer: Answer, problem: str) -> WsgramError:
+    """The error for an answer that is no SOAP message."""
+    said = f"{address} answered HTTP {answer.status}"
+    if text := " ".join(answer.body[:300].decode(errors="replace").split()):
+        said += f": {text}"
+    if answer.status in outages.BUSY_STATUSES:  # from a proxy in front of a service that is away
+        return outages.with_pause(UnreachableError(said), answer.retry_after)
+    if answer.status in (401, 403):
+        return NotAuthorizedFault(said)
+    return ProtocolError(f"{said} (not SOAP: {problem}); is this the address of a WS GRAM service?")
+
+
+def refusal(fault: ServiceFault, answer: Answer) -> ServiceFault:
+    """`fault`, or one that is tried again if the answer's status says "not now"."""
+    if answer.status not in outages.BUSY_STATUSES:
+        return fault
+    kind = outages.CrowdedFault if isinstance(fault, LimitExceededFault) else UnavailableFault
+    return outages.with_pause(kind(str(fault)), answer.retry_after)

@@ -3,13 +3,15 @@
 import contextlib
 import http.client
 import os
+import re
 import select
 import socket
 import ssl
 import threading
 import time
 import weakref
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextvars import ContextVar
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from pathlib import Path
@@ -31,6 +33,9 @@ _PLAIN = "; if it runs with --no-security, write http://"
 _REFUSALS = ("CERTIFICATE", "UNKNOWN_CA", "ACCESS_DENIED", "DECRYPT_ERROR")
 _DATE_ERRORS = ("not yet valid", "not valid until", "expired")
 _HELD_SECONDS = 1.0
+_HEADER = re.compile(r"[\w!#$%&'*+.^`|~-]+: [^\r\n\0]*", re.ASCII)
+#: The requests that are made while this is set can be ended from another thread, with `Connections.interrupt`.
+interruption: ContextVar[threading.Event | None] = ContextVar("interruption", default=None)
 
 
 class NotSentError(UnreachableError):
@@ -49,13 +54,25 @@ class ClientClosedError(WsgramError):
     """The client has been closed."""
 
 
+class RequestInterruptedError(UnreachableError):
+    """Whoever made the request no longer waits for it. It may have taken effect."""
+
+
 class Answer(NamedTuple):
     status: int
     body: bytes
     retry_after: float = 0.0
+    headers: Sequence[tuple[str, str]] = ()
 
 
 class _Connection(http.client.HTTPConnection):
+    further_headers: Sequence[tuple[str, str]] = ()
+
+    def putrequest(self, method: str, url: str, skip_host: bool = False, skip_accept_encoding: bool = False) -> None:
+        super().putrequest(method, url, skip_host, skip_accept_encoding)
+        for name, value in self.further_headers:
+            self.putheader(name, value)
+
     def getresponse(self) -> http.client.HTTPResponse:
         """Only transfers of files come this way."""
         response = super().getresponse()
@@ -96,10 +113,12 @@ class Connections:
         self.reached: set[str] = set()
         #: Where the service of an origin is now: a personal service can come back on another port.
         self.moved: dict[str, str] = {}
+        #: Gives further headers for a transfer of files with the service at a URL.
+        self.stream_headers: Callable[[str], Mapping[str, str]] = lambda _url: {}
         self._right_scheme: set[str] = set()
-        self._lock = threading.Lock()
-        self._idle: dict[str, list[http.client.HTTPConnection]] = {}
-        self._busy: dict[socket.socket, float] = {}  # since when
+        self._lock = threading.Condition()
+        self._idle: dict[str, list[_Connection]] = {}
+        self._busy: dict[socket.socket, tuple[float, threading.Event | None]] = {}  # since when, and for whom
         self._contexts: dict[tuple[Path | None, Path | None], tuple[list[int], ssl.SSLContext]] = {}
         forks.in_child(self, Connections._start_afresh)
         weakref.finalize(self, _close_all, self._idle)
@@ -107,11 +126,11 @@ class Connections:
     def post(self, url: str, data: bytes, headers: Mapping[str, str], wait: float = 0.0) -> Answer:
         """The answer, which may take `wait` seconds longer than usual."""
         origin, path = split(url)
-        lines = [f"POST {path or '/'} HTTP/1.1", *(f"{name}: {value}" for name, value in headers.items())]
-        if self.security.token:
-            lines.append(f"Authorization: Bearer {self.security.token}")
         origin = self.moved.get(origin, origin)
-        lines += [f"Host: {origin.partition('://')[2]}", f"Content-Length: {len(data)}", "\r\n"]
+        fields = {"Host": origin.partition("://")[2], **headers, "Content-Length": str(len(data))}
+        if self.security.token:
+            fields["Authorization"] = f"Bearer {self.security.token}"
+        lines = [f"POST {path or '/'} HTTP/1.1", *_header_lines(fields), "\r\n"]
         kept = self._take(origin)
         with self._using(origin, kept or self._open(origin)) as connection:
             sock = connection.sock
@@ -122,7 +141,7 @@ class Connections:
                     sock.sendall("\r\n".join(lines).encode() + data)
                 with http.client.HTTPResponse(sock, method="POST") as response:
                     response.begin()
-                    answer = Answer(response.status, response.read())
+                    answer = Answer(response.status, response.read(), headers=response.getheaders())
             except (OSError, http.client.HTTPException) as error:
                 if isinstance(error, TimeoutError):
                     raise self._explained(origin, error, UnreachableError) from error
@@ -130,7 +149,7 @@ class Connections:
                 raise self._explained(origin, error, StaleConnectionError if kept else DroppedError) from error
             self._right_scheme.add(origin)
             if answer.status in BUSY_STATUSES:
-                answer = answer._replace(retry_after=asked_pause(response.headers))
+                answer = Answer(answer.status, answer.body, asked_pause(response.headers), answer.headers)
             # A connection that the service had no room for must not be picked before one that it has let in.
             if response.will_close or answer.status in BUSY_STATUSES:
                 connection.close()
@@ -140,30 +159,48 @@ class Connections:
         """A connection for plain HTTP."""
         origin = split(url)[0]
         origin = self.moved.get(origin, origin)
-        return self._using(origin, self._take(origin) or self._open(origin))
+        headers = list(self.stream_headers(url).items())
+        connection = self._take(origin) or self._open(origin)
+        connection.further_headers = headers
+        return self._using(origin, connection)
 
     @property
     def held(self) -> bool:
         """Whether the service is holding a request of another thread, such as a long poll."""
         with self._lock:
-            return any(time.monotonic() - since > _HELD_SECONDS for since in self._busy.values())
+            return any(time.monotonic() - since > _HELD_SECONDS for since, _ in self._busy.values())
 
     def close(self) -> None:
         """Close every connection. A request that is waiting for its answer raises ClientClosedError."""
         with self._lock:
             self.closed.set()
             _close_all(self._idle)
-            for sock in self._busy:
-                with contextlib.suppress(OSError):
-                    socket.socket.shutdown(sock, socket.SHUT_RDWR)  # below TLS, which belongs to the reading thread
+            self._cut(list(self._busy))
+
+    def interrupt(self, requests: threading.Event) -> None:
+        """End the requests whose `interruption` this is, now and later. They raise RequestInterruptedError."""
+        with self._lock:
+            requests.set()
+            self._cut([sock for sock, (_, whose) in self._busy.items() if whose is requests])
+
+    def pause(self, seconds: float) -> None:
+        """Sleep between two attempts, but not past `close` or `interrupt`."""
+        with self._lock:
+            self._lock.wait_for(lambda: self.closed.is_set() or interrupted(), seconds)
+
+    def _cut(self, sockets: list[socket.socket]) -> None:
+        self._lock.notify_all()
+        for sock in sockets:
+            with contextlib.suppress(OSError):
+                socket.socket.shutdown(sock, socket.SHUT_RDWR)  # below TLS, which belongs to the reading thread
 
     @contextlib.contextmanager
-    def _using(self, origin: str, connection: http.client.HTTPConnection) -> Iterator[http.client.HTTPConnection]:
+    def _using(self, origin: str, connection: _Connection) -> Iterator[http.client.HTTPConnection]:
         sock, sound = connection.sock, False
         try:
             with self._lock:
                 self._check_open()
-                self._busy[sock] = time.monotonic()
+                self._busy[sock] = time.monotonic(), interruption.get()
             sock.settimeout(self.timeout)
             yield connection
             sound = connection.sock is sock
@@ -171,7 +208,7 @@ class Connections:
             with self._lock:
                 self._busy.pop(sock, None)
                 idle = self._idle.setdefault(origin, [])
-                if sound and len(idle) < _KEPT and not self.closed.is_set():
+                if sound and len(idle) < _KEPT and not self.closed.is_set() and not interrupted():
                     idle.append(connection)
                 else:
                     connection.close()
@@ -184,9 +221,9 @@ class Connections:
         closed, self.closed = self.closed.is_set(), threading.Event()
         if closed:
             self.closed.set()
-        self._lock, self._busy, self._contexts = threading.Lock(), {}, {}
+        self._lock, self._busy, self._contexts = threading.Condition(), {}, {}
 
-    def _take(self, origin: str) -> http.client.HTTPConnection | None:
+    def _take(self, origin: str) -> _Connection | None:
         with self._lock:
             self._check_open()
             idle = self._idle.get(origin)
@@ -199,7 +236,7 @@ class Connections:
                 connection.close()
         return None
 
-    def _open(self, origin: str) -> http.client.HTTPConnection:
+    def _open(self, origin: str) -> _Connection:
         parts = urlsplit(origin)
         host = str(parts.hostname)
         credential, trust = self.security.files(origin) if parts.scheme == "https" else (None, None)
@@ -232,7 +269,8 @@ class Connections:
 
     def _check_scheme(self, origin: str) -> None:
         """A TLS port hangs up on plain HTTP without a word, which would pass for an outage."""
-        if origin.startswith("http:") and origin not in self._right_scheme and not self.closed.is_set():
+        if origin.startswith("http:") and origin not in self._right_scheme:
+            self._check_open()
             if _speaks_tls(origin):
                 raise CredentialError(f"{origin} speaks TLS; write https://")
             self._right_scheme.add(origin)
@@ -240,6 +278,8 @@ class Connections:
     def _check_open(self) -> None:
         if self.closed.is_set():
             raise ClientClosedError("this client has been closed")
+        if interrupted():
+            raise RequestInterruptedError("the request was interrupted")
 
     def _explained(self, origin: str, error: Exception, kind: type[UnreachableError], hint: str = "") -> WsgramError:
         self._check_open()
@@ -264,6 +304,21 @@ class Connections:
         if reason in ("WRONG_VERSION_NUMBER", "RECORD_LAYER_FAILURE") and kind is NotSentError:
             return CredentialError(f"{origin} does not speak TLS{_PLAIN}")
         return kind(f"no answer from {origin}: {getattr(error, 'strerror', None) or error}{hint}")
+
+
+def interrupted() -> bool:
+    """Whether whoever makes requests in this context has been told to stop."""
+    requests = interruption.get()
+    return requests is not None and requests.is_set()
+
+
+def _header_lines(fields: Mapping[str, str | bytes]) -> Iterator[str]:
+    """Of two names that differ only in case, the later counts. A plugin's value cannot begin another line."""
+    for name, value in {name.lower(): (name, value) for name, value in fields.items()}.values():
+        line = f"{name}: {value.decode('latin-1') if isinstance(value, bytes) else value}"
+        if not _HEADER.fullmatch(line):
+            raise ValueError(f"the HTTP header {name!r} has a character that a header cannot carry")
+        yield line
 
 
 def _about_dates(credential: Path, alert: str) -> str | None:
@@ -300,7 +355,7 @@ def _speaks_tls(origin: str) -> bool:
     return True
 
 
-def _close_all(idle: dict[str, list[http.client.HTTPConnection]]) -> None:
+def _close_all(idle: dict[str, list[_Connection]]) -> None:
     for connections in idle.values():
         while connections:
             connections.pop().close()

@@ -14,6 +14,8 @@ from wsgram.model.errors import ProtocolError
 from wsgram.wire.names import NAMESPACES, clark, prefixed
 
 Element: TypeAlias = etree._Element
+#: The last instants of the year 9999, a common "never", do not survive a trip through a float.
+LAST_MOMENT = datetime(9999, 12, 31, tzinfo=UTC)
 _NIL = clark("xsi:nil")
 _INTEGER = re.compile(r"[+-]?[0-9]{1,18}")
 _parsers = threading.local()
@@ -118,8 +120,7 @@ def date_time(node: Element | None) -> datetime | None:
         value = value.astimezone(UTC) if value.tzinfo else value.replace(tzinfo=UTC)
     except (ValueError, OverflowError):
         raise _bad(node, "a time such as 2031-03-09T14:05:00Z") from None
-    # The last instants of the year 9999, a common "never", do not survive a trip through a float.
-    return min(value, datetime(9999, 12, 31, tzinfo=UTC))
+    return min(value, LAST_MOMENT)
 
 
 def qname(node: Element) -> str:

@@ -35,7 +35,11 @@ def write_endpoint(name: str, endpoint: Endpoint) -> Markup:
 
 def read_endpoint(node: Element, *, opaque: bool = False) -> Endpoint:
     """With `opaque`, as for a consumer, no reference property is taken for one of wsgram's keys."""
-    address = dom.text(dom.required(node, "Address"))
+    return endpoint_at(dom.text(dom.required(node, "Address")), node, opaque=opaque)
+
+
+def endpoint_at(address: str, node: Element, *, opaque: bool = False) -> Endpoint:
+    """The endpoint with the reference properties in `node`, which have no schema and are kept as they came."""
     key, key_name, references = None, RESOURCE_ID, []
     for holder in (*dom.children(node, "ReferenceProperties"), *dom.children(node, "ReferenceParameters")):
         for item in holder:

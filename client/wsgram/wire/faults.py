@@ -60,10 +60,16 @@ def raise_soap_fault(body: Element) -> None:
     """Raise the exception for `body` if it is a SOAP fault."""
     if dom.local_name(body) != "Fault":
         return
-    names = [dom.text(node).rpartition(".")[2] for node in dom.children(body, "faultcode")]
-    names += [dom.local_name(node) for detail in dom.children(body, "detail") for node in detail]
+    code, message = (" ".join(map(dom.text, dom.children(body, name))) for name in ("faultcode", "faultstring"))
+    details = [dom.local_name(node) for detail in dom.children(body, "detail") for node in detail]
+    raise fault_named(code, details, message)
+
+
+def fault_named(code: str, details: list[str], message: str) -> ServiceFault:
+    """The exception for a SOAP fault, by the end of its code or else by the local names in its detail."""
+    names = (code.strip().rpartition(".")[2], *details)
     kind = next((found for name in names if (found := _CLASSES.get(name[:1].upper() + name[1:]))), ServiceFault)
-    raise kind(" ".join(map(dom.text, dom.children(body, "faultstring"))))
+    return kind(message.strip())
 
 
 def in_doubt(error: Exception) -> bool:

@@ -1,0 +1,214 @@
+"""What zeep has read, as the model's values. A malformed answer raises ValueError.
+
+Each function also gets the element that the value came from. zeep gives None for text that it cannot read, and only
+the element tells that from a value that is unset.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+from datetime import UTC, datetime
+from typing import Any
+
+from wsgram.model.endpoint import Endpoint
+from wsgram.model.faults import Cause, FaultKind, JobFault
+from wsgram.model.queries import Changes, Created, JobPage, OutputChunk
+from wsgram.model.states import State
+from wsgram.model.status import Change, JobStatus, ManagerInfo, QueueInfo, Usage
+from wsgram.ports.arguments import CONTENT
+from wsgram.wire import dom, operations
+from wsgram.wire.dom import Element
+from wsgram.wire.endpoints import endpoint_at
+from wsgram.wire.names import PKI_PATH
+
+Result = Callable[[Any, Element], Any]
+_CAUSES = {cause.value: cause for cause in Cause}
+
+
+def _needed(value: Any, name: str) -> Any:
+    if value is None:
+        raise ValueError(f"{name} is missing or unreadable")
+    return value
+
+
+def _time(value: datetime | None) -> datetime | None:
+    if value is None:
+        return None
+    return min(value.astimezone(UTC) if value.tzinfo else value.replace(tzinfo=UTC), dom.LAST_MOMENT)
+
+
+def _checked_time(value: datetime | None, node: Element | None) -> datetime | None:
+    return _time(_needed(value, "a time") if node is not None and node.text else None)
+
+
+def _text(value: str | None) -> str:
+    return (value or "").strip()
+
+
+def _endpoint(value: Any, node: Element, *, opaque: bool = False) -> Endpoint:
+    return endpoint_at(_text(_needed(value.Address, "Address")), node, opaque=opaque)
+
+
+def _fault(choice: Any) -> JobFault:
+    kind = _needed(next((name for name in choice if name in list(FaultKind) and choice[name]), None), "a fault's type")
+    fault = choice[kind]
+    return JobFault(
+        FaultKind(kind),
+        "\n".join(line or "" for line in fault.Description),
+        gt2_error_code=fault.gt2ErrorCode or 0,
+        command=fault.command or "",
+        state=State(fault.stateWhenFailureOccurred or State.UNSUBMITTED),
+        timestamp=_time(fault.Timestamp),
+        **{name: fault[name] for name in ("attribute", "path", "source", "destination", "feature") if name in fault},
+    )
+
+
+def _status(status: Any, node: Element) -> JobStatus:
+    for name in ("id", "address", "version", "manager", "state", "created", *node.keys()):
+        if name in status:
+            _needed(status[name], f"a status's {name}")
+    fault = usage = None
+    if status["fault"] is not None:
+        fault = replace(
+            _fault(status["fault"]),
+            cause=_CAUSES.get(status["cause"], Cause.ERROR),  # a newer service may tell more causes apart
+            signal=status["signal"],
+            core_dumped=bool(status["coreDumped"]),
+        )
+    if (used := status["usage"]) is not None:
+        hosts = tuple(map(_text, used["host"]))
+        usage = Usage(used["wallSeconds"], used["userSeconds"], used["systemSeconds"], used["maxMemoryKB"], hosts)
+    elif dom.child(node, "usage") is not None:
+        usage = Usage()
+    return JobStatus(
+        id=status["id"],
+        endpoint=Endpoint(status["address"], status["id"]),
+        version=status["version"],
+        manager=status["manager"],
+        state=State(status["state"]),
+        created=status["created"].astimezone(UTC),
+        multi=bool(status["multi"]),
+        holding=bool(status["holding"]),
+        queue_held=bool(status["queueHeld"]),
+        name=status["name"],
+        executable=status["executable"],
+        account=status["account"],
+        parent=status["parent"],
+        index=status["index"],
+        exit_code=status["exitCode"],
+        fault=fault,
+        native_id=status["nativeId"],
+        reason=status["reason"],
+        termination_time=status["terminationTime"] and status["terminationTime"].astimezone(UTC),
+        usage=usage,
+        timeline=tuple(
+            Change(change["time"].astimezone(UTC), State(change["state"]), bool(change["holding"]))
+            for change in status["change"]
+        ),
+    )
+
+
+def _statuses(answer: Any, node: Element) -> tuple[JobStatus, ...]:
+    return tuple(_status(*pair) for pair in zip(answer.status, dom.children(node, "status"), strict=True))
+
+
+def _created(answer: Any, node: Element) -> Created:
+    subscription = dom.child(node, "subscriptionEndpoint")
+    return Created(
+        _endpoint(answer.managedJobEndpoint, dom.required(node, "managedJobEndpoint")),
+        _checked_time(answer.CurrentTime, dom.child(node, "CurrentTime")),
+        _checked_time(answer.NewTerminationTime, dom.child(node, "NewTerminationTime")),
+        None if subscription is None else _endpoint(answer.subscriptionEndpoint, subscription),
+    )
+
+
+def _chunk(answer: Any, node: Element) -> OutputChunk:
+    data = _binary(answer.data, dom.required(node, "data"))
+    return OutputChunk(data, _needed(answer.nextOffset, "nextOffset"), _needed(answer.ended, "ended"))
+
+
+def _binary(value: bytes | None, node: Element) -> bytes:
+    return bytes(_needed(value, "base64")) if node.text else b""
+
+
+def _only_endpoint(name: str) -> Result:
+    """zeep takes the wrapper off an answer that has one part."""
+    return lambda value, node: _endpoint(value, dom.required(node, name))
+
+
+def _queue(queue: Any) -> QueueInfo:
+    def get(part: str, name: str) -> Any:
+        return None if queue[part] is None else queue[part][name]
+
+    minutes = get("Policy", "MaxWallClockTime")
+    return QueueInfo(
+        queue.Name or "",
+        get("Info", "TotalCPUs"),
+        get("State", "FreeCPUs"),
+        get("State", "RunningJobs"),
+        get("State", "WaitingJobs"),
+        None if minutes is None else minutes * 60,
+        get("State", "Status") != "closed",
+    )
+
+
+def _load(summary: Any, _node: Element) -> ManagerInfo:
+    total = summary.ComputingElement[0]
+    return ManagerInfo(_queue(total), (), total.Info.LRMSVersion)
+
+
+def _metadata(value: Any, _node: Element) -> dict[str, Any]:
+    texts = {name: _text(value[name]) for name in ("version", "serviceTypeName")}
+    return {"startTime": _time(value.startTime), **texts}
+
+
+def _token(chain: Any, _node: Element) -> bytes:
+    token = chain.BinarySecurityToken
+    if token.ValueType not in (None, PKI_PATH):
+        raise ValueError(f"the ValueType of a <BinarySecurityToken> must be {PKI_PATH}")
+    return bytes(_needed(token[CONTENT], "the token"))
+
+
+RESULTS: dict[operations.Operation[Any, Any], Result] = {
+    operations.CREATE: _created,
+    operations.LIST_JOBS: lambda answer, node: JobPage(_statuses(answer, node), answer.nextPage),
+    operations.WAIT_FOR_CHANGE: lambda answer, node: Changes(
+        _statuses(answer, node), tuple(map(_text, answer.unknown))
+    ),
+    operations.TERMINATE: lambda completed, _: completed is not False,
+    operations.READ_OUTPUT: _chunk,
+    operations.REGISTER: lambda rank, _: _needed(rank, "rank"),
+    operations.SUBSCRIBE: _only_endpoint("SubscriptionReference"),
+    operations.REQUEST_SECURITY_TOKEN: _only_endpoint("EndpointReference"),
+    operations.SET_TERMINATION_TIME: lambda answer, node: _checked_time(
+        answer.NewTerminationTime, dom.child(node, "NewTerminationTime")
+    ),
+    **dict.fromkeys(
+        (
+            operations.RELEASE,
+            operations.STEER,
+            operations.PAUSE,
+            operations.RESUME,
+            operations.REFRESH,
+            operations.DESTROY,
+        ),
+        lambda _value, _node: None,
+    ),
+}
+#: By the kinds of `wsgram.wire.properties`.
+PROPERTIES: dict[str, Result] = {
+    "text": lambda value, _: _text(value),
+    "integer": lambda value, _: _needed(value, "a whole number"),
+    "boolean": lambda value, _: _needed(value, "true or false"),
+    "binary": _binary,
+    "time": _checked_time,
+    "state": lambda value, _: State(_text(value)),
+    "status": _status,
+    "fault": lambda value, _: _fault(value),
+    "endpoint": _endpoint,
+    "consumer": lambda value, node: _endpoint(value, node, opaque=True),
+    "queues": lambda value, _: list(map(_queue, value.ComputingElement)),
+    "load": _load,
+    "metadata": _metadata,
+    "trouble": lambda value, _: (value.part or "service", _text(value[CONTENT])),
+    "token": _token,
+}

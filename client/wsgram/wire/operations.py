@@ -1,0 +1,139 @@
+"""The operations that a client calls, each with the writer and the reader that the direct transport uses for it."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Generic, NamedTuple, TypeVar
+
+from wsgram.model.endpoint import Endpoint
+from wsgram.model.subscriptions import Subscribe
+from wsgram.wire import control, creation, dom
+from wsgram.wire.dom import Element
+from wsgram.wire.endpoints import read_endpoint
+from wsgram.wire.markup import Content, Markup, element, nillable, qname
+from wsgram.wire.names import NAMESPACES, XPATH_DIALECT
+from wsgram.wire.notification import write_subscribe, write_topic
+from wsgram.wire.properties import read_properties
+from wsgram.wire.tokens import write_token
+
+R = TypeVar("R")
+T = TypeVar("T")
+
+
+@dataclass(frozen=True, eq=False)
+class Operation(Generic[R, T]):
+    """Takes an R and gives a T. `name` is the WSDL's."""
+
+    name: str
+    write: Callable[[R], Markup]
+    read: Callable[[Element], T]
+
+
+class Creation(NamedTuple):
+    description: Markup
+    job_id: str
+    termination_time: datetime | None
+    subscribe: Subscribe | None
+
+
+class Termination(NamedTuple):
+    destroy_after_cleanup: bool
+    continue_notifying: bool
+    destroy_delegated_credentials: bool
+
+
+def write_query_expression(xpath: str, namespaces: Mapping[str, str]) -> Markup:
+    declared = {prefix: uri for prefix, uri in NAMESPACES.items() if f"{prefix}:" in xpath} | dict(namespaces)
+    attributes: dict[str, Content] = {f"xmlns:{prefix}": uri for prefix, uri in declared.items()}
+    # Its own prefix is declared on it, so that it can be set into any envelope.
+    own = {"Dialect": XPATH_DIALECT, "xmlns:wsrp": NAMESPACES["wsrp"]}
+    return element("wsrp:QueryExpression", xpath, attributes={**own, **attributes})
+
+
+def _write_create(request: Creation) -> Markup:
+    return creation.write_create(*request)
+
+
+def _write_terminate(request: Termination) -> Markup:
+    return element(
+        "term:terminate",
+        element("term:destroyAfterCleanup", request.destroy_after_cleanup),
+        element("term:continueNotifying", request.continue_notifying),
+        element("term:destroyDelegatedCredentials", request.destroy_delegated_credentials),
+    )
+
+
+def _read_terminated(node: Element) -> bool:
+    completed = dom.child(node, "terminationCompleted")
+    return completed is None or dom.boolean(completed)
+
+
+def _write_registration(request: tuple[bytes, int]) -> Markup:
+    return element("rdv:registerInput", element("rdv:data", request[0]), element("rdv:rank", request[1]))
+
+
+def _write_name(name: str) -> Markup:
+    return qname("wsrp:GetResourceProperty", name)
+
+
+def _write_names(names: Sequence[str]) -> Markup:
+    return element("wsrp:GetMultipleResourceProperties", *(qname("wsrp:ResourceProperty", name) for name in names))
+
+
+def _write_query(expression: Markup) -> Markup:
+    return element("wsrp:QueryResourceProperties", expression)
+
+
+def _write_current(topic: str) -> Markup:
+    return element("wsnt:GetCurrentMessage", write_topic("wsnt:Topic", topic))
+
+
+def _whole(node: Element) -> Element:
+    return node
+
+
+def _nothing(_node: Element) -> None:
+    return None
+
+
+def _plain(name: str, request: str) -> Operation[None, None]:
+    return Operation(name, lambda _: element(request), _nothing)
+
+
+CREATE = Operation("createManagedJob", _write_create, creation.read_created)
+LIST_JOBS = Operation("listJobs", control.write_list_jobs, control.read_job_page)
+WAIT_FOR_CHANGE = Operation("waitForChange", control.write_wait_for_change, control.read_changes)
+
+RELEASE = _plain("release", "job:release")
+TERMINATE = Operation("terminate", _write_terminate, _read_terminated)
+READ_OUTPUT = Operation("readOutput", control.write_read_output, control.read_output_chunk)
+STEER = Operation("steer", control.write_steer, _nothing)
+REGISTER = Operation("register", _write_registration, lambda node: dom.integer(dom.required(node, "rank")))
+
+SUBSCRIBE = Operation(
+    "Subscribe", write_subscribe, lambda node: read_endpoint(dom.required(node, "SubscriptionReference"))
+)
+GET_CURRENT_MESSAGE = Operation("GetCurrentMessage", _write_current, _whole)
+PAUSE = _plain("PauseSubscription", "wsnt:PauseSubscription")
+RESUME = _plain("ResumeSubscription", "wsnt:ResumeSubscription")
+
+REQUEST_SECURITY_TOKEN: Operation[bytes, Endpoint] = Operation(
+    "RequestSecurityToken",
+    lambda chain: write_token("wst:RequestSecurityToken", chain),
+    lambda node: read_endpoint(dom.required(node, "EndpointReference")),
+)
+REFRESH: Operation[bytes, None] = Operation("refresh", lambda chain: write_token("dlg:refreshRequest", chain), _nothing)
+
+DESTROY = _plain("Destroy", "wsrl:Destroy")
+SET_TERMINATION_TIME: Operation[datetime | None, datetime | None] = Operation(
+    "SetTerminationTime",
+    lambda when: element("wsrl:SetTerminationTime", nillable("wsrl:RequestedTerminationTime", when)),
+    lambda node: dom.date_time(dom.child(node, "NewTerminationTime")),
+)
+
+GET_PROPERTY = Operation("GetResourceProperty", _write_name, _whole)
+GET_PROPERTIES = Operation("GetMultipleResourceProperties", _write_names, _whole)
+QUERY = Operation("QueryResourceProperties", _write_query, _whole)
+# The first two again, for values in place of elements.
+GET_VALUE = Operation("GetResourceProperty", _write_name, read_properties)
+GET_VALUES = Operation("GetMultipleResourceProperties", _write_names, read_properties)
