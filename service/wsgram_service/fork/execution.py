@@ -213,7 +213,8 @@ class Execution:
         self._pids.append(pid)
         self._alive[pid] = _Child(rank, self._stopwatch.now())
         self._retries = 0
-        self._shared.reaper.watch(pid, self._exited, limited=bool(job.wall_seconds or job.deadline))
+        limited = bool(job.wall_seconds or job.deadline)
+        self._shared.reaper.watch(pid, self._exited, limited, alone=self._launch.count == 1)
         began = time.monotonic()
         with contextlib.suppress(OSError):  # out of descriptors; the mark will do
             if child := processes.look_up(pid):

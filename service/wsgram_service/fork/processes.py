@@ -16,6 +16,7 @@ from typing import NamedTuple
 
 _RLIMIT_LOCKS = 10
 _OWN_LIMIT = resource.getrlimit(_RLIMIT_LOCKS)
+_USER = os.geteuid()
 _RANK_BITS = 20
 _LEAST_MARK = 1 << 61
 _TICKS = os.sysconf("SC_CLK_TCK")
@@ -41,7 +42,7 @@ def boot_id() -> str:
 
 def mark_for(folder: str, job: str) -> int:
     """For a job's first process; the others count up from it. An agent that has lost its journal can still tell it."""
-    digest = hashlib.blake2b(os.fsencode(f"{os.geteuid()} {folder} {job}"), digest_size=5).digest()
+    digest = hashlib.blake2b(os.fsencode(f"{_USER} {folder} {job}"), digest_size=5).digest()
     return _LEAST_MARK | int.from_bytes(digest) << _RANK_BITS
 
 

@@ -4,6 +4,7 @@ import errno
 import os
 import re
 import stat
+from functools import lru_cache
 
 from wsgram.model.description import JobDescription
 from wsgram_service.tasks.faults import LaunchError, bad_path, bad_value, not_started
@@ -15,21 +16,21 @@ _INTERPRETER = re.compile(rb"#![ \t]*([^ \t\n\0]*)[ \t]*([^\n]*)")
 def check(path: str, directory: str, if_missing: str = "") -> None:
     """Raises LaunchError."""
     try:
-        mode = os.stat(path).st_mode
+        found = os.stat(path)
     except OSError as error:
         raise bad_path("executable", path, error.errno, if_missing) from None
-    if stat.S_ISDIR(mode):
+    if stat.S_ISDIR(found.st_mode):
         raise bad_path("executable", path, errno.EISDIR)
-    if not stat.S_ISREG(mode) or not os.access(path, os.X_OK):
+    if not stat.S_ISREG(found.st_mode) or not os.access(path, os.X_OK):
         raise bad_path("executable", path, errno.EACCES)
-    if line := _INTERPRETER.match(_head(path)):
+    if not _is_compiled(path, found.st_ino, found.st_ctime_ns) and (line := _INTERPRETER.match(_head(path))):
         interpreter, argument = map(os.fsdecode, line.groups())
         # Some interpreters take a carriage return among their options.
         if interpreter.endswith("\r") or (interpreter.endswith("/env") and re.fullmatch(r"\S*\r", argument)):
             raise _cannot_start(path, "its #! line ends with a carriage return (CRLF); convert it with dos2unix")
-        found = os.path.join(directory, interpreter)
-        if interpreter and not (os.path.isfile(found) and os.access(found, os.X_OK)):
-            what = "cannot be executed" if os.path.exists(found) else "does not exist"
+        file = os.path.join(directory, interpreter)
+        if interpreter and not (os.path.isfile(file) and os.access(file, os.X_OK)):
+            what = "cannot be executed" if os.path.exists(file) else "does not exist"
             raise _cannot_start(path, f'the interpreter in its #! line, "{interpreter}", {what}')
 
 
@@ -70,6 +71,12 @@ def _too_long(job: JobDescription) -> LaunchError:
 
 def _cannot_start(path: str, why: str) -> LaunchError:
     return not_started("executable", f'cannot start <executable> "{path}": {why}')
+
+
+@lru_cache(maxsize=64)
+def _is_compiled(path: str, *_version: int) -> bool:
+    """Remembered for each version of the file, since most jobs run a program that another has run."""
+    return _head(path).startswith(b"\x7fELF")
 
 
 def _is_binary(head: bytes) -> bool:

@@ -31,10 +31,13 @@ class Reaper:
         # A burst of exits can fill the loop's wake-up socket, which loses nothing: one wake-up collects them all.
         signal.set_wakeup_fd(signal.set_wakeup_fd(-1), warn_on_full_buffer=False)
 
-    def watch(self, pid: int, on_exit: OnExit, limited: bool) -> None:
-        """`on_exit` gets the pid, the wait status, the usage and the time. A `limited` process has a time limit."""
+    def watch(self, pid: int, on_exit: OnExit, limited: bool, alone: bool) -> None:
+        """`on_exit` gets the pid, the wait status, the usage and the time.
+
+        A `limited` process has a time limit, and one that is `alone` is its job's only one.
+        """
         self._children[pid] = on_exit
-        self._timekeeper.watch(pid, limited)
+        self._timekeeper.watch(pid, limited, alone)
 
     def collect(self, pid: int) -> None:
         """Wait for a child at once, if it has ended."""

@@ -163,9 +163,10 @@ class ForkRunner:
             self._start_times.set(job, start_time, partial(self._start_time_came, job))
             reason = f"waiting for its start time, {start_time.isoformat()}"
         else:
-            limit, setting = self._limit()
-            ahead = self._used + self._wanted
-            reason = f"waiting for a free process ({setting})" if ahead and ahead + job.slots > limit else None
+            reason = None
+            if ahead := self._used + self._wanted:
+                limit, setting = self._limit()
+                reason = f"waiting for a free process ({setting})" if ahead + job.slots > limit else None
             self._ready[job] = None
             self._wanted += job.slots
         if reason or report:

@@ -17,6 +17,7 @@ from wsgram_service.fork import witness
 _log = logging.getLogger(__name__)
 _IDLE_SECONDS = 3.0
 _RESTART_SECONDS = 1.0
+_YOUNG_SECONDS = 0.05
 #: Read with this module, since an upgrade replaces the file.
 _PROGRAM = Path(witness.__file__).read_bytes()
 
@@ -39,8 +40,36 @@ class Timekeeper:
         self._pipes: tuple[int, int] | None = None  # to the witness, and from it
         self._review: asyncio.TimerHandle | None = None
         self._last_use = 0.0
+        self._young: set[int] = set()
+        self._announcement: asyncio.TimerHandle | None = None
 
-    def watch(self, pid: int, limited: bool) -> None:
+    def watch(self, pid: int, limited: bool, alone: bool) -> None:
+        """No result depends on when a process ends that is `alone` in its job and not `limited`, only its usage.
+
+        So the witness hears of such a one a little later, which spares it all those that are gone by then.
+        """
+        if limited or not alone:
+            self._announce(pid, limited)
+        else:
+            self._young.add(pid)
+            self._announcement = self._announcement or self._loop.call_later(_YOUNG_SECONDS, self._announce_young)
+
+    def ending(self, pid: int) -> Ending:
+        """For a process that has just been waited for."""
+        if pid in self._young:
+            self._young.remove(pid)
+            return Ending(0.0, time.monotonic())
+        self._last_use = time.monotonic()
+        self._receive()
+        serial, _ = self._watched.pop(pid, (-1, b""))
+        return self._endings.pop(serial, None) or Ending(0.0, self._last_use)
+
+    def _announce_young(self) -> None:
+        self._announcement = None
+        while self._young:
+            self._announce(self._young.pop(), limited=False)
+
+    def _announce(self, pid: int, limited: bool) -> None:
         serial = next(self._serials)
         request = witness.WATCH.pack(serial, pid, limited)
         self._watched[pid] = serial, request
@@ -49,13 +78,6 @@ class Timekeeper:
             self._send(request)
         else:
             self._tend()
-
-    def ending(self, pid: int) -> Ending:
-        """For a process that has just been waited for."""
-        self._last_use = time.monotonic()
-        self._receive()
-        serial, _ = self._watched.pop(pid, (-1, b""))
-        return self._endings.pop(serial, None) or Ending(0.0, self._last_use)
 
     def _tend(self) -> None:
         self._review = None
