@@ -1,17 +1,15 @@
 """What Fork refuses before a job enters its queue."""
 
 import os
-import re
 import resource
 
 from wsgram.model.description import RESOURCE_LIMITS, JobDescription, JobType
 from wsgram.model.faults import FaultKind, JobFault
 from wsgram_service.tasks.faults import LaunchError, bad_value, unsupported
+from wsgram_service.tasks.texts import check_texts
 
 _ONE_HOST = "it runs jobs on this host alone; choose a cluster's manager"
 _LARGEST_LIMIT = 2**63 - 1
-#: The surrogates from DC80 to DCFF stand for bytes.
-_UNFIT = re.compile(r"[\x00\ud800-\udc7f\udd00-\udfff]")
 
 
 def refusal(job: JobDescription) -> JobFault | None:
@@ -19,7 +17,7 @@ def refusal(job: JobDescription) -> JobFault | None:
     try:
         _check_request(job)
         _check_limits(job)
-        _check_texts(job)
+        check_texts(job)
     except LaunchError as error:
         return error.fault
     return None
@@ -70,28 +68,6 @@ def _check_limits(job: JobDescription) -> None:
             raise unsupported("resourceLimit", limit.name, f"the limits are {', '.join(RESOURCE_LIMITS)}")
         if limit.soft is not None and limit.hard is not None and _size(limit.soft) > _size(limit.hard):
             raise _soft_above_hard(limit.name)
-
-
-def _check_texts(job: JobDescription) -> None:
-    texts = {
-        "executable": job.executable,
-        "directory": job.directory,
-        "stdin": job.stdin,
-        "stdout": job.stdout,
-        "stderr": job.stderr,
-        "argument": "".join(job.arguments),
-        "libraryPath": "".join(job.library_path),
-        "setup": "".join(job.setup),
-        "environment": "".join(map("".join, job.variables.items())),
-    }
-    for element, text in texts.items():
-        if text and _UNFIT.search(text):
-            raise bad_value(element, f"<{element}> has a NUL or half a surrogate pair; no program can take that")
-    for name in job.variables:
-        if not name:
-            raise bad_value("environment", "a variable in <environment> has no name")
-        if "=" in name:
-            raise bad_value("environment", f'the name "{name}" in <environment> has "="; no program can take that')
 
 
 def _check_host_names(job: JobDescription) -> None:

@@ -7,11 +7,9 @@ from wsgram.model.description import RESOURCE_LIMITS, JobDescription, JobType
 from wsgram.model.faults import FaultKind, JobFault
 from wsgram_service.managers import registry
 from wsgram_service.managers.base import Manager, UnsupportedError
-from wsgram_service.tasks.faults import LaunchError, bad_value
+from wsgram_service.tasks.faults import LaunchError
 from wsgram_service.tasks.messages import ManagerSettings
-
-#: The surrogates left out here stand for bytes that are not UTF-8.
-_UNFIT = re.compile("[\0\ud800-\udc7f\udd00-\udfff]")
+from wsgram_service.tasks.texts import check_texts
 
 
 def refusal(job: JobDescription, manager: str) -> JobFault | None:
@@ -74,26 +72,18 @@ def check(job: JobDescription, manager: Manager | type[Manager]) -> None:
     """Raises LaunchError or UnsupportedError for what no script can do, or this manager does not take."""
     if not job.executable:
         raise LaunchError(JobFault(FaultKind.PLAIN, "the job has no <executable>", gt2_error_code=55))
-    texts = {
-        **{name: [getattr(job, name) or ""] for name in ("executable", "directory", "stdin", "stdout", "stderr")},
-        "argument": job.arguments,
-        "environment": [*job.variables, *job.variables.values()],
-        "libraryPath": job.library_path,
-        "setup": job.setup,
-        "native": job.native,
-        "condorsubmit": [text for line in job.condor_submit for text in line],
-        "queue": [job.queue or ""],
-        "project": [job.project or ""],
-        "hostType": [job.host_type or ""],
-    }
-    for element, values in texts.items():
-        if any(map(_UNFIT.search, values)):
-            raise bad_value(element, f"<{element}> has a NUL or half a surrogate pair; no program can take that")
+    lines = "".join(map("".join, job.condor_submit))
+    check_texts(
+        job,
+        native="".join(job.native),
+        condorsubmit=lines,
+        queue=job.queue,
+        project=job.project,
+        hostType=job.host_type,
+    )
     for limit in job.resource_limits:
         if limit.name not in RESOURCE_LIMITS:
             raise UnsupportedError("resourceLimit", limit.name, f"the limits are {', '.join(RESOURCE_LIMITS)}")
-    if any(not name or "=" in name for name in job.variables):
-        raise bad_value("environment", 'a variable in <environment> has no name, or "=" in its name')
     manager.check_native(job.native)
     if job.host_count and job.processes_per_host and job.host_count * job.processes_per_host < (job.count or 1):
         why = f"{job.count} processes do not fit on that many hosts with {job.processes_per_host} on each"

@@ -16,7 +16,7 @@ import json
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
-from typing import Any
+from typing import Any, get_args
 
 from wsgram.model.description import JobDescription
 from wsgram.model.faults import JobFault
@@ -231,7 +231,7 @@ class Reply:
 
 
 Message = Hello | Welcome | Tasks | Report | Acknowledge | Refresh | Remove | Steer | Read | Describe | Examine | Reply
-_CLASSES: dict[str, Any] = {kind.__name__: kind for kind in Message.__args__}
+_CLASSES: dict[str, Any] = {kind.__name__: kind for kind in get_args(Message)}
 _dumps = json.JSONEncoder(separators=(",", ":")).encode
 
 
