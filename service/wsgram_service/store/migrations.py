@@ -77,7 +77,7 @@ _VERSION_2 = """
     ALTER TABLE subscriptions ADD COLUMN kind TEXT NOT NULL DEFAULT 'soap';
     UPDATE subscriptions SET kind = 'mail', topic = 'end' WHERE topic = 'mail';
     ALTER TABLE outbox RENAME COLUMN message TO event;
-    UPDATE outbox SET event = event_of_message(event);
+    UPDATE outbox SET event = CAST(event_of_message(CAST(event AS BLOB)) AS TEXT);
 """
 #: The JSON in `record`, `description` and `event` is versioned with the tables.
 _STEPS = (_VERSION_1, _VERSION_2)
@@ -93,11 +93,12 @@ def migrate(db: Connection, version: int, mark: str) -> None:
         db.execute("PRAGMA wal_checkpoint(TRUNCATE)")
 
 
-def _event_of_message(message: str) -> str:
-    """Version 1 held a notification's XML, or a letter's JSON. One that is damaged stays so."""
+def _event_of_message(stored: bytes) -> str | bytes:
+    """Version 1 held a notification's XML, or a letter's JSON. One that is damaged stays so, even if it is no text."""
     with suppress(*UNREADABLE):
+        message = stored.decode()
         return encode_notice(_from_xml(message) if message.startswith("<") else _from_letter(json.loads(message)))
-    return message
+    return stored
 
 
 def _from_xml(message: str) -> Notice:

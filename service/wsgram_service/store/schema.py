@@ -93,6 +93,14 @@ def _prepare(db: sqlite3.Connection, path: Path) -> None:
     for pragma in ("journal_mode = WAL", "synchronous = FULL", "foreign_keys = ON", "cache_size = -32768"):
         db.execute(f"PRAGMA {pragma}")
     db.execute("PRAGMA secure_delete = ON")  # destroyed proxies must not linger in free pages
-    migrate(db, version, f"PRAGMA application_id = {_APPLICATION_ID}")
+    try:
+        migrate(db, version, f"PRAGMA application_id = {_APPLICATION_ID}")
+    except sqlite3.OperationalError as error:
+        if not version or error.sqlite_errorname != "SQLITE_FULL":
+            raise
+        raise StoreError(
+            f"cannot bring the store {path} to format {VERSION}, because the disk is full. Nothing is lost: "
+            f"it needs about {path.stat().st_size // 2**20 + 1} MB of free space, for a short while"
+        ) from error
     if fact(db, "secret") is None:
         db.execute("INSERT INTO facts VALUES ('secret', ?)", (secrets.token_hex(32),))
