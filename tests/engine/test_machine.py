@@ -15,7 +15,7 @@ from wsgram.model.faults import FaultKind, JobFault
 from wsgram.model.states import HOLDS, MOVES, State
 from wsgram.model.status import Usage
 from wsgram_service.engine import events
-from wsgram_service.engine.job import Job, Kind, Need
+from wsgram_service.engine.job import JobRecord, Kind, Need
 from wsgram_service.engine.machine import advance
 from wsgram_service.store.records import decode_job, encode_job
 from wsgram_service.tasks.messages import Output, Phase, Report, Step
@@ -30,7 +30,7 @@ ORDER = [Step.STAGE_IN, Step.RUN, Step.STAGE_OUT, Step.CLEAN_UP]
 @st.composite
 def new_jobs(draw):
     steps = draw(st.sets(st.sampled_from([Step.STAGE_IN, Step.STAGE_OUT, Step.CLEAN_UP])))
-    return Job(
+    return JobRecord(
         *("id", "owner", "account", "Fork", "https://localhost", 0.0),
         steps=tuple(sorted(steps)),
         hold=draw(st.none() | st.sampled_from(sorted(HOLDS))),
@@ -72,7 +72,7 @@ class Model:
         self.ends = {}  # by step
         self.faulted = self.cancelled = self.released = False
         self.gates = {name for name, shut in (("needs", job.needs), ("upload", job.awaits_upload)) if shut}
-        self.give(events.Created())
+        self.give(events.Admitted())
 
     @property
     def doomed(self):
@@ -220,7 +220,7 @@ TestFamily.settings = settings(stateful_step_count=20)
 
 
 def test_a_job_suspended_without_end_keeps_a_bounded_timeline():
-    model = Model(Job("id", "owner", "account", "Fork", "https://localhost", 0.0))
+    model = Model(JobRecord("id", "owner", "account", "Fork", "https://localhost", 0.0))
     for _ in range(200):
         model.give(Report("id", Step.RUN, Phase.SUSPENDED))
         model.give(Report("id", Step.RUN, Phase.RUNNING))
@@ -231,7 +231,7 @@ def test_a_job_suspended_without_end_keeps_a_bounded_timeline():
 
 @pytest.mark.parametrize(("state", "code"), [(State.FAILED, 0), (State.DONE, None)])
 def test_another_service_that_gives_no_result_is_not_taken_for_a_success(state, code):
-    job = Job("id", "owner", "account", "Fork", "https://localhost", 0.0, Kind.REMOTE, step=Step.RUN)
+    job = JobRecord("id", "owner", "account", "Fork", "https://localhost", 0.0, Kind.REMOTE, step=Step.RUN)
     known = {
         "id": "x",
         "endpoint": Endpoint("https://far"),
@@ -254,7 +254,7 @@ def test_another_service_that_gives_no_result_is_not_taken_for_a_success(state, 
     ],
 )
 def test_what_no_honest_sender_says_fails_that_job_and_is_not_kept(news):
-    job = Job("id", "owner", "account", "Fork", "https://localhost", 0.0, step=Step.RUN)
+    job = JobRecord("id", "owner", "account", "Fork", "https://localhost", 0.0, step=Step.RUN)
     known = {"id": "x", "endpoint": Endpoint("https://far"), "version": 2, "manager": "Fork", "state": State.DONE}
     mirrored = events.Mirrored(JobStatus(**known, created=datetime.now(UTC), **news))
     for before, event in (

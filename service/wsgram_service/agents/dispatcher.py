@@ -13,7 +13,7 @@ from wsgram_service.agents.accounts import Agents
 from wsgram_service.agents.link import AgentLink
 from wsgram_service.agents.task_maker import TaskMaker, credential_key, last_report, may_be_orphaned, umask_as_setup
 from wsgram_service.engine.events import Amended
-from wsgram_service.engine.job import Job, Kind
+from wsgram_service.engine.job import JobRecord, Kind
 from wsgram_service.jobs.environment import Tokens
 from wsgram_service.jobs.table import Batch, JobTable
 from wsgram_service.loop import Latch, sleep, spawn
@@ -216,5 +216,5 @@ class Dispatcher:
             account.link.send(Acknowledge(tuple(ended)))
 
 
-def _lacks_journal(job: Job) -> bool:
+def _lacks_journal(job: JobRecord) -> bool:
     return job.step is Step.RUN and not job.journal

@@ -7,7 +7,7 @@ from dataclasses import replace
 from wsgram.model.description import Description, JobDescription
 from wsgram.model.states import State
 from wsgram.wire.names import FORK
-from wsgram_service.engine.job import Job
+from wsgram_service.engine.job import JobRecord
 from wsgram_service.jobs import environment
 from wsgram_service.jobs.environment import Tokens
 from wsgram_service.store.credentials import Credential
@@ -20,7 +20,9 @@ class TaskMaker:
         self._trust = trust
         self._grid_trust = {"X509_CERT_DIR": trust} if trust and os.path.isdir(trust) else {}
 
-    def task(self, job: Job, description: JobDescription, agent: Welcome, found: Mapping[str, Credential]) -> Task:
+    def task(
+        self, job: JobRecord, description: JobDescription, agent: Welcome, found: Mapping[str, Credential]
+    ) -> Task:
         if job.step is None:
             want = Want.LOOK
         elif job.cancelled and job.step is not Step.CLEAN_UP:
@@ -54,7 +56,7 @@ class TaskMaker:
         )
 
 
-def credential_key(job: Job, description: JobDescription) -> str | None:
+def credential_key(job: JobRecord, description: JobDescription) -> str | None:
     """That of the credential for the job's step."""
     endpoint = description.job_credential
     if job.step is not Step.RUN:
@@ -64,12 +66,12 @@ def credential_key(job: Job, description: JobDescription) -> str | None:
     return endpoint.key if endpoint else None
 
 
-def may_be_orphaned(job: Job, agent: Welcome) -> bool:
+def may_be_orphaned(job: JobRecord, agent: Welcome) -> bool:
     """A scheduler has had it, and the journal that it was given to is gone."""
     return job.step is Step.RUN and job.manager != FORK and job.native_id is not None and job.journal != agent.journal
 
 
-def last_report(job: Job) -> Report:
+def last_report(job: JobRecord) -> Report:
     """What was last heard of its RUN."""
     phase = {State.ACTIVE: Phase.RUNNING, State.SUSPENDED: Phase.SUSPENDED}.get(job.state, Phase.QUEUED)
     return Report(
@@ -77,7 +79,7 @@ def last_report(job: Job) -> Report:
     )
 
 
-def _was_placed(job: Job) -> bool:
+def _was_placed(job: JobRecord) -> bool:
     """Its manager had it. One that merely waited may be missing from a journal that could not be written then."""
     return job.native_id is not None or job.was_active
 

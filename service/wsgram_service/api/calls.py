@@ -13,7 +13,7 @@ from twisted.internet.defer import DeferredLock
 from wsgram.model.errors import DescriptionError, InvalidRequestFault, NotAuthorizedFault, ProtocolError, ServiceFault
 from wsgram_service.api.principals import Principal, Right, denial, may
 from wsgram_service.core import Core
-from wsgram_service.engine.job import Job
+from wsgram_service.engine.job import JobRecord
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -50,7 +50,7 @@ class Call:
     name: str = "unknown"  # the door's word for the request. It labels metrics, so it is never the caller's text.
     resource: str | None = None  # the key that it names, or that of what it has made
     audited: bool = False
-    made: Job | None = None
+    made: JobRecord | None = None
 
     @property
     def core(self) -> Core:

@@ -23,7 +23,7 @@ from wsgram_service.api.calls import Call, operation
 from wsgram_service.api.lookup import find_job
 from wsgram_service.api.principals import Right
 from wsgram_service.engine.events import Uploaded
-from wsgram_service.engine.job import Job, Kind
+from wsgram_service.engine.job import JobRecord, Kind
 from wsgram_service.jobs.environment import workspace
 from wsgram_service.jobs.table import JobTable
 from wsgram_service.staging.upload import ADD, REPLACE
@@ -84,7 +84,7 @@ async def receive_files(call: Call, key: str, pipe: Pipe) -> None:
             await _land(call, job, pipe, token)
 
 
-async def _land(call: Call, job: Job, pipe: Pipe, token: str) -> None:
+async def _land(call: Call, job: JobRecord, pipe: Pipe, token: str) -> None:
     """A body can take any time, so whether the job still wants it is decided at its end, one upload at a time."""
     core = call.core
     try:
@@ -119,39 +119,39 @@ def _counted(call: Call) -> Iterator[None]:
         transfers[user] -= 1
 
 
-async def _local(call: Call, right: Right, key: str) -> tuple[Job, Welcome]:
+async def _local(call: Call, right: Right, key: str) -> tuple[JobRecord, Welcome]:
     job = await find_job(call, right, key)
     if job.kind is Kind.REMOTE:
         raise InvalidRequestFault(f"job {job.id} runs at another service, so it has no files here")
     return job, await call.core.agents.welcome(job.account)
 
 
-async def _start(call: Call, job: Job, pipe: Pipe, *words: str) -> None:
+async def _start(call: Call, job: JobRecord, pipe: Pipe, *words: str) -> None:
     agents = call.core.agents
     await pipe.start(agents.command(job.account, "files", *words), agents.environment)
 
 
-async def _waiting(call: Call, job_id: str) -> Job:
+async def _waiting(call: Call, job_id: str) -> JobRecord:
     job = call.core.table.latest(await find_job(call, Right.START, job_id))
     if not job.awaits_upload:
         raise InvalidStateFault(f"job {job.id} is not waiting for files")
     return job
 
 
-async def _umask(call: Call, job: Job) -> int:
+async def _umask(call: Call, job: JobRecord) -> int:
     description = (await call.core.table.descriptions([job.id])).get(job.id)
     top = description.defaults if isinstance(description, MultiJobDescription) else description
     return DEFAULT_UMASK if top is None or top.umask is None else top.umask
 
 
-def _workspace(job: Job, agent: Welcome) -> str:
+def _workspace(job: JobRecord, agent: Welcome) -> str:
     folder = workspace(job, agent)
     if folder is None:
         raise InvalidRequestFault(f"job {job.id} has no workspace; submit it with --in or --out")
     return folder
 
 
-def _unused(table: JobTable, job: Job) -> bool:
+def _unused(table: JobTable, job: JobRecord) -> bool:
     """Whether its workspace can hold nothing but an earlier upload. A job from a backup may have run since."""
     waiting = sum(table.latest(each).awaits_upload and not each.restored for each in table.live_sub_jobs(job))
     return job.workspace == job.id and not job.restored and (not job.is_parent or waiting == job.capacity)

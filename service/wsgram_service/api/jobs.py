@@ -22,7 +22,7 @@ from wsgram_service.api.principals import Right, may
 from wsgram_service.api.views import JobView, RendezvousView
 from wsgram_service.engine import rendezvous
 from wsgram_service.engine.events import Amended, Registered
-from wsgram_service.engine.job import Job
+from wsgram_service.engine.job import JobRecord
 from wsgram_service.jobs import cancellation, lifetimes, publication
 from wsgram_service.jobs.publication import optional_datetime, to_datetime
 from wsgram_service.jobs.request import JobRequest, credentials_of, parts_of
@@ -89,7 +89,7 @@ async def page(call: Call, query: ListJobs) -> JobPage:
     return JobPage(tuple(publication.status(job, call.origin) for job in jobs), next_page)
 
 
-async def records(call: Call, owner: str | None, query: ListJobs) -> tuple[list[Job], str | None]:
+async def records(call: Call, owner: str | None, query: ListJobs) -> tuple[list[JobRecord], str | None]:
     """A page of the owner's jobs, or of everyone's, as far as the caller may see them; and the next page's key."""
     query.check()
     query = replace(query, limit=query.limit or 1)
@@ -107,11 +107,11 @@ async def wait_for_change(call: Call, request: WaitForChange) -> Changes:
     if key:
         core.waits.interrupt(key)
 
-    def enough(job: Job) -> bool:
+    def enough(job: JobRecord) -> bool:
         return job.version > request.jobs[job.id] and (job.state.final or not request.until_ended)
 
     found = {job.id: job for job in (await core.table.find(request.jobs)).values() if reaches(call, Right.MEET, job)}
-    changed: dict[str, Job | None] = {
+    changed: dict[str, JobRecord | None] = {
         job_id: found.get(job_id) for job_id in request.jobs if job_id not in found or enough(found[job_id])
     }
     if not changed and request.jobs and request.timeout_seconds > 0:
@@ -187,7 +187,7 @@ async def set_termination_time(call: Call, key: str | None, asked: datetime | No
     return optional_datetime(terminates)
 
 
-async def _settled(call: Call, job: Job) -> bool:
+async def _settled(call: Call, job: JobRecord) -> bool:
     """Give a cancelled job time to end, and say whether it has."""
     if job.id in call.core.table.live:
         await call.core.waits.until(Wait([job.id], lambda each: each.settled, _SETTLE_SECONDS))

@@ -3,15 +3,15 @@
 from wsgram.model.errors import ResourceUnknownFault
 from wsgram_service.api.calls import Call
 from wsgram_service.api.principals import Right, may
-from wsgram_service.engine.job import Job
+from wsgram_service.engine.job import JobRecord
 from wsgram_service.store import jobs as rows
 
 
-def reaches(call: Call, right: Right, job: Job) -> bool:
+def reaches(call: Call, right: Right, job: JobRecord) -> bool:
     return may(call.principal, right, job.owner, job.account, job.id)
 
 
-async def find_job(call: Call, right: Right, key: str | None) -> Job:
+async def find_job(call: Call, right: Right, key: str | None) -> JobRecord:
     """The job as committed. Give it to the table with no `await` in between.
 
     The key is a job's id, or else its JobID without `uuid:`. Early releases of GT4.0 made the one from the other, and

@@ -13,7 +13,7 @@ from wsgram.wire.names import FORK
 from wsgram_service.api.calls import Call, operation
 from wsgram_service.api.lookup import find_job
 from wsgram_service.api.principals import Right
-from wsgram_service.engine.job import Job
+from wsgram_service.engine.job import JobRecord
 from wsgram_service.jobs.waits import Wait
 from wsgram_service.tasks.messages import MAX_READ, Read
 
@@ -27,7 +27,7 @@ async def read(call: Call, key: str | None, request: ReadOutput) -> OutputChunk:
     seconds = min(request.timeout_seconds, core.config.limits.wait_seconds)
     deadline, limit = time.monotonic() + seconds, min(request.limit or 1, MAX_READ)
 
-    def begun(each: Job) -> bool:
+    def begun(each: JobRecord) -> bool:
         return each.has_run or each.remote is not None or each.output(request.stream) is not None
 
     if not begun(job) and seconds > 0:
@@ -55,7 +55,7 @@ async def read(call: Call, key: str | None, request: ReadOutput) -> OutputChunk:
     return OutputChunk(data, request.offset + len(data), job.has_run and len(data) < limit)
 
 
-async def _check_empty(call: Call, job: Job, stream: str) -> None:
+async def _check_empty(call: Call, job: JobRecord, stream: str) -> None:
     """Raises InvalidStateFault if the program may have written to a stream whose file was never reported."""
     lost = job.fault is not None and job.fault.cause is Cause.LOST
     # The two streams are reported together, each only if it is a regular file. Fork reports them with the start.

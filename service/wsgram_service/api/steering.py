@@ -7,7 +7,7 @@ from wsgram_service.api.lookup import find_job
 from wsgram_service.api.principals import Right
 from wsgram_service.core import Core
 from wsgram_service.engine.events import QueueHeld, Released
-from wsgram_service.engine.job import Job, Kind
+from wsgram_service.engine.job import JobRecord, Kind
 from wsgram_service.loop import gathered
 from wsgram_service.tasks.messages import Steer, Step
 
@@ -35,11 +35,11 @@ async def steer(call: Call, key: str | None, action: Control) -> None:
     await _steer(call.core, jobs, action)
 
 
-def _executables(core: Core, job: Job) -> list[Job]:
+def _executables(core: Core, job: JobRecord) -> list[JobRecord]:
     return [core.table.latest(each) for each in (core.table.live_sub_jobs(job) if job.is_parent else [job])]
 
 
-def _allows(job: Job, action: Control) -> bool:
+def _allows(job: JobRecord, action: Control) -> bool:
     if job.has_run or job.fault:
         return False
     running = job.state in (State.ACTIVE, State.SUSPENDED)
@@ -49,7 +49,7 @@ def _allows(job: Job, action: Control) -> bool:
     return not running
 
 
-async def _steer(core: Core, jobs: list[Job], action: Control) -> None:
+async def _steer(core: Core, jobs: list[JobRecord], action: Control) -> None:
     taken = [job for job in jobs if job.step is Step.RUN]
     for job in jobs:
         if job.step is not Step.RUN:
@@ -62,7 +62,7 @@ async def _steer(core: Core, jobs: list[Job], action: Control) -> None:
             raise InvalidStateFault(refusals[0] + (f" (and {len(refusals) - 1} more)" if refusals[1:] else ""))
 
 
-async def _ask_manager(core: Core, job: Job, action: Control) -> str | None:
+async def _ask_manager(core: Core, job: JobRecord, action: Control) -> str | None:
     """Gives its refusal."""
     if job.kind is Kind.REMOTE:
         await core.remotes.steer(job, action)

@@ -12,7 +12,7 @@ from wsgram.wire import names
 from wsgram.wire.endpoints import service_endpoint
 from wsgram_service.api.calls import Call
 from wsgram_service.engine import rendezvous
-from wsgram_service.engine.job import Job
+from wsgram_service.engine.job import JobRecord
 from wsgram_service.jobs import publication
 from wsgram_service.jobs.publication import optional_datetime
 from wsgram_service.store import jobs as rows
@@ -23,7 +23,7 @@ class RendezvousView:
 
     __slots__ = ("_call", "_job")
 
-    def __init__(self, call: Call, job: Job) -> None:
+    def __init__(self, call: Call, job: JobRecord) -> None:
         self._call, self._job = call, job
 
     @property

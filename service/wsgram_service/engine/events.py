@@ -5,7 +5,7 @@ from typing import NamedTuple
 from wsgram.model.faults import JobFault
 from wsgram.model.states import State
 from wsgram.model.status import JobStatus
-from wsgram_service.engine.job import Job
+from wsgram_service.engine.job import JobRecord
 from wsgram_service.tasks.messages import Report
 
 
@@ -16,7 +16,7 @@ class Moment(NamedTuple):
     journal: str | None = None  # that of the account's agent, if it is known
 
 
-class Created(NamedTuple):
+class Admitted(NamedTuple):
     fault: JobFault | None = None  # found in its description: it fails without doing anything
 
 
@@ -50,8 +50,8 @@ class Mirrored(NamedTuple):
 
 
 class SubJobChanged(NamedTuple):
-    before: Job
-    after: Job
+    before: JobRecord
+    after: JobRecord
 
 
 class Registered(NamedTuple):
@@ -66,7 +66,7 @@ class Amended(NamedTuple):
 
 
 Event = (
-    Created
+    Admitted
     | Report
     | Released
     | QueueHeld

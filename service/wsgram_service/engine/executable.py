@@ -12,8 +12,8 @@ from datetime import UTC, datetime
 from wsgram.model.faults import Cause, FaultKind, JobFault
 from wsgram.model.states import State
 from wsgram_service.engine.bounds import bounded
-from wsgram_service.engine.events import Cancelled, Created, Moment, NeedsDecided, QueueHeld, Released, Uploaded
-from wsgram_service.engine.job import Job, Kind, entered
+from wsgram_service.engine.events import Admitted, Cancelled, Moment, NeedsDecided, QueueHeld, Released, Uploaded
+from wsgram_service.engine.job import JobRecord, Kind, entered
 from wsgram_service.tasks.messages import Phase, Report, Step
 
 _STATES = {
@@ -27,17 +27,17 @@ _COMMANDS = {Step.STAGE_IN: "stageIn", Step.RUN: "submit", Step.STAGE_OUT: "stag
 _KEPT = ". No clean-up was done, so the results are still in place."
 
 
-def created(job: Job, event: Created, at: Moment) -> Job:
+def admitted(job: JobRecord, event: Admitted, at: Moment) -> JobRecord:
     if event.fault:
         return entered(bound_to_fail(job, event.fault, at), State.FAILED, at.now)
     return _through_gates(job, at)
 
 
-def uploaded(job: Job, _event: Uploaded, at: Moment) -> Job:
+def uploaded(job: JobRecord, _event: Uploaded, at: Moment) -> JobRecord:
     return _through_gates(job._replace(awaits_upload=False), at) if job.awaits_upload else job
 
 
-def needs_decided(job: Job, event: NeedsDecided, at: Moment) -> Job:
+def needs_decided(job: JobRecord, event: NeedsDecided, at: Moment) -> JobRecord:
     if not job.needs:
         return job
     if event.unmet is None:
@@ -46,16 +46,16 @@ def needs_decided(job: Job, event: NeedsDecided, at: Moment) -> Job:
     return entered(bound_to_fail(job._replace(excused=event.excused), fault, at), State.FAILED, at.now)
 
 
-def released(job: Job, _event: Released, at: Moment) -> Job:
+def released(job: JobRecord, _event: Released, at: Moment) -> JobRecord:
     job = job._replace(hold=None)
     return _begin(job, _STEPS[job.state], at) if job.holding and not job.fault and job.step is None else job
 
 
-def queue_held(job: Job, event: QueueHeld, _at: Moment) -> Job:
+def queue_held(job: JobRecord, event: QueueHeld, _at: Moment) -> JobRecord:
     return job if job.step is Step.RUN or job.has_run else job._replace(queue_held=event.held)
 
 
-def cancelled(job: Job, event: Cancelled, at: Moment) -> Job:
+def cancelled(job: JobRecord, event: Cancelled, at: Moment) -> JobRecord:
     if job.fault:
         return job
     untouched = bool(job.needs or job.awaits_upload)
@@ -65,7 +65,7 @@ def cancelled(job: Job, event: Cancelled, at: Moment) -> Job:
     return entered(job, State.FAILED, at.now) if untouched else _fail(job, at)
 
 
-def reported(job: Job, report: Report, at: Moment) -> Job:
+def reported(job: JobRecord, report: Report, at: Moment) -> JobRecord:
     if job.restored and report.step is Step.RUN and job.step is not Step.RUN and not job.has_run:
         # The backup is older than the journal: the job was released, or its needs were met, in between.
         hold = job.hold if job.hold in (State.STAGE_OUT, State.CLEAN_UP) else None
@@ -91,7 +91,7 @@ def reported(job: Job, report: Report, at: Moment) -> Job:
     return _fail(job, at) if job.fault else _after(job, report.step, at)
 
 
-def bound_to_fail(job: Job, fault: JobFault, at: Moment) -> Job:
+def bound_to_fail(job: JobRecord, fault: JobFault, at: Moment) -> JobRecord:
     """The first fault is the one that is kept."""
     if job.fault:
         return job
@@ -100,12 +100,12 @@ def bound_to_fail(job: Job, fault: JobFault, at: Moment) -> Job:
     return job._replace(fault=fault, needs=(), awaits_upload=False, reason=None)
 
 
-def reprieved(job: Job) -> Job:
+def reprieved(job: JobRecord) -> JobRecord:
     """The work had ended by itself before the cancel reached it. That the news came late changes nothing."""
     return job._replace(cancelled=False, fault=None) if job.cancelled and not job.destroy_requested else job
 
 
-def _through_gates(job: Job, at: Moment) -> Job:
+def _through_gates(job: JobRecord, at: Moment) -> JobRecord:
     if job.awaits_upload:
         return job._replace(reason="waiting for its input files")
     if job.needs:
@@ -118,13 +118,13 @@ def _through_gates(job: Job, at: Moment) -> Job:
     return _begin(job, Step.STAGE_IN if Step.STAGE_IN in job.steps else Step.RUN, at)
 
 
-def _after(job: Job, step: Step, at: Moment) -> Job:
+def _after(job: JobRecord, step: Step, at: Moment) -> JobRecord:
     if step is Step.STAGE_IN:
         return _begin(job, Step.RUN, at)
     return _begin(job, Step.STAGE_OUT if step is Step.RUN and Step.STAGE_OUT in job.steps else Step.CLEAN_UP, at)
 
 
-def _begin(job: Job, step: Step, at: Moment) -> Job:
+def _begin(job: JobRecord, step: Step, at: Moment) -> JobRecord:
     state = _STATES[step]
     if job.hold is state:
         return entered(job, state, at.now, holding=True)
@@ -136,7 +136,7 @@ def _begin(job: Job, step: Step, at: Moment) -> Job:
     return job._replace(step=step) if step in job.steps else entered(job, State.DONE, at.now)
 
 
-def _fail(job: Job, at: Moment) -> Job:
+def _fail(job: JobRecord, at: Moment) -> JobRecord:
     assert job.fault
     if Step.CLEAN_UP not in job.steps:
         return entered(job, State.FAILED, at.now)
@@ -147,7 +147,7 @@ def _fail(job: Job, at: Moment) -> Job:
     return job._replace(step=Step.CLEAN_UP)
 
 
-def _noted(job: Job, report: Report, at: Moment) -> Job:
+def _noted(job: JobRecord, report: Report, at: Moment) -> JobRecord:
     ended = report.phase is Phase.ENDED
     job = job._replace(
         seen=True,

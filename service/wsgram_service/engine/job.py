@@ -27,7 +27,7 @@ class Need(NamedTuple):
     siblings: bool
 
 
-class Job(NamedTuple):
+class JobRecord(NamedTuple):
     """A tuple and not a dataclass, because 100,000 of them have to load in a second or two."""
 
     id: str
@@ -119,13 +119,13 @@ class Job(NamedTuple):
         return self.state in _AFTER_RUN or self.step is Step.CLEAN_UP
 
 
-#: Each state's place in `Job.reached`.
+#: Each state's place in `JobRecord.reached`.
 PLACES = {state: place for place, state in enumerate(State)}
 DONE, FAILED = PLACES[State.DONE], PLACES[State.FAILED]
 _AFTER_RUN = frozenset({State.STAGE_OUT, State.CLEAN_UP, State.DONE, State.FAILED})
 
 
-def entered(job: Job, state: State, now: float, holding: bool = False) -> Job:
+def entered(job: JobRecord, state: State, now: float, holding: bool = False) -> JobRecord:
     if job.state is state and job.holding == holding:
         return job
     return job._replace(state=state, holding=holding, timeline=(*job.timeline, (now, state, holding)))

@@ -5,10 +5,10 @@ from typing import Any
 
 from wsgram_service.engine import events, executable, parent, remote, rendezvous
 from wsgram_service.engine.events import Announce, AnnounceRendezvous, Drive, Effect, Event, Moment
-from wsgram_service.engine.job import Job, Kind
+from wsgram_service.engine.job import JobRecord, Kind
 from wsgram_service.tasks.messages import Report
 
-_Rules = dict[type, Callable[[Job, Any, Moment], Job]]
+_Rules = dict[type, Callable[[JobRecord, Any, Moment], JobRecord]]
 
 #: These alone apply to a job that has settled.
 _ALWAYS: _Rules = {
@@ -16,7 +16,7 @@ _ALWAYS: _Rules = {
     events.Registered: rendezvous.registered,
 }
 _EXECUTABLE: _Rules = {
-    events.Created: executable.created,
+    events.Admitted: executable.admitted,
     events.Uploaded: executable.uploaded,
     events.NeedsDecided: executable.needs_decided,
     events.Released: executable.released,
@@ -39,7 +39,7 @@ _TABLE: dict[Kind, _Rules] = {
 _FIRST_CHANGES, _LAST_CHANGES = 16, 48
 
 
-def advance(job: Job, event: Event, at: Moment) -> tuple[Job, list[Effect]]:
+def advance(job: JobRecord, event: Event, at: Moment) -> tuple[JobRecord, list[Effect]]:
     """The job after the event, and what to do once that is committed. An event that changes nothing gives `job`."""
     rule = _ALWAYS.get(type(event)) or (None if job.settled else _TABLE[job.kind].get(type(event)))
     after = rule(job, event, at) if rule else job

@@ -5,21 +5,21 @@ from dataclasses import replace
 from wsgram.model.states import State
 from wsgram_service.engine.events import Cancelled, Moment, SubJobChanged, Uploaded
 from wsgram_service.engine.executable import bound_to_fail, reprieved
-from wsgram_service.engine.job import DONE, PLACES, Job, Kind, entered
+from wsgram_service.engine.job import DONE, PLACES, JobRecord, Kind, entered
 
 _ON_THE_WAY = (State.STAGE_IN, State.PENDING, State.ACTIVE, State.STAGE_OUT, State.CLEAN_UP)
 
 
-def cancelled(job: Job, event: Cancelled, at: Moment) -> Job:
+def cancelled(job: JobRecord, event: Cancelled, at: Moment) -> JobRecord:
     """It is Failed once all its sub-jobs have ended."""
     return job if job.state.final else bound_to_fail(job._replace(cancelled=True), event.fault, at)
 
 
-def uploaded(job: Job, _event: Uploaded, _at: Moment) -> Job:
+def uploaded(job: JobRecord, _event: Uploaded, _at: Moment) -> JobRecord:
     return job._replace(awaits_upload=False)
 
 
-def sub_job_changed(job: Job, event: SubJobChanged, at: Moment) -> Job:
+def sub_job_changed(job: JobRecord, event: SubJobChanged, at: Moment) -> JobRecord:
     before, after = event
     reached = list(job.reached or [0] * len(PLACES))
     for state in {entry[1] for entry in after.timeline} - {entry[1] for entry in before.timeline}:
@@ -42,14 +42,14 @@ def sub_job_changed(job: Job, event: SubJobChanged, at: Moment) -> Job:
     return _followed(job, at)
 
 
-def _with_result(job: Job, sub_job: Job) -> Job:
+def _with_result(job: JobRecord, sub_job: JobRecord) -> JobRecord:
     if sub_job.fault and not sub_job.excused and not job.fault:
         named = sub_job.name or (sub_job.rank if sub_job.array_index is None else sub_job.array_index)
         job = job._replace(fault=replace(sub_job.fault, description=f"Sub-job {named}: {sub_job.fault.description}"))
     return job._replace(exit_code=sub_job.exit_code) if sub_job.exit_code and not job.exit_code else job
 
 
-def _followed(job: Job, at: Moment) -> Job:
+def _followed(job: JobRecord, at: Moment) -> JobRecord:
     """A multi-job enters a state when all its sub-jobs have been in it. A workflow is Active once any has been."""
     unfinished = job.capacity - job.sub_jobs_ended
     if 0 < job.suspended == unfinished and job.state in (State.ACTIVE, State.SUSPENDED):

@@ -5,7 +5,7 @@ from wsgram.model.states import State
 from wsgram_service.engine.bounds import bounded
 from wsgram_service.engine.events import Mirrored, Moment, Released
 from wsgram_service.engine.executable import bound_to_fail, reprieved
-from wsgram_service.engine.job import Job, entered
+from wsgram_service.engine.job import JobRecord, entered
 
 #: The manager of a sub-job that names none, until the other service has said which it chose.
 ITS_DEFAULT = "default"
@@ -14,11 +14,11 @@ _MOST_CHANGES = 100
 _NO_RESULT = JobFault(FaultKind.INTERNAL, "The other service gave neither an exit code nor a fault.", Cause.LOST)
 
 
-def released(job: Job, _event: Released, _at: Moment) -> Job:
+def released(job: JobRecord, _event: Released, _at: Moment) -> JobRecord:
     return job._replace(hold=None, released=True) if job.hold else job
 
 
-def mirrored(job: Job, event: Mirrored, at: Moment) -> Job:
+def mirrored(job: JobRecord, event: Mirrored, at: Moment) -> JobRecord:
     if job.step is None:
         return job
     status = bounded(event.status)

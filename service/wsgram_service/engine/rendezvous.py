@@ -2,21 +2,21 @@
 
 from wsgram.model.errors import CapacityReachedFault, InvalidRequestFault, RankTakenFault
 from wsgram_service.engine.events import Moment, Registered
-from wsgram_service.engine.job import Job
+from wsgram_service.engine.job import JobRecord
 
 ANY_RANK = -1
 
 
-def complete(job: Job) -> bool:
+def complete(job: JobRecord) -> bool:
     return len(job.registrants) == job.capacity
 
 
-def data(job: Job) -> bytes:
+def data(job: JobRecord) -> bytes:
     """The number of registrants, a blank, and their data in rank order."""
     return f"{job.capacity} {''.join(datum for _, datum in sorted(job.registrants))}".encode("latin-1")
 
 
-def rank_for(job: Job, asked: int) -> int:
+def rank_for(job: JobRecord, asked: int) -> int:
     taken = {rank for rank, _ in job.registrants}
     if asked != ANY_RANK and not 0 <= asked < job.capacity:
         raise InvalidRequestFault(f"rank {asked} is out of range: use 0 to {job.capacity - 1}, or -1 for any")
@@ -29,5 +29,5 @@ def rank_for(job: Job, asked: int) -> int:
     return len(taken) if len(taken) not in taken else next(rank for rank in range(job.capacity) if rank not in taken)
 
 
-def registered(job: Job, event: Registered, _at: Moment) -> Job:
+def registered(job: JobRecord, event: Registered, _at: Moment) -> JobRecord:
     return job._replace(registrants=(*job.registrants, (event.rank, event.datum.decode("latin-1"))))

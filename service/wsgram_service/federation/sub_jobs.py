@@ -36,7 +36,7 @@ from wsgram.wire.creation import read_created, write_create
 from wsgram.wire.dom import Element
 from wsgram.wire.markup import Markup, element
 from wsgram_service.engine.events import Amended, Event, Mirrored
-from wsgram_service.engine.job import Job, Kind
+from wsgram_service.engine.job import JobRecord, Kind
 from wsgram_service.federation.calls import PeerCalls
 from wsgram_service.federation.polls import POLL_SECONDS, RemotePoll
 from wsgram_service.jobs.environment import Tokens, sub_job_variables
@@ -81,10 +81,10 @@ class Remotes:
             before = batch.before.get(job_id)
             self._drive(batch.jobs[job_id], untried=before is None or before.step is None)
 
-    async def steer(self, job: Job, action: Control) -> None:
+    async def steer(self, job: JobRecord, action: Control) -> None:
         await self._for_owner(job, "wg:steer", write_steer(action))
 
-    async def read_output(self, job: Job, request: ReadOutput, seconds: float) -> OutputChunk:
+    async def read_output(self, job: JobRecord, request: ReadOutput, seconds: float) -> OutputChunk:
         body = write_read_output(replace(request, timeout_seconds=min(seconds, POLL_SECONDS)))
         return read_output_chunk(await self._for_owner(job, "wg:readOutput", body))
 
@@ -94,7 +94,7 @@ class Remotes:
         with suppress(*_PASSING, *_REFUSALS):
             await self._calls.call(pending.owner, pending.credential, endpoint, "wsrl:Destroy", element("wsrl:Destroy"))
 
-    def _drive(self, job: Job, untried: bool) -> None:
+    def _drive(self, job: JobRecord, untried: bool) -> None:
         if job.kind is not Kind.REMOTE or job.step is None:
             return
         if job.id not in self._followed:
@@ -102,7 +102,7 @@ class Remotes:
             spawn(self._follow(job.id, untried and not job.restored))
         self._command_soon(job)
 
-    def _command_soon(self, job: Job) -> None:
+    def _command_soon(self, job: JobRecord) -> None:
         if job.remote and job.id not in self._commanded:
             self._commanded.add(job.id)
             spawn(self._command(job.id))
@@ -136,7 +136,7 @@ class Remotes:
         finally:
             self._followed.discard(job_id)
 
-    async def _create(self, job: Job, description: JobDescription, factory: Endpoint) -> None:
+    async def _create(self, job: JobRecord, description: JobDescription, factory: Endpoint) -> None:
         def theirs(endpoint: Endpoint | None) -> Endpoint | None:
             return None if endpoint is None or self._is_here(job.origin, endpoint.address) else endpoint
 
@@ -176,7 +176,7 @@ class Remotes:
         if live := self._table.live.get(job.id):
             self._command_soon(live)
 
-    async def _mirror(self, job: Job, factory: Endpoint, version: int) -> int:
+    async def _mirror(self, job: JobRecord, factory: Endpoint, version: int) -> int:
         where = (job.owner, job.credentials, factory.address)
         if where not in self._polls:
             send = partial(self._as_owner, job, Endpoint(factory.address), "wg:waitForChange")
@@ -201,15 +201,15 @@ class Remotes:
         finally:
             self._commanded.discard(job_id)
 
-    async def _end(self, job: Job, fault: JobFault | None) -> None:
+    async def _end(self, job: JobRecord, fault: JobFault | None) -> None:
         await self._apply(job, Report(job.id, Step.RUN, Phase.ENDED, fault=fault))
 
-    async def _apply(self, job: Job, event: Event) -> None:
+    async def _apply(self, job: JobRecord, event: Event) -> None:
         if job.id in self._table.live:
             self._table.apply(job, event)
             await self._table.committed()
 
-    async def _for_owner(self, job: Job, operation: str, body: Markup) -> Element:
+    async def _for_owner(self, job: JobRecord, operation: str, body: Markup) -> Element:
         if job.remote is None:
             raise InvalidStateFault(f"job {job.id} has not yet reached the other service")
         try:
@@ -219,13 +219,13 @@ class Remotes:
         except (CredentialError, AddressRefusedError) as error:
             raise NotAuthorizedFault(f"job {job.id} is at a service that cannot be called: {error}") from error
 
-    async def _as_owner(self, job: Job, endpoint: Endpoint, operation: str, body: Markup) -> Element:
+    async def _as_owner(self, job: JobRecord, endpoint: Endpoint, operation: str, body: Markup) -> Element:
         return await self._calls.call(
             job.owner, job.credentials[0] if job.credentials else None, endpoint, operation, body
         )
 
 
-def _verdict(job: Job, error: Exception, untried: bool, seconds: float) -> JobFault | None:
+def _verdict(job: JobRecord, error: Exception, untried: bool, seconds: float) -> JobFault | None:
     """The sub-job's fault, or None to go on trying. While it may be running there, only its owner gives it up."""
     if isinstance(error, ResourceUnknownFault if job.remote else JobIdUsedFault):
         return JobFault(FaultKind.PLAIN, f"The sub-job was destroyed at the other service: {error}.", Cause.LOST)

@@ -2,7 +2,10 @@
 
 import math
 import time
-from typing import TYPE_CHECKING, Any
+from collections import Counter
+from collections.abc import Callable
+from typing import Any
+from typing import Protocol as Interface
 
 from OpenSSL import SSL
 from twisted.internet.interfaces import IHalfCloseableProtocol
@@ -11,17 +14,28 @@ from twisted.python.failure import Failure
 from zope.interface import implementer
 
 from wsgram.model.errors import InvalidRequestFault, LimitExceededFault, ServiceFault
-from wsgram_service.http.exchange import Exchange
+from wsgram_service.config.settings import Limits
+from wsgram_service.http.exchange import Exchange, Handler
 from wsgram_service.http.request_parser import Head, Malformed, Part, RequestParser
 from wsgram_service.http.tls import TlsSession
 from wsgram_service.loop import sleep, spawn
 
-if TYPE_CHECKING:
-    from wsgram_service.http.server import Server
-
 _LINGER_SECONDS = 2.0
 _EVERY_REPLY = b"HTTP/1.1 "  # starts with this
 _FIRST_PROBE_SECONDS = 0.02
+
+
+class Pool(Interface):
+    """All of the service's connections, as one of them needs it."""
+
+    limits: Limits
+    route: Callable[[Exchange], Handler | None]
+    connections: set["Connection"]
+    buffered: Counter[str]
+
+    def admit(self, connection: "Connection", user: str) -> None: ...
+
+    def forget(self, connection: "Connection") -> None: ...
 
 
 @implementer(IHalfCloseableProtocol)
@@ -30,10 +44,12 @@ class Connection(Protocol):
 
     transport: Any
 
-    def __init__(self, server: "Server", tls: TlsSession | None) -> None:
-        self.server = server
+    def __init__(self, pool: Pool, tls: TlsSession | None) -> None:
+        self._pool = pool
+        self.limits = pool.limits
+        self.buffered = pool.buffered
         self.tls = tls
-        self.deadline = time.monotonic() + server.limits.request_seconds
+        self.deadline = time.monotonic() + pool.limits.request_seconds
         self.user: str | None = None
         self.closing = False  # nothing more is read or written
         self.congested = False  # the caller has yet to take what was written
@@ -47,7 +63,7 @@ class Connection(Protocol):
         self._sent_ahead = 0  # bytes of the next reply
 
     def connectionMade(self) -> None:
-        self.server.connections.add(self)
+        self._pool.connections.add(self)
         self.transport.setTcpNoDelay(True)
         self.transport.registerProducer(self, True)
 
@@ -64,7 +80,7 @@ class Connection(Protocol):
         if data:
             if self._idle:
                 self._idle = False
-                self.allow(self.server.limits.request_seconds)
+                self.allow(self.limits.request_seconds)
             self._parser.feed(data)
             self._advance()
         if self.tls and self.tls.ended:
@@ -84,7 +100,7 @@ class Connection(Protocol):
 
     def connectionLost(self, reason: Failure = connectionDone) -> None:
         self.closing = True
-        self.server.forget(self)
+        self._pool.forget(self)
         self._parser.close()
         self._abandon()
 
@@ -102,6 +118,9 @@ class Connection(Protocol):
     def stopProducing(self) -> None:
         """`connectionLost` follows."""
 
+    def admit(self, user: str) -> None:
+        self._pool.admit(self, user)
+
     def write(self, data: bytes) -> None:
         ahead, self._sent_ahead = self._sent_ahead, 0
         self._send(data[ahead:])
@@ -116,7 +135,7 @@ class Connection(Protocol):
         if exchange.complete and exchange.keep_alive:
             self._idle = not self._parser.parts and not self._parser.head
             self._paused = True  # as an upload may have left it
-            self.allow(self.server.limits.idle_seconds)
+            self.allow(self.limits.idle_seconds)
             self._advance()
             return
         # Closing on unread data would reset the connection, and could take the reply with it.
@@ -130,11 +149,11 @@ class Connection(Protocol):
             self.transport.loseWriteConnection()
             self.transport.resumeProducing()  # an upload may have paused it
             linger = _LINGER_SECONDS if (exchange.length or 0) < 2**26 else 10 * _LINGER_SECONDS
-            self.allow(self.server.limits.idle_seconds if self.congested else linger)
+            self.allow(self.limits.idle_seconds if self.congested else linger)
 
     def expire(self) -> None:
         """A request that has been too slow to arrive is told so. Any other connection is just dropped."""
-        seconds = self.server.limits.request_seconds
+        seconds = self.limits.request_seconds
         fault = LimitExceededFault(f"the request took more than limits.request_seconds, {seconds:g}")
         if self.closing or self._discarding or self.congested or not self._refuse_unfinished(408, fault):
             self.drop()
@@ -143,7 +162,7 @@ class Connection(Protocol):
         """Hang up once the caller has taken what was written."""
         if not self.closing:
             self.closing = True
-            self.allow(self.server.limits.idle_seconds)
+            self.allow(self.limits.idle_seconds)
             self.transport.unregisterProducer()
             self.transport.write(self.tls.farewell() if self.tls else b"")
             self.transport.loseConnection()
@@ -189,7 +208,7 @@ class Connection(Protocol):
     def _take(self, part: Part) -> None:
         if isinstance(part, Head):
             self._exchange = Exchange(self, part)
-            self._exchange.begin()
+            self._exchange.begin(self._pool.route)
         elif isinstance(part, Malformed):
             self._exchange = self._exchange or Exchange(self, part.head)
             self._exchange.refuse(part.status, InvalidRequestFault(part.reason))

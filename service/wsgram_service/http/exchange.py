@@ -1,17 +1,17 @@
 """One HTTP request and its reply."""
 
 import math
+from collections import Counter
 from collections.abc import Callable
 from http import HTTPStatus
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import Any, Protocol
 
 from wsgram.model.errors import InvalidRequestFault, ServiceFault
 from wsgram.wire.envelope import CONTENT_TYPE, write_envelope
 from wsgram.wire.faults import write_soap_fault
+from wsgram_service.config.settings import Limits
 from wsgram_service.http.request_parser import Head
-
-if TYPE_CHECKING:
-    from wsgram_service.http.connection import Connection
+from wsgram_service.http.tls import TlsSession
 
 TEXT = "text/plain; charset=utf-8"
 _STATUS_LINES = {status.value: f"HTTP/1.1 {status.value} {status.phrase}\r\n".encode() for status in HTTPStatus}
@@ -33,13 +33,38 @@ class Producer(Protocol):
     def resumeProducing(self) -> None: ...
 
 
+class Carrier(Protocol):
+    """The connection, as an exchange and its handler need it."""
+
+    limits: Limits
+    tls: TlsSession | None
+    transport: Any
+    deadline: float
+    closing: bool
+    #: The bytes of requests under way on all connections, by user.
+    buffered: Counter[str]
+
+    def admit(self, user: str) -> None:
+        """Count it as the user's. Raises LimitExceededFault."""
+
+    def write(self, data: bytes) -> None: ...
+
+    def allow(self, seconds: float) -> None: ...
+
+    def answered(self, exchange: "Exchange") -> None: ...
+
+    def close(self) -> None: ...
+
+    def drop(self) -> None: ...
+
+
 class Exchange:
     """The route is chosen when the headers are in, so that a stranger's or an oversized body is never kept.
 
     A route answers with `reply` or `refuse`, or streams with `write` and `finish`. It sees a HEAD as a GET.
     """
 
-    def __init__(self, connection: "Connection", head: Head) -> None:
+    def __init__(self, connection: Carrier, head: Head) -> None:
         self.connection = connection
         self.method = b"GET" if head.method == b"HEAD" else head.method
         self.uri = head.uri
@@ -65,12 +90,12 @@ class Exchange:
         if self.closed:
             callback()
 
-    def begin(self) -> None:
+    def begin(self, route: Callable[["Exchange"], Handler | None]) -> None:
         """The headers are in."""
         if objection := self._objection():
             self.refuse(objection[0], InvalidRequestFault(objection[1]))
             return
-        self._handler = self.connection.server.route(self)
+        self._handler = route(self)
         if self._head.version == "1.1" and self._words(b"expect") and not self.startedWriting:
             self.connection.write(_STATUS_LINES[100] + b"\r\n")
 

@@ -85,7 +85,7 @@ class Router:
         connection, authorization = exchange.connection, exchange.header(b"Authorization") or ""
         token = authorization[7:].strip() if authorization[:7].lower() == "bearer " else None
         principal = authenticate(self._api, tls=connection.tls.connection if connection.tls else None, token=token)
-        connection.server.admit(connection, principal.identity)
+        connection.admit(principal.identity)
         return principal
 
     def _origin(self, exchange: Exchange) -> str:
@@ -133,7 +133,7 @@ class _SoapBody:
         self._chunks: list[bytes] = []
         self._size = 0
         self._user = user
-        self._buffered = exchange.connection.server.buffered
+        self._buffered = exchange.connection.buffered
         self._check(exchange.length or 0)
 
     def chunk(self, data: bytes) -> None:
@@ -148,7 +148,7 @@ class _SoapBody:
         spawn(self._answer())
 
     def _check(self, size: int) -> None:
-        most = self._exchange.connection.server.limits.body_bytes
+        most = self._exchange.connection.limits.body_bytes
         if size > most:
             self._give_back()
             self._exchange.refuse(413, LimitExceededFault(f"the request is larger than limits.body_bytes, {most}"))

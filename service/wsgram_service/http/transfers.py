@@ -80,7 +80,7 @@ class _Pipe(ProcessProtocol):
         elif self.transport is None:
             self._early.append(data)
         elif not self._ended.called:
-            self._connection.allow(self._connection.server.limits.idle_seconds)
+            self._connection.allow(self._connection.limits.idle_seconds)
             self.transport.writeToChild(0, data)
 
     def end(self) -> None:
@@ -162,7 +162,7 @@ class _Pipe(ProcessProtocol):
             exchange.setHeader(b"Content-Type", self._content_type)
             exchange.setHeader(b"X-Content-Type-Options", b"nosniff")
             exchange.registerProducer(_Throttle(self.transport), True)
-        self._connection.allow(self._connection.server.limits.idle_seconds)
+        self._connection.allow(self._connection.limits.idle_seconds)
         exchange.write(data)
 
     def errReceived(self, data: bytes) -> None:

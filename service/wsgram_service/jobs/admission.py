@@ -18,8 +18,8 @@ from wsgram.model.validation.jobs import sub_job_flaws
 from wsgram.model.validation.requests import Knowledge, refusals
 from wsgram.wire import names
 from wsgram_service.config.settings import Config
-from wsgram_service.engine.events import Created, Effect, Moment, SubJobChanged
-from wsgram_service.engine.job import Job, Kind, Need
+from wsgram_service.engine.events import Admitted, Effect, Moment, SubJobChanged
+from wsgram_service.engine.job import JobRecord, Kind, Need
 from wsgram_service.engine.machine import advance
 from wsgram_service.engine.remote import ITS_DEFAULT
 from wsgram_service.jobs.flaws import flaw
@@ -65,9 +65,9 @@ class Admission:
         _, new = self._executable(self._top(description), description, {})
         return [self._subscribed(new)]
 
-    def _top(self, description: JobDescription) -> Job:
+    def _top(self, description: JobDescription) -> JobRecord:
         request = self.request
-        return Job(
+        return JobRecord(
             id=str(uuid.uuid4()),
             owner=request.owner,
             account=request.account(description),
@@ -98,7 +98,7 @@ class Admission:
             kind=Kind.WORKFLOW if ordered else Kind.MULTI, capacity=size, executable=shared.executable
         )
         bulk = isinstance(self.request.description, JobDescription)
-        template = Job(
+        template = JobRecord(
             parent.id, parent.owner, parent.account, parent.manager, parent.origin, self.now, parent=parent.id
         )
         if shared.workspace and shared.shared_workspace:
@@ -137,11 +137,11 @@ class Admission:
 
     def _executable(
         self,
-        job: Job,
+        job: JobRecord,
         description: JobDescription,
         labels: Mapping[str, tuple[str, ...]],
         fault: JobFault | None = None,
-    ) -> tuple[Job, NewJob]:
+    ) -> tuple[JobRecord, NewJob]:
         """The job before and after its first move."""
         if (description.count or 0) > self.config.limits.count:
             raise LimitExceededFault(
@@ -180,7 +180,7 @@ class Admission:
             queue_held=description.queue_hold,
             subscribed=job.subscribed or bool(description.emails),
         )
-        after, effects = advance(before, Created(fault), Moment(self.now, agent.journal))
+        after, effects = advance(before, Admitted(fault), Moment(self.now, agent.journal))
         self._bytes += sum(len(need.jobs) for need in before.needs) * len(job.id)
         return before, NewJob(after, effects, description, self._encoded(description), self._letters(job, description))
 
@@ -205,7 +205,7 @@ class Admission:
             )
         return encoded
 
-    def _letters(self, job: Job, description: JobDescription) -> tuple[Subscription, ...]:
+    def _letters(self, job: JobRecord, description: JobDescription) -> tuple[Subscription, ...]:
         if not description.emails:
             return ()
         to_the_end = Subscribe(Endpoint(",".join(description.emails)), END_TOPIC)

@@ -16,7 +16,7 @@ from wsgram.model.errors import (
     UnavailableFault,
 )
 from wsgram_service.config.settings import Config
-from wsgram_service.engine.job import Job
+from wsgram_service.engine.job import JobRecord
 from wsgram_service.jobs.admission import Admission
 from wsgram_service.jobs.lifetimes import granted, past
 from wsgram_service.jobs.managers import Managers
@@ -36,7 +36,7 @@ _MANY = 100  # so many sub-jobs are admitted in a thread, to keep other callers 
 
 
 class Made(NamedTuple):
-    job: Job
+    job: JobRecord
     subscription: str | None
 
 

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 from wsgram_service.engine.events import NeedsDecided
-from wsgram_service.engine.job import Job, Need
+from wsgram_service.engine.job import JobRecord, Need
 from wsgram_service.engine.needs import Outcome, broken_at_last, broken_by
 from wsgram_service.jobs.table import Batch, JobTable
 from wsgram_service.loop import spawn
@@ -42,7 +42,7 @@ class Dependencies:
                 self._ended(job.id, Outcome(job.state, job.exit_code))
         self._track(batch.jobs[job_id] for job_id in batch.new)
 
-    def _track(self, jobs: Iterable[Job]) -> None:
+    def _track(self, jobs: Iterable[JobRecord]) -> None:
         past: dict[str, dict[str, None]] = {}  # by owner
         for job in jobs:
             for need in job.needs:

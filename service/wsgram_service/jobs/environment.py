@@ -7,7 +7,7 @@ import sys
 from wsgram.model.description import JobDescription
 from wsgram.wire import names
 from wsgram.wire.endpoints import service_endpoint
-from wsgram_service.engine.job import Job
+from wsgram_service.engine.job import JobRecord
 from wsgram_service.jobs import publication
 from wsgram_service.tasks.messages import Welcome
 
@@ -26,16 +26,16 @@ class Tokens:
         return job_id if hmac.compare_digest(token.encode(), self.for_job(job_id).encode()) else None
 
 
-def workspace(job: Job, agent: Welcome) -> str | None:
+def workspace(job: JobRecord, agent: Welcome) -> str | None:
     return job.workspace and f"{agent.spool}/{job.workspace}/work"
 
 
-def working_directory(job: Job, description: JobDescription, agent: Welcome) -> str:
+def working_directory(job: JobRecord, description: JobDescription, agent: Welcome) -> str:
     base = workspace(job, agent) or agent.home
     return os.path.join(base, description.directory) if description.directory else base
 
 
-def own_variables(job: Job, agent: Welcome, tokens: Tokens, trust: str | None) -> dict[str, str]:
+def own_variables(job: JobRecord, agent: Welcome, tokens: Tokens, trust: str | None) -> dict[str, str]:
     variables = {
         "HOME": agent.home,
         "LOGNAME": job.account,
@@ -52,7 +52,7 @@ def own_variables(job: Job, agent: Welcome, tokens: Tokens, trust: str | None) -
     return variables | sub_job_variables(job, tokens)
 
 
-def sub_job_variables(job: Job, tokens: Tokens) -> dict[str, str]:
+def sub_job_variables(job: JobRecord, tokens: Tokens) -> dict[str, str]:
     if job.parent is None:
         return {}
     return {

@@ -11,13 +11,13 @@ from wsgram.model.errors import (
 from wsgram.model.faults import JobFault
 from wsgram.model.validation.flaw import wrong
 from wsgram_service.config.settings import Config
-from wsgram_service.engine.job import Job
+from wsgram_service.engine.job import JobRecord
 from wsgram_service.jobs.environment import workspace
 from wsgram_service.tasks.messages import Welcome
 
 
 def prepared(
-    config: Config, job: Job, description: JobDescription, agent: Welcome
+    config: Config, job: JobRecord, description: JobDescription, agent: Welcome
 ) -> tuple[JobDescription, JobFault | None]:
     """With its category, its GT4.0 extensions and its variables applied."""
     if description.category:

@@ -10,7 +10,7 @@ from wsgram.wire import names
 from wsgram.wire.endpoints import service_endpoint
 from wsgram_service.engine import rendezvous
 from wsgram_service.engine.events import Announce, Effect
-from wsgram_service.engine.job import Job
+from wsgram_service.engine.job import JobRecord
 
 
 def to_datetime(seconds: float) -> datetime:
@@ -21,11 +21,11 @@ def optional_datetime(seconds: float | None) -> datetime | None:
     return None if seconds is None else to_datetime(seconds)
 
 
-def endpoint(job: Job, origin: str) -> Endpoint:
+def endpoint(job: JobRecord, origin: str) -> Endpoint:
     return service_endpoint(origin, names.MULTI_JOB if job.is_parent else names.EXECUTABLE_JOB, job.id)
 
 
-def status(job: Job, origin: str) -> JobStatus:
+def status(job: JobRecord, origin: str) -> JobStatus:
     created = to_datetime(job.created)
     changes = (Change(to_datetime(time), state, holding) for time, state, holding in job.timeline)
     return JobStatus(
@@ -53,24 +53,24 @@ def status(job: Job, origin: str) -> JobStatus:
     )
 
 
-def exit_code(job: Job) -> int | None:
+def exit_code(job: JobRecord) -> int | None:
     """GT4.0's `exitCode`. A Failed job's is never 0, so that a client that looks at nothing else is not misled."""
     if job.state is State.FAILED:
         return job.exit_code or shell_code(job.state, None, job.fault)
     return job.exit_code
 
 
-def state_message(job: Job, state: State, holding: bool) -> StateMessage:
+def state_message(job: JobRecord, state: State, holding: bool) -> StateMessage:
     code = exit_code(job) if state is job.state or state in (State.STAGE_OUT, State.CLEAN_UP) else None
     fault = job.fault if state is State.FAILED else None
     return StateMessage(state, holding, code or 0, fault, job.name or job.executable)
 
 
-def notice(job: Job, effect: Effect) -> Notice:
+def notice(job: JobRecord, effect: Effect) -> Notice:
     if isinstance(effect, Announce):
         return state_message(job, effect.state, effect.holding)
     return RendezvousMessage(rendezvous.data(job))
 
 
-def ending(job: Job) -> str:
+def ending(job: JobRecord) -> str:
     return job.fault.description if job.fault else f"Exit code {job.exit_code}."

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from wsgram.model.description import Description, JobDescription
 from wsgram.model.subscriptions import Subscribe
-from wsgram_service.engine.job import Job
+from wsgram_service.engine.job import JobRecord
 from wsgram_service.jobs import publication
 from wsgram_service.store.subscriptions import SubscriberKind, Subscription
 
@@ -41,7 +41,11 @@ def credentials_of(description: JobDescription) -> tuple[str, ...]:
 
 
 def new_subscription(
-    job: Job, request: Subscribe, now: float, origin: str | None = None, kind: SubscriberKind = SubscriberKind.SOAP
+    job: JobRecord,
+    request: Subscribe,
+    now: float,
+    origin: str | None = None,
+    kind: SubscriberKind = SubscriberKind.SOAP,
 ) -> Subscription:
     ends = request.termination_time.timestamp() if request.termination_time else None
     producer = publication.endpoint(job, origin or job.origin)

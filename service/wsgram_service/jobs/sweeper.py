@@ -7,7 +7,7 @@ from sqlite3 import Connection
 
 from wsgram.model.errors import UnavailableFault
 from wsgram_service.config.settings import Retention
-from wsgram_service.engine.job import Job
+from wsgram_service.engine.job import JobRecord
 from wsgram_service.jobs.cancellation import BY_EXPIRY, cancel
 from wsgram_service.jobs.table import Batch, JobTable
 from wsgram_service.loop import Alarm
@@ -82,7 +82,7 @@ class Sweeper:
         for account in await self._database.read(rows.accounts_to_clean_up):
             self._remove_files(account)
 
-    def _end_of(self, job: Job) -> float | None:
+    def _end_of(self, job: JobRecord) -> float | None:
         return job.terminates if job.retained_since is None else job.retained_since + self._retention.finished_seconds
 
     def _first_end(self, db: Connection) -> float | None:

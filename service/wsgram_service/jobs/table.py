@@ -13,7 +13,7 @@ from wsgram.model.description import Description
 from wsgram.model.errors import UnavailableFault
 from wsgram.model.subscriptions import Notice
 from wsgram_service.engine.events import Drive, Effect, Event, Moment, SubJobChanged
-from wsgram_service.engine.job import Job
+from wsgram_service.engine.job import JobRecord
 from wsgram_service.engine.machine import advance
 from wsgram_service.jobs import publication
 from wsgram_service.loop import Latch, mishaps
@@ -31,7 +31,7 @@ _REMOTE_DESTROY_SECONDS = 300.0
 
 
 class NewJob(NamedTuple):
-    job: Job
+    job: JobRecord
     effects: list[Effect]
     description: Description
     encoded: str
@@ -42,22 +42,22 @@ class NewJob(NamedTuple):
 class Batch:
     """The changes of one commit."""
 
-    jobs: dict[str, Job] = field(default_factory=dict)
+    jobs: dict[str, JobRecord] = field(default_factory=dict)
     new: dict[str, NewJob] = field(default_factory=dict)
     notices: list[tuple[str, Notice]] = field(default_factory=list)  # each with its job
     driven: dict[str, None] = field(default_factory=dict)
     silenced: list[str] = field(default_factory=list)  # jobs whose subscriptions go
     committed: Latch = field(default_factory=Latch)
     # Known once it is committed.
-    before: dict[str, Job] = field(default_factory=dict)  # of the jobs that were live
+    before: dict[str, JobRecord] = field(default_factory=dict)  # of the jobs that were live
     removed: list[str] = field(default_factory=list)
     notified: set[str] = field(default_factory=set)  # subscriptions
 
 
 class JobTable:
-    def __init__(self, database: Database, live: Iterable[Job], last_serial: int, *, most_queued: int) -> None:
+    def __init__(self, database: Database, live: Iterable[JobRecord], last_serial: int, *, most_queued: int) -> None:
         #: The committed jobs that have not settled. Only these, and a few recent ones, are in memory.
-        self.live: dict[str, Job] = {job.id: job for job in live}
+        self.live: dict[str, JobRecord] = {job.id: job for job in live}
         #: Each is called with every batch once it is on disk, before those who wait for it go on.
         self.listeners: list[Callable[[Batch], None]] = []
         self.journals: dict[str, str] = {}  # by account
@@ -65,20 +65,20 @@ class JobTable:
         self._database = database
         self._serial = last_serial
         self._most_queued = most_queued
-        self._recent: OrderedDict[str, Job] = OrderedDict()
+        self._recent: OrderedDict[str, JobRecord] = OrderedDict()
         self._descriptions: OrderedDict[str, Description] = OrderedDict()
-        self._uncommitted: dict[str, Job] = {}
+        self._uncommitted: dict[str, JobRecord] = {}
         self._open: Batch | None = None
         self._newest: Batch | None = None
         self._live_sub_jobs: dict[str, dict[str, None]] = {}
         self.live_count: Counter[str] = Counter()  # by owner, with those that are not yet committed
         self._index()
 
-    def get(self, job_id: str) -> Job | None:
+    def get(self, job_id: str) -> JobRecord | None:
         """A committed job, if it is in memory."""
         return self.live.get(job_id) or self._recent.get(job_id)
 
-    async def find(self, ids: Iterable[str]) -> dict[str, Job]:
+    async def find(self, ids: Iterable[str]) -> dict[str, JobRecord]:
         """Those of the jobs that exist, as committed."""
         found = {job_id: self.get(job_id) for job_id in ids}
         if missing := [job_id for job_id, job in found.items() if job is None]:
@@ -95,11 +95,11 @@ class JobTable:
             found |= await self._database.read(rows.descriptions, missing)
         return {job_id: description for job_id, description in found.items() if description}
 
-    def latest(self, job: Job) -> Job:
+    def latest(self, job: JobRecord) -> JobRecord:
         """`job` with the changes that are not yet committed. It must have been found with no `await` since."""
         return self._uncommitted.get(job.id) or self.get(job.id) or job
 
-    def live_sub_jobs(self, parent: Job) -> list[Job]:
+    def live_sub_jobs(self, parent: JobRecord) -> list[JobRecord]:
         return [self.live[job_id] for job_id in self._live_sub_jobs.get(parent.id, ())]
 
     def add(self, admitted: Iterable[NewJob]) -> None:
@@ -110,7 +110,7 @@ class JobTable:
             self.live_count[new.job.owner] += not new.job.settled
             self._note(new.job._replace(serial=self._serial), new.effects)
 
-    def apply(self, job: Job, event: Event) -> Job:
+    def apply(self, job: JobRecord, event: Event) -> JobRecord:
         """Give the event to the latest form of `job`. Nobody sees the result before `committed` returns."""
         before = self.latest(job)
         if any(
@@ -126,13 +126,13 @@ class JobTable:
                 self.apply(self.live[after.parent], SubJobChanged(before, after))
         return after
 
-    def apply_to_all(self, job: Job, event: Event) -> None:
+    def apply_to_all(self, job: JobRecord, event: Event) -> None:
         """To the job and each of its unfinished sub-jobs."""
         self.apply(job, event)
         for sub_job in self.live_sub_jobs(job):
             self.apply(sub_job, event)
 
-    def silence(self, job: Job) -> None:
+    def silence(self, job: JobRecord) -> None:
         """Remove the job's subscriptions, in the same commit as the changes that follow."""
         self._batch().silenced.append(job.id)
 
@@ -153,7 +153,7 @@ class JobTable:
             if job.parent:
                 self._live_sub_jobs.setdefault(job.parent, {})[job.id] = None
 
-    def _note(self, job: Job, effects: Sequence[Effect]) -> None:
+    def _note(self, job: JobRecord, effects: Sequence[Effect]) -> None:
         batch = self._batch()
         self._uncommitted[job.id] = batch.jobs[job.id] = job
         for effect in effects:
@@ -219,7 +219,7 @@ class JobTable:
                 mishaps.recover()
         batch.committed.open()
 
-    def _place(self, job: Job) -> None:
+    def _place(self, job: JobRecord) -> None:
         if not job.settled:
             self.live[job.id] = job
             if job.parent:

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from twisted.internet.base import DelayedCall
 
 from wsgram.model.faults import Cause, FaultKind, JobFault
-from wsgram_service.engine.job import Job
+from wsgram_service.engine.job import JobRecord
 from wsgram_service.jobs.cancellation import cancel
 from wsgram_service.jobs.table import Batch, JobTable
 from wsgram_service.loop import reactor
@@ -38,7 +38,7 @@ class Uploads:
             if timer := self._timers.get(job):
                 timer.reset(self._seconds)
 
-    def _watch(self, jobs: Iterable[Job]) -> None:
+    def _watch(self, jobs: Iterable[JobRecord]) -> None:
         for job in jobs:
             if job.awaits_upload and job.workspace == job.id:
                 if job.id not in self._timers:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable
 
-from wsgram_service.engine.job import Job
+from wsgram_service.engine.job import JobRecord
 from wsgram_service.jobs.table import Batch
 from wsgram_service.loop import Alarm
 
@@ -12,11 +12,11 @@ class Wait:
 
     __slots__ = ("alarm", "changed", "enough", "jobs")
 
-    def __init__(self, jobs: Iterable[str], enough: Callable[[Job], bool], seconds: float) -> None:
+    def __init__(self, jobs: Iterable[str], enough: Callable[[JobRecord], bool], seconds: float) -> None:
         self.jobs = jobs
         self.enough = enough
         self.alarm = Alarm(seconds)
-        self.changed: dict[str, Job | None] = {}  # None: destroyed
+        self.changed: dict[str, JobRecord | None] = {}  # None: destroyed
 
 
 class Waits:
@@ -25,7 +25,7 @@ class Waits:
         self._by_key: dict[tuple[str, str], Wait] = {}
         self.count = 0
 
-    async def until(self, wait: Wait, key: tuple[str, str] | None = None) -> dict[str, Job | None]:
+    async def until(self, wait: Wait, key: tuple[str, str] | None = None) -> dict[str, JobRecord | None]:
         for job in wait.jobs:
             self._by_job.setdefault(job, set()).add(wait)
         if key:

@@ -11,7 +11,7 @@ from wsgram.model.description import Description
 from wsgram.model.queries import ListJobs
 from wsgram.model.states import State
 from wsgram.wire.markup import carried
-from wsgram_service.engine.job import Job, Kind
+from wsgram_service.engine.job import JobRecord, Kind
 from wsgram_service.engine.needs import Outcome
 from wsgram_service.store.records import UNREADABLE, decode_description, decode_job, encode_job, salvage_job
 
@@ -30,7 +30,7 @@ class PendingCleanUp(NamedTuple):
     owner: str
 
 
-def insert(db: Connection, new: Sequence[tuple[Job, str]]) -> None:
+def insert(db: Connection, new: Sequence[tuple[JobRecord, str]]) -> None:
     db.executemany(
         "INSERT INTO jobs VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
         [
@@ -41,7 +41,7 @@ def insert(db: Connection, new: Sequence[tuple[Job, str]]) -> None:
     db.executemany("INSERT INTO descriptions VALUES (?, ?)", [(job.serial, text) for job, text in new])
 
 
-def update(db: Connection, jobs: Iterable[Job]) -> None:
+def update(db: Connection, jobs: Iterable[JobRecord]) -> None:
     jobs = list(jobs)
     db.executemany(
         "UPDATE jobs SET state = ?, live = ?, terminates = ?, ended = ?, record = ? WHERE serial = ?",
@@ -51,7 +51,7 @@ def update(db: Connection, jobs: Iterable[Job]) -> None:
         db.executemany("UPDATE jobs SET manager = ? WHERE serial = ?", remote)  # the other service may have chosen it
 
 
-def remove(db: Connection, job: Job, now: float) -> list[str]:
+def remove(db: Connection, job: JobRecord, now: float) -> list[str]:
     """Remove a settled job and its sub-jobs, leaving tombstones, and give their ids."""
     rows = db.execute(f"SELECT {_JOB} FROM jobs WHERE parent = ?", (job.id,)).fetchall() if job.is_parent else []
     dead = [job, *map(_job, rows)]
@@ -72,7 +72,7 @@ def remove(db: Connection, job: Job, now: float) -> list[str]:
     return [job.id for job in dead]
 
 
-def live(db: Connection) -> list[Job]:
+def live(db: Connection) -> list[JobRecord]:
     return list(map(_job, db.execute(f"SELECT {_JOB} FROM jobs WHERE live ORDER BY serial")))
 
 
@@ -80,7 +80,7 @@ def last_serial(db: Connection) -> int:
     return db.execute("SELECT max(serial) FROM jobs").fetchone()[0] or 0
 
 
-def by_ids(db: Connection, ids: Sequence[str]) -> list[Job]:
+def by_ids(db: Connection, ids: Sequence[str]) -> list[JobRecord]:
     return list(map(_job, _among(db, f"SELECT {_JOB} FROM jobs WHERE id IN", ids)))
 
 
@@ -118,7 +118,7 @@ def sub_jobs(db: Connection, parent: str) -> list[tuple[str, str | None]]:
     return [(job.id, job.remote) for job in map(_job, rows)]
 
 
-def page(db: Connection, owner: str | None, query: ListJobs) -> list[Job]:
+def page(db: Connection, owner: str | None, query: ListJobs) -> list[JobRecord]:
     """Up to one job more than the limit. `query.page` is the serial of the last job of the page before."""
     ascending = query.parent is not None
     # A unary plus keeps SQLite from choosing the owner's index over a much narrower one.
@@ -185,7 +185,7 @@ def forget_clean_ups(db: Connection, ids: Iterable[str]) -> None:
     db.executemany("DELETE FROM pending_clean_ups WHERE job = ?", [(job,) for job in ids])
 
 
-def _job(row: Any) -> Job:
+def _job(row: Any) -> JobRecord:
     """A damaged record fails its own job, and no query."""
     try:
         return decode_job(row[0])
@@ -199,7 +199,7 @@ def _storable(exit_code: int | None) -> int | None:
     return exit_code and max(-(2**31), min(exit_code, 2**31 - 1))
 
 
-def _changing(job: Job) -> tuple[str, bool, float | None, float | None, str]:
+def _changing(job: JobRecord) -> tuple[str, bool, float | None, float | None, str]:
     terminates = None if job.destroy_requested else job.terminates
     return job.state.value, not job.settled, terminates, job.retained_since, encode_job(job)
 

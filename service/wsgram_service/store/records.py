@@ -14,7 +14,7 @@ from wsgram.model.plain import from_plain, to_plain
 from wsgram.model.states import State
 from wsgram.model.status import Usage
 from wsgram.model.subscriptions import Notice, RendezvousMessage, StateMessage
-from wsgram_service.engine.job import Job, Kind, Need
+from wsgram_service.engine.job import JobRecord, Kind, Need
 from wsgram_service.tasks.messages import Output, Step
 
 #: What decoding a damaged record raises.
@@ -22,7 +22,7 @@ UNREADABLE = (ValueError, TypeError, LookupError, AttributeError)
 
 _dumps = json.JSONEncoder(separators=(",", ":"), default=to_plain, check_circular=False).encode
 _loads = json.JSONDecoder().raw_decode
-_DEFAULTS = tuple(Job._field_defaults.get(name, ...) for name in Job._fields)
+_DEFAULTS = tuple(JobRecord._field_defaults.get(name, ...) for name in JobRecord._fields)
 _DAMAGED = JobFault(FaultKind.INTERNAL, "The job's record in the store is damaged, so its result is lost.", Cause.LOST)
 _STATES = {state.value: state for state in State}
 #: For each field that JSON does not give back as it was. Interning lets 100,000 jobs share one owner.
@@ -42,19 +42,19 @@ _REVIVE: dict[str, Callable[[Any], Any]] = {
 }
 
 
-def encode_job(job: Job) -> str:
-    fields = zip(Job._fields, job, _DEFAULTS, strict=True)
+def encode_job(job: JobRecord) -> str:
+    fields = zip(JobRecord._fields, job, _DEFAULTS, strict=True)
     return _dumps({name: value for name, value, default in fields if value is not default})
 
 
-def decode_job(record: str) -> Job:
+def decode_job(record: str) -> JobRecord:
     fields = _loads(record)[0]
     for name in fields.keys() & _REVIVE.keys():
         fields[name] = _REVIVE[name](fields[name])
-    return Job(**fields)
+    return JobRecord(**fields)
 
 
-def salvage_job(row: Any) -> Job:
+def salvage_job(row: Any) -> JobRecord:
     """What stands for a record that cannot be read, from the rest of its row.
 
     If it may be running, it is on its way to being cancelled.
@@ -62,7 +62,7 @@ def salvage_job(row: Any) -> Job:
     record, serial, job, owner, parent, manager, live, ended, terminates = row
     account = re.search(r'"account":"([\w.@$-]+)"', str(record))
     now = time.time()
-    salvaged = Job(job, owner, account[1] if account else "", manager, "", now, serial=serial, parent=parent)
+    salvaged = JobRecord(job, owner, account[1] if account else "", manager, "", now, serial=serial, parent=parent)
     salvaged = salvaged._replace(version=int(now * 1e6), fault=_DAMAGED, terminates=terminates)
     if live:
         return salvaged._replace(step=Step.RUN, seen=True, cancelled=True)
