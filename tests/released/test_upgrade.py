@@ -4,6 +4,10 @@ import contextlib
 import email
 import io
 import json
+import os
+import shlex
+import signal
+import sys
 import tarfile
 import threading
 from pathlib import Path
@@ -13,7 +17,7 @@ import pytest
 import requests
 
 from tests.released.installation import Installation, wheel
-from tests.support import consumers, needs, schedulers
+from tests.support import consumers, needs, schedulers, stand_in
 from tests.support.file_servers import WebServer
 from tests.support.jobs import gated, reach, runs, shell
 from tests.support.service import Service, eventually
@@ -194,3 +198,40 @@ def test_a_new_service_gives_new_kinds_of_work_to_an_old_agent(machine, release)
         (machine.home / "go").touch()
         assert client.job(running).wait(90).exit_code == 7
     assert machine.service.agent_pid == agent
+
+
+@on("Slurm")
+def test_a_new_agent_follows_what_the_old_one_gave_a_scheduler(machine):
+    with machine.client() as client:
+        running = client.submit(gated(machine.home / "go", "echo ran; exit 7"), "Slurm")
+        queued = client.submit(shell("echo ran; exit 8", queue_hold=True), "Slurm")
+        reach(running, "Active")
+        eventually(lambda: running.status().native_id and queued.status().native_id)
+    machine.upgrade()
+    machine.service.stop()
+    os.kill(machine.service.agent_pid, signal.SIGKILL)
+    machine.restart()
+    with machine.client() as client:
+        jobs = [client.job(job.id) for job in (running, queued)]
+        (machine.home / "go").touch()
+        jobs[1].release()
+        assert [(job.wait(90).check().exit_code, job.output()) for job in jobs] == [(7, b"ran\n"), (8, b"ran\n")]
+
+
+@pytest.mark.parametrize(("first", "second"), [("PBS", "LSF"), pytest.param("LSF", "PBS", marks=pytest.mark.long)])
+def test_an_old_agents_own_batch_runner_drives_a_scheduler_that_it_loads_late(tmp_path, wheels, first, second):
+    (commands := tmp_path / "stand-in").mkdir()
+    config = '[service]\nmanagers = ["PBS", "LSF"]\n'
+    for manager in (first, second):
+        (state := commands / manager).mkdir()
+        for command in stand_in.COMMANDS[manager]:
+            words = shlex.join([sys.executable, "-IS", stand_in.__file__, str(state), command])
+            (state / command).write_text(f'#!/bin/sh\nexec {words} "$@"\n')
+            (state / command).chmod(0o755)
+        config += f'[managers.{manager}]\nmin_poll_seconds = 0.2\nenvironment = {{ PATH = "{state}:/usr/bin:/bin" }}\n'
+    installed = Installation(tmp_path / "venv", wheels.released)
+    service = Service(tmp_path, config).start([installed.bin / "wsgram"])
+    with contextlib.closing(service), service.client(transport="direct") as client:
+        assert client.submit(shell("exit 3"), first).wait(90).check().exit_code == 3
+        installed.install(wheels.current)
+        assert client.submit(shell("exit 4"), second).wait(90).check().exit_code == 4

@@ -5,7 +5,8 @@ that it has in memory. So those are taken out of `sys.modules`, where it does no
 exchange plain values. Nothing of wsgram may be imported at the top of this file.
 
 Delete it once upgrading straight from the first release is no longer supported, and with it the files that such an
-agent looks for: `agent/fork/`, `staging/runner.py`, `managers/driver.py` and `managers/wrapper.sh`.
+agent looks for: `agent/fork/`, `staging/runner.py`, `managers/driver.py` and `managers/wrapper.sh`. Also
+delete the call in `managers/replies.py`.
 """
 
 import contextlib
@@ -105,6 +106,12 @@ class _HostAdapter:
 
     def check_inputs(self, task: "Task") -> None:
         """That agent does not look for purges of the spool, whichever runner has the job."""
+
+
+def accept_exit_code(row: Any) -> None:
+    """An agent that has its own batch runner loads a second scheduler's module with the released `Row` in place."""
+    released = row.__init__
+    row.__init__ = lambda self, *values, exit_code=None, **named: released(self, *values, **named)
 
 
 @functools.cache

@@ -3,7 +3,13 @@
 import re
 from collections.abc import Sequence
 
-from wsgram_service.managers.base import GarbledError
+from wsgram_service.managers.base import GarbledError, Row
+
+# Each scheduler's module imports this one, also where an agent of the first release has its own `Row` in memory.
+if "exit_code" not in Row.__annotations__:
+    from wsgram_service.agent.first_release import accept_exit_code
+
+    accept_exit_code(Row)
 
 
 class UnclearReplyError(GarbledError):
