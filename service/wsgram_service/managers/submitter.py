@@ -169,11 +169,12 @@ class Submitter:
         earlier = {job: job.ticket for job in jobs.values()}
         for index, job in jobs.items():
             job.ticket = replace(ticket, index=index)
-        written = False
+        made = written = False
         try:
             # The spool may have been full when the job came, or been purged while it waited.
             for job in await asyncio.to_thread(_needing_folders, jobs):
                 self._host.folder(job.task.job)
+            made = True
             await asyncio.to_thread(write_scripts)
             written = True
             notes = (self._host.note(job.task, {"ticket": to_plain(job.ticket)}) for job in jobs.values())
@@ -182,7 +183,8 @@ class Submitter:
             for job, its_ticket in earlier.items():
                 job.ticket = its_ticket
             place = "the agent's journal" if written else f"the spool folder {next(iter(earlier)).folder.parent}"
-            if written or error.errno in _FULL:
+            purged = made and isinstance(error, FileNotFoundError)  # just now: the next try makes the folder again
+            if written or purged or error.errno in _FULL:
                 return Obstacle(f"waiting until {place} can be written: {error.strerror}")
             raise LaunchError(launch_fault(f"the job cannot be written to {place}: {error}")) from error
         return None
