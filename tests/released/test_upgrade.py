@@ -19,7 +19,7 @@ import requests
 from tests.released.installation import Installation, wheel
 from tests.support import consumers, needs, schedulers, stand_in
 from tests.support.file_servers import WebServer
-from tests.support.jobs import gated, reach, runs, shell
+from tests.support.jobs import gated, reach, runs, shell, states
 from tests.support.service import Service, eventually
 
 pytestmark = pytest.mark.timeout(400)
@@ -145,7 +145,9 @@ def test_jobs_in_every_state_go_on_under_a_new_service_and_their_old_agent(machi
         go_on.set()
         machine.program(release, "finish")
 
-        assert consumer.to_the_end(SimpleNamespace(id=ids["running"])) == ["Pending", "Active", "CleanUp", "Done"]
+        with machine.client() as client:
+            running = client.job(ids["running"])
+            assert consumer.to_the_end(running) == states(running.status())[1:]
     eventually(lambda: len(machine.letters()) >= 2)
     assert sorted(letter.split()[-1] for letter in machine.letters()) == ["3.", "7."]
     once = {*ids, "first", "second", "bulk1", "bulk2"} - {"credential", "workflow", "bulk"}
