@@ -6,6 +6,7 @@ import contextlib
 import time
 from collections.abc import Callable
 
+from wsgram.backoff import Backoff
 from wsgram_service.agent.link import Link
 from wsgram_service.agent.spool import Spool, is_job_id
 from wsgram_service.runtime import threads
@@ -39,7 +40,7 @@ class Readers:
         if min(read.offset, read.limit, read.output.start) < 0:
             raise RefusedError("the offset and the limit of a read cannot be negative")
         deadline = time.monotonic() + (read.wait_seconds if read.limit else 0)
-        pause = _FIRST_LOOK_SECONDS
+        pauses = Backoff(_FIRST_LOOK_SECONDS, read.wait_seconds, 1.5)
         ended = asyncio.Event()
         self._waiting.setdefault(read.job, set()).add(ended)
         try:
@@ -53,10 +54,10 @@ class Readers:
                     if data or not running or not left > 0:
                         link.send(Reply(read.request, data=base64.b64encode(data).decode()))
                         return
+                longest = max(_MAX_LOOK_SECONDS, len(self._waiting) / _LOOKS_PER_SECOND)
                 with contextlib.suppress(TimeoutError):
-                    async with asyncio.timeout(min(pause, left)):
+                    async with asyncio.timeout(min(pauses.next(), longest, left)):
                         await ended.wait()
-                pause = min(pause * 1.5, max(_MAX_LOOK_SECONDS, len(self._waiting) / _LOOKS_PER_SECOND))
         finally:
             self._waiting[read.job].discard(ended)
             if not self._waiting[read.job]:

@@ -13,6 +13,7 @@ from twisted.internet.protocol import Protocol, connectionDone
 from twisted.python.failure import Failure
 from zope.interface import implementer
 
+from wsgram.backoff import Backoff
 from wsgram.model.errors import InvalidRequestFault, LimitExceededFault, ServiceFault
 from wsgram_service.config.settings import Limits
 from wsgram_service.http.exchange import Exchange, Handler
@@ -233,8 +234,9 @@ class Connection(Protocol):
 
         Without this, each long poll of a client that has ended would count against the limits until its time is up.
         """
-        for step in range(len(_EVERY_REPLY)):
-            await sleep(_FIRST_PROBE_SECONDS * 2**step)
+        pauses = Backoff(_FIRST_PROBE_SECONDS, math.inf)
+        for _ in _EVERY_REPLY:
+            await sleep(pauses.next())
             if self.closing:
                 return
             if self._exchange and self._exchange.complete and not self._exchange.startedWriting:
