@@ -11,7 +11,7 @@ from tests.support import pki
 from wsgram.gsi.contexts import client_context, verify_service
 from wsgram.gsi.credentials import read_credential
 from wsgram.model.errors import CredentialError, NotAuthorizedFault
-from wsgram_service.security.open import OpenGate
+from wsgram_service.security.open_gate import OpenGate
 from wsgram_service.security.personal import PersonalGate
 
 

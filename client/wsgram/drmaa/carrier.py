@@ -50,7 +50,7 @@ class Carrier:
             return f"a file cannot be transferred on the submit host: {error}"
         return None
 
-    def owes(self, job: Job) -> bool:
+    def has_output_to_bring(self, job: Job) -> bool:
         return os.path.exists(self._notes / job.id)
 
     def bring(self, job: Job) -> str | None:
@@ -74,7 +74,7 @@ class Carrier:
         except ServiceFault as fault:
             return f"its output cannot be transferred to the submit host: {fault}"
         except (OSError, ValueError) as error:
-            if self.owes(job):
+            if self.has_output_to_bring(job):
                 return f"its output cannot be transferred to the submit host, and is kept by the service: {error}"
         return None
 

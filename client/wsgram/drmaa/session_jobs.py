@@ -163,7 +163,7 @@ class SessionJobs:
             elif isinstance(news, WsgramError):
                 self._unwatched[job.id] = news
                 self._changed.notify_all()
-            elif self._carrier.owes(job):
+            elif self._carrier.has_output_to_bring(job):
                 self._porters.submit(self._carry, job, news)
             else:
                 self._record(outcome.info(news, self._failures.get(job.id)))

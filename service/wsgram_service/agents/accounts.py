@@ -50,12 +50,12 @@ class Agents:
             str(site.trusted_cas) if site else str(grid_trust) if grid_trust else None,
         )
 
-    def command(self, account: str, *words: str) -> list[str]:
-        """`wsgram-agent WORDS` as the account."""
+    def command(self, account: str, *argv: str) -> list[str]:
+        """`wsgram-agent ARGV` as the account."""
         if self._site is None:
-            return [sys.executable, "-m", "wsgram_service.agent", *words]
+            return [sys.executable, "-m", "wsgram_service.agent", *argv]
         agent = agent_path(self._site)
-        return [*(word.replace("{account}", account) for word in self._site.become), str(agent), *words]
+        return [*(word.replace("{account}", account) for word in self._site.become), str(agent), *argv]
 
     def link(self, account: str) -> AgentLink:
         if account not in self.links:

@@ -131,13 +131,13 @@ class AgentLink:
                 reactor.adoptStreamConnection(ours.fileno(), socket.AF_UNIX, Factory.forProtocol(lambda: wire))
             self.send(self._hello)
         except OSError as error:
-            connector.words = str(error).encode()
+            connector.stderr = str(error).encode()
             alarm.ring()
         await alarm.rung
         if self.welcome:
             return None
         await connector.last_words()
-        problem = connector.words.decode(errors="replace").strip().removeprefix("wsgram-agent: ")
+        problem = connector.stderr.decode(errors="replace").strip().removeprefix("wsgram-agent: ")
         problem = problem or wire.problem or "it did not answer"
         if problem != self.problem:
             log.error("cannot reach the agent of %s: %r", self.account, problem)
@@ -252,19 +252,19 @@ class _Connector(ProcessProtocol):
     """`wsgram-agent connect`, which exits once it has handed the socket over."""
 
     def __init__(self, on_failure: Callable[[], None]) -> None:
-        self.words = b""
+        self.stderr = b""
         self.refused = False  # it has given a reason that will not pass by itself
         self._on_failure = on_failure
         self._ended = False
         self._alarm: Alarm | None = None
 
     def childDataReceived(self, childFD: int, data: bytes) -> None:
-        self.words = (self.words + data)[-1000:]
+        self.stderr = (self.stderr + data)[-1000:]
 
     def processEnded(self, reason: Failure) -> None:
         code = getattr(reason.value, "exitCode", None)
         self._ended = True
-        self.refused = bool(self.words.strip()) and code not in (None, 0, os.EX_TEMPFAIL)
+        self.refused = bool(self.stderr.strip()) and code not in (None, 0, os.EX_TEMPFAIL)
         if self._alarm:
             self._alarm.ring()
         if code != 0:

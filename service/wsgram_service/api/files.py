@@ -126,9 +126,9 @@ async def _local(call: Call, right: Right, key: str) -> tuple[JobRecord, Welcome
     return job, await call.core.agents.welcome(job.account)
 
 
-async def _start(call: Call, job: JobRecord, pipe: Pipe, *words: str) -> None:
+async def _start(call: Call, job: JobRecord, pipe: Pipe, *argv: str) -> None:
     agents = call.core.agents
-    await pipe.start(agents.command(job.account, "files", *words), agents.environment)
+    await pipe.start(agents.command(job.account, "files", *argv), agents.environment)
 
 
 async def _waiting(call: Call, job_id: str) -> JobRecord:

@@ -36,7 +36,7 @@ from wsgram_service.http.server import SPARE_CONNECTIONS, Server
 from wsgram_service.loop import reactor
 from wsgram_service.operator_socket import OperatorDoor
 from wsgram_service.security.gate import Gate
-from wsgram_service.security.open import OpenGate
+from wsgram_service.security.open_gate import OpenGate
 from wsgram_service.security.personal import PersonalGate
 from wsgram_service.security.site import SiteGate
 from wsgram_service.store import schema

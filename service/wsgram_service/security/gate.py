@@ -1,4 +1,4 @@
-"""What the front asks of the service's security, be it personal, a site's or none."""
+"""What the service asks of its security, be it personal, a site's or none."""
 
 from dataclasses import dataclass
 from typing import Protocol

@@ -18,7 +18,7 @@ from wsgram_service.security.gate import Caller
 from wsgram_service.security.mapfile import account_problem, read_mapfile, uid_of
 from wsgram_service.security.site_trust import SiteTrust
 from wsgram_service.security.tls import server_context
-from wsgram_service.security.watched import Watched
+from wsgram_service.security.watched_value import Watched
 
 _WARN_WITHIN = timedelta(days=30)
 # Looking up an account may mean asking a directory server.

@@ -50,9 +50,9 @@ class _Worker(ProcessProtocol):
         self._seconds = limits.xpath_seconds
         self._chunks: list[bytes] = []
         self._answer: Deferred[dict[str, str]] | None = None
-        words = [sys.executable, "-m", "wsgram_service.xpath.worker", str(self._seconds), str(limits.xpath_memory_mb)]
+        argv = [sys.executable, "-m", "wsgram_service.xpath.worker", str(self._seconds), str(limits.xpath_memory_mb)]
         try:
-            self.process: Any = reactor.spawnProcess(self, words[0], words, dict(os.environ), "/")
+            self.process: Any = reactor.spawnProcess(self, argv[0], argv, dict(os.environ), "/")
         except OSError as error:
             raise UnavailableFault(f"the service cannot start a process for the query: {error}") from error
 

@@ -8,7 +8,7 @@ from typing import Any
 from wsgram.formats import checks
 from wsgram.formats.draft import Draft
 from wsgram.formats.foreign import can_keep, kept
-from wsgram.formats.gram.encoded import Decoder
+from wsgram.formats.gram.encoding import Decoder
 from wsgram.formats.gram.endpoints import read_endpoint
 from wsgram.formats.gram.staging import read_clean_up, read_staging
 from wsgram.formats.report import Report, quoted, suggestion

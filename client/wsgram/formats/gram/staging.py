@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from wsgram.formats.gram.encoded import Decoder, Encoder
+from wsgram.formats.gram.encoding import Decoder, Encoder
 from wsgram.formats.gram.endpoints import read_endpoint
 from wsgram.model.staging import CleanUp, Deletion, FileRequest, Staging, Transfer, TransferOptions
 from wsgram.model.vocabulary import DELETE_OPTIONS, TRANSFER_OPTIONS

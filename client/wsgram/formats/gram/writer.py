@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 from wsgram.formats import checks
-from wsgram.formats.gram.encoded import Encoder
+from wsgram.formats.gram.encoding import Encoder
 from wsgram.formats.gram.staging import write_clean_up, write_staging
 from wsgram.model import variables
 from wsgram.model.description import Condition, Dependency, Description, IndexRange, JobDescription, ResourceLimit
