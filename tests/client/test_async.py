@@ -48,12 +48,6 @@ async def cancelled(task):
     return " ".join(getattr(raised.value, "__notes__", ()))
 
 
-@pytest.fixture(scope="module")
-def open_service(tmp_path_factory):
-    with Service(tmp_path_factory.mktemp("open"), secure=False) as running:
-        yield running
-
-
 def test_the_short_path(service, tmp_path):
     history, threads = HistoryPlugin(), set()
     (tmp_path / "in").write_text("wren\n")

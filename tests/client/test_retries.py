@@ -6,25 +6,13 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 import wsgram
-from tests.support.relay import LOSE, Relay
-from tests.support.service import Service, eventually
+from tests.support.relay import LOSE
+from tests.support.service import eventually
 from wsgram import JobDescription
 from wsgram.wire.envelope import write_envelope
 from wsgram.wire.faults import write_soap_fault
 
 FULL = (500, write_envelope(None, write_soap_fault(wsgram.UnavailableFault("the disk is full"))))
-
-
-@pytest.fixture(scope="module")
-def open_service(tmp_path_factory):
-    with Service(tmp_path_factory.mktemp("open"), secure=False) as running:
-        yield running
-
-
-@pytest.fixture
-def relay(open_service):
-    with Relay(open_service.url) as running:
-        yield running
 
 
 @pytest.mark.parametrize("transport", ["zeep", "direct"])

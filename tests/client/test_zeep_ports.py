@@ -13,8 +13,8 @@ from lxml import etree
 from zeep.plugins import HistoryPlugin
 
 import wsgram
-from tests.support.relay import LOSE, Relay
-from tests.support.service import Service, eventually
+from tests.support.relay import LOSE
+from tests.support.service import eventually
 from wsgram import Endpoint, JobDescription, MultiJobDescription, State
 from wsgram.model.subscriptions import Subscribe
 from wsgram.ports import DelegationFactoryPort, DelegationPort, JobPort, SubscriptionPort
@@ -44,18 +44,6 @@ class Names(zeep.Plugin):
 def direct(service):
     with service.client(transport="direct") as connected:
         yield connected
-
-
-@pytest.fixture(scope="module")
-def open_service(tmp_path_factory):
-    with Service(tmp_path_factory.mktemp("open"), secure=False) as running:
-        yield running
-
-
-@pytest.fixture
-def relay(open_service):
-    with Relay(open_service.url) as running:
-        yield running
 
 
 def tour(client):

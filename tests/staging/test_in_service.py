@@ -11,7 +11,7 @@ import pytest
 import wsgram
 from tests.support import needs
 from tests.support.file_servers import admit, answer, contents, lay_out
-from tests.support.jobs import shell
+from tests.support.jobs import shell, states
 from tests.support.service import alive, eventually
 from tests.support.staging import transfers
 from wsgram.formats import read
@@ -22,10 +22,6 @@ from wsgram.model.states import State
 JOBS = needs.ROOT / "tests" / "jobs"
 BIRDS = "wren\navocet\nheron\n"
 TALLY = '#!/bin/sh\n/usr/bin/wc -l < "$1"\n'
-
-
-def states(status):
-    return [change.state for change in status.timeline]
 
 
 def deleting(path):

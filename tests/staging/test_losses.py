@@ -8,7 +8,7 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 
-from tests.support.file_servers import answer, contents, lay_out
+from tests.support.file_servers import answer, contents, lay_out, raw
 from tests.support.staging import Stager, purge, task, transfers, until, url
 from wsgram.model.faults import Cause
 from wsgram.model.staging import CleanUp, Deletion
@@ -24,10 +24,6 @@ def deleting(*places):
 
 def cleaning(one, **fields):
     return replace(one, step=Step.CLEAN_UP, **fields)
-
-
-def raw(reply):
-    return lambda handler: handler.wfile.write(reply)
 
 
 @pytest.mark.parametrize(

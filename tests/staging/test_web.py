@@ -7,14 +7,10 @@ import threading
 import pytest
 
 from tests.support import needs
-from tests.support.file_servers import WebServer, answer, contents, lay_out
+from tests.support.file_servers import WebServer, answer, contents, lay_out, raw
 from tests.support.staging import Stager, task
 from wsgram.model.staging import Staging, Transfer
 from wsgram_service.tasks.messages import NetworkRule, Step
-
-
-def raw(reply):
-    return lambda handler: handler.wfile.write(reply)
 
 
 def test_get_put_relay_and_delete(stager, home, web, monkeypatch):

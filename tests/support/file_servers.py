@@ -97,6 +97,11 @@ def answer(status, body=b"", **headers):
     return lambda handler: handler.reply(status, body, **headers)
 
 
+def raw(reply):
+    """A script for WebServer that sends these bytes as they are."""
+    return lambda handler: handler.wfile.write(reply)
+
+
 @contextlib.contextmanager
 def gridftp():
     """Gives the server's `url`, which is the folder `data`, its CA folder `cas`, and a `proxy` that root may use."""
