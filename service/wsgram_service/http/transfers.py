@@ -68,7 +68,7 @@ class _Pipe(ProcessProtocol):
         self._code: int | None = None
         #: The body is all in, or no more of it is of use.
         self.arrived: Deferred[None] = Deferred()
-        self._words = b""
+        self._stderr = b""
         self._content_type = content_type
         if self._upload:
             self._connection.transport.pauseProducing()
@@ -111,7 +111,7 @@ class _Pipe(ProcessProtocol):
         if not self._ended.called:
             await self._ended
         if self._code != 0:
-            reason = self._words.decode(errors="replace").strip() or "the transfer broke off"
+            reason = self._stderr.decode(errors="replace").strip() or "the transfer broke off"
             raise ResourceUnknownFault(reason) if self._code == _NOTHING_THERE else ServiceFault(reason)
 
     def finish(self) -> None:
@@ -166,7 +166,7 @@ class _Pipe(ProcessProtocol):
         exchange.write(data)
 
     def errReceived(self, data: bytes) -> None:
-        self._words = (self._words + data)[-4000:]
+        self._stderr = (self._stderr + data)[-4000:]
 
     def processEnded(self, reason: Failure) -> None:
         self._code = getattr(reason.value, "exitCode", None)
