@@ -16,10 +16,10 @@ from datetime import UTC, datetime, timedelta
 import pytest
 
 import wsgram
-from tests.cli.doorman import LOSE, Doorman, refusal
 from tests.limits import raw
 from tests.support.commands import called, line_with, started
 from tests.support.jobs import shell
+from tests.support.relay import LOSE, Doorman, refusal
 from tests.support.service import BIN, Service, eventually
 from wsgram.drmaa import Action, DrmaaError, ErrorCode, JobTemplate, Session
 from wsgram.wire.envelope import write_envelope
@@ -69,7 +69,7 @@ def test_a_refusal_at_every_stage_is_ridden_out(plain, tmp_path, answer):
         return answer if seen.count(kind) <= 2 else None
 
     (tmp_path / "a").write_text("text")
-    with Doorman(plain, twice) as door:
+    with Doorman(plain.url, twice) as door:
         words = ["-F", door.url, "--in", "a", "--out", "b", "--", "sh", "-c", "cat a; cp a b; exit 3"]
         result = called(plain, "run", *words, cwd=tmp_path)
     assert (result.returncode, result.stdout, (tmp_path / "b").read_text()) == (3, "text", "text"), result.stderr
@@ -104,14 +104,14 @@ def test_retry_after_is_obeyed(plain, headers, stage):
         times.extend([time.monotonic()] * (kind == stage))
         return refusal(wsgram.UnavailableFault("later"), 503, **headers) if kind == stage and len(times) == 1 else None
 
-    with Doorman(plain, once) as door, wsgram.Client(door.url) as client:
+    with Doorman(plain.url, once) as door, wsgram.Client(door.url) as client:
         client.submit(shell("true"), inputs=[plain.home / "data"])
     assert len(times) == 2 and times[1] - times[0] >= 1
 
 
 def test_a_pause_longer_than_the_patience_is_not_waited_for(plain):
     away = (503, b"closed", {"Retry-After": "Fri, 31 Dec 2100 23:59:59 GMT"})
-    with Doorman(plain, refusing("listJobs", answer=away)) as door:
+    with Doorman(plain.url, refusing("listJobs", answer=away)) as door:
         result = called(plain, "list", "-F", door.url)
     assert result.returncode == 125 and "closed; it asks not to be tried again for" in result.stderr
 
@@ -127,7 +127,7 @@ def test_a_pause_longer_than_the_patience_is_not_waited_for(plain):
     ],
 )
 def test_giving_up_names_the_job(plain, direct, name, stage, answer, words):
-    with Doorman(plain, refusing(stage, answer=answer)) as door:
+    with Doorman(plain.url, refusing(stage, answer=answer)) as door:
         options = ["-q", "-F", door.url, "--retry", "0.2", "--name", name, "--in", "data", "--out", "data"]
         result = called(plain, "run", *options, "true")
     assert result.returncode == 125 and words in result.stderr and only(direct, name).id in result.stderr
@@ -137,7 +137,7 @@ def test_giving_up_names_the_job(plain, direct, name, stage, answer, words):
 def test_a_job_whose_answer_never_came_is_named_by_its_job_id(plain, direct, door_to_it):
     steps = [LOSE]
     final = refusal(wsgram.NotAuthorizedFault("no longer"))
-    with Doorman(plain, lambda kind, _: (steps.pop() if steps else final) if "create" in kind else None) as door:
+    with Doorman(plain.url, lambda kind, _: (steps.pop() if steps else final) if "create" in kind else None) as door:
         if door_to_it == "wsgram":
             said = called(plain, "submit", "-F", door.url, "true").stderr
         elif door_to_it == "globusrun-ws":
@@ -154,7 +154,7 @@ def test_a_job_whose_answer_never_came_is_named_by_its_job_id(plain, direct, doo
 
 
 def test_globusrun_says_an_outage_and_names_the_job(plain):
-    with Doorman(plain, refusing("waitForChange")) as door:
+    with Doorman(plain.url, refusing("waitForChange")) as door:
         result = plain.run("-submit", "-T", "1500", "-F", door.url, "-c", "/bin/true", program="globusrun-ws")
     assert result.returncode == 255
     assert re.search(r"(?s)limits.connections, 1; trying again.*goes on; -monitor -j takes its handle", result.stderr)
@@ -175,7 +175,7 @@ def test_a_signal_before_the_files_are_in_cancels_the_job(plain, direct, name, c
         return CROWDED if kind == "PUT" else None
 
     words = [command, "--name", name, "--in", "data"]
-    with Doorman(plain, stall) as door, started(plain, *words, "-F", door.url, "true") as process:
+    with Doorman(plain.url, stall) as door, started(plain, *words, "-F", door.url, "true") as process:
         assert reached.wait(60)
         process.send_signal(number)
         signalled.set()
@@ -247,7 +247,7 @@ def test_a_job_makes_its_files_with_the_callers_umask(plain, private, name):
 
 def test_an_older_service_gets_the_job_without_the_implicit_umask(plain, private):
     old = refusal(wsgram.InvalidRequestFault("line 1: wsgram has no extension <umask>"))
-    with Doorman(plain, lambda _kind, body: old if b"umask>" in body else None) as door:
+    with Doorman(plain.url, lambda _kind, body: old if b"umask>" in body else None) as door:
         implicit = called(plain, "run", "-F", door.url, "true")
         explicit = called(plain, "run", "-F", door.url, "--umask", "077", "true")
     assert implicit.returncode == 0 and "too old to take your umask, 077" in implicit.stderr
@@ -257,7 +257,7 @@ def test_an_older_service_gets_the_job_without_the_implicit_umask(plain, private
 def test_no_manager_is_named_unless_the_user_names_one(plain):
     bodies = []
     with Doorman(
-        plain, lambda kind, body: bodies.append(body) if "create" in kind or "Multiple" in kind else None
+        plain.url, lambda kind, body: bodies.append(body) if "create" in kind or "Multiple" in kind else None
     ) as door:
         assert called(plain, "run", "-F", door.url, "true").returncode == 0
         assert plain.run("-submit", "-F", door.url, "-c", "/bin/true", program="globusrun-ws").returncode == 0
@@ -277,7 +277,7 @@ def test_wait_shows_a_reason(plain, direct):
 
 def test_missing_output_is_an_error(plain, name):
     gone = refusal(wsgram.ResourceUnknownFault("the stdout is gone"))
-    with Doorman(plain, refusing("readOutput", answer=gone)) as door:
+    with Doorman(plain.url, refusing("readOutput", answer=gone)) as door:
         run = called(plain, "run", "-F", door.url, "--array", "1-2", "echo", "a")
         output = called(plain, "output", "-F", door.url, re.search(r"job (\S+)", run.stderr)[1])
         streamed = plain.run("-submit", "-s", "-F", door.url, "-c", "/bin/echo", program="globusrun-ws")
@@ -292,7 +292,7 @@ def test_a_steer_that_is_not_known_yet_is_no_failure(plain, direct):
     job = direct.submit(shell("true", queue_hold=True))
     eventually(lambda: job.status().queue_held)
     doubt = refusal(wsgram.InvalidStateFault("not known yet: scontrol did not answer"))
-    with Doorman(plain, refusing("release", answer=doubt)) as door:
+    with Doorman(plain.url, refusing("release", answer=doubt)) as door:
         ours = called(plain, "release", "-F", door.url, job.id)
         theirs = plain.run("-release", "-F", door.url, "-j", job.endpoint.handle, program="globusrun-ws")
         with Session(door.url) as session, pytest.raises(DrmaaError, match="may still take effect") as caught:
@@ -307,7 +307,7 @@ def test_a_steer_that_is_not_known_yet_is_no_failure(plain, direct):
 )
 def test_doctor_names_the_part_that_is_at_fault(plain, part, fork):
     trouble = properties(element("wg:trouble", "the real cause", attributes={"part": part}))
-    with Doorman(plain, lambda _kind, body: trouble if b":trouble<" in body else None) as door:
+    with Doorman(plain.url, lambda _kind, body: trouble if b":trouble<" in body else None) as door:
         result = called(plain, "doctor", "--json", "-F", door.url)
     found = {each["check"]: each for each in json.loads(result.stdout)}
     assert (result.returncode, found[part]["message"], found["Fork"]["result"]) == (1, "the real cause", fork)
@@ -317,14 +317,14 @@ def test_doctor_names_the_part_that_is_at_fault(plain, part, fork):
 def test_doctor_blames_the_home_and_not_the_manager(plain):
     cause = "the agent cannot start in /home/a/.wsgram/agent: Read-only file system"
     answer = refusal(wsgram.ServiceFault(cause))
-    with Doorman(plain, lambda _kind, body: answer if b":trouble<" in body else None) as door:
+    with Doorman(plain.url, lambda _kind, body: answer if b":trouble<" in body else None) as door:
         found = json.loads(called(plain, "doctor", "--json", "-F", door.url).stdout)
     assert [(each["check"], each["message"]) for each in found if each["result"] == "failed"] == [("home", cause)]
 
 
 def test_a_service_that_is_too_old_to_tell_has_no_troubles(plain):
     old = refusal(wsgram.InvalidResourcePropertyQNameFault("no such property"))
-    with Doorman(plain, refusing("GetResourceProperty", answer=old)) as door, wsgram.Client(door.url) as client:
+    with Doorman(plain.url, refusing("GetResourceProperty", answer=old)) as door, wsgram.Client(door.url) as client:
         assert client.troubles() == {}
 
 
@@ -349,7 +349,10 @@ def test_a_frozen_service_is_not_waited_for_in_silence(plain, monkeypatch):
     def frozen(*_):
         eventually(lambda: said)
 
-    with Doorman(plain, frozen) as door, wsgram.Client(door.url, transport="direct", on_outage=said.append) as client:
+    with (
+        Doorman(plain.url, frozen) as door,
+        wsgram.Client(door.url, transport="direct", on_outage=said.append) as client,
+    ):
         assert "Fork" in client.managers()
     assert "has not answered" in said[0]
 
