@@ -322,6 +322,31 @@ def test_doctor_blames_the_home_and_not_the_manager(plain):
     assert [(each["check"], each["message"]) for each in found if each["result"] == "failed"] == [("home", cause)]
 
 
+def test_doctor_blames_the_network_only_for_a_service_that_has_an_address(plain, tmp_path):
+    (tmp_path / "file").touch()
+    environment = {"HOME": str(tmp_path), "WSGRAM_STATE_DIR": str(tmp_path / "file" / "state")}
+    (found,) = json.loads(called(plain, "doctor", "--json", env=environment).stdout)
+    assert "cannot start the personal service" in found["message"] and found["remedy"] is None
+    with Doorman(plain, lambda _kind, _body: LOSE) as door:
+        assert "firewall" in json.loads(called(plain, "doctor", "--json", "-F", door.url).stdout)[-1]["remedy"]
+
+
+def test_doctor_promises_no_second_try_at_an_inherited_limit(plain):
+    trouble = properties(element("wg:trouble", "start it from another shell", attributes={"part": "limits"}))
+    with Doorman(plain, lambda _kind, body: trouble if b":trouble<" in body else None) as door:
+        found = json.loads(called(plain, "doctor", "--json", "-F", door.url).stdout)
+    assert [each["remedy"] for each in found if each["check"] == "limits"] == [None]
+
+
+def test_output_that_is_gone_is_said_once(plain, direct):
+    job = direct.submit(shell("echo tide"))
+    job.wait(60)
+    (path,) = plain.home.rglob(f"{job.id}/stdout")
+    path.unlink()
+    result = called(plain, "output", job.id)
+    assert result.returncode == 125 and str(path) in result.stderr and result.stderr.count("cannot read") == 1
+
+
 def test_a_service_that_is_too_old_to_tell_has_no_troubles(plain):
     old = refusal(wsgram.InvalidResourcePropertyQNameFault("no such property"))
     with Doorman(plain.url, refusing("GetResourceProperty", answer=old)) as door, wsgram.Client(door.url) as client:

@@ -60,7 +60,8 @@ class Copier:
         return self._whole
 
     def _lose(self, job: Job, error: WsgramError) -> None:
-        terminal.say(f"cannot read the {self.stream} of job {job.id}: {error}", "red")
+        what = f"cannot read the {self.stream} of job {job.id}: "  # the service's own refusals begin so too
+        terminal.say(what + str(error).removeprefix(what), "red")
         self._offsets[job.id], self._whole = None, False
 
 

@@ -72,8 +72,7 @@ class Readers:
             # A compute node's new file can be late. One who waits for it is told at the job's end if it never came.
             if running and read.wait_seconds and not read.offset and isinstance(error, FileNotFoundError):
                 return b""
-            why = f"cannot read the job's {read.stream} from {read.output.path:.4096}: {explained(error)}"
-            raise RefusedError(why) from None
+            raise RefusedError(f"{read.output.path:.4096}: {explained(error)}") from None
         if tail := (tail + data[-TAIL_BYTES:])[-TAIL_BYTES:]:
             key = read.job, read.stream, read.offset + len(data)
             self._tails.pop(key, None)  # so that it becomes the newest

@@ -75,16 +75,18 @@ def _findings(args: argparse.Namespace) -> Iterator[Finding]:
             yield Finding("configuration", _OK, f"{config_path()} names {', '.join(names)}")
     except WsgramError as error:
         yield Finding("configuration", _FAILED, str(error), "mend the file; docs/commands.md has an example")
+    url = None  # a personal service that cannot start has none, and the network is not to blame
     try:
         with service_options.connect(args) as client:
-            yield from _credentials(client.url, client.security)
+            url = client.url
+            yield from _credentials(url, client.security)
             managers = client.managers()
             yield Finding("service", _OK, f"{client.url} answers, and offers {', '.join(managers)}")
             yield _clock(client)
             yield from _parts(client, managers, args.run)
     except WsgramError as error:
         remedy = None  # the other errors say for themselves what to do
-        if isinstance(error, UnreachableError):
+        if isinstance(error, UnreachableError) and url:
             remedy = "check the host and the port, that the service runs, and that no firewall is in the way"
         elif isinstance(error, NotAuthorizedFault):
             remedy = "ask the site's operator to map your subject to an account"
@@ -164,7 +166,9 @@ def _parts(client: Client, managers: list[str], run: bool) -> Iterator[Finding]:
             break
     for part, text in troubles.items():
         if part not in managers:
-            yield Finding(part, _FAILED, text, _REMEDIES.get(part, "the service tries again; its log has the details"))
+            remedy = _REMEDIES.get(part, "the service tries again; its log has the details")
+            # No second try lifts an inherited limit, and its text says what does.
+            yield Finding(part, _FAILED, text, None if part == "limits" else remedy)
     for manager in managers:
         if manager == MULTI:
             continue
