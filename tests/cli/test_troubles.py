@@ -11,6 +11,7 @@ import threading
 import time
 import uuid
 from contextlib import ExitStack
+from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 
 import pytest
@@ -21,6 +22,7 @@ from tests.support.commands import called, line_with, started
 from tests.support.jobs import shell
 from tests.support.relay import LOSE, Doorman, refusal
 from tests.support.service import BIN, Service, eventually
+from wsgram.console.status_text import command_exit_code
 from wsgram.drmaa import Action, DrmaaError, ErrorCode, JobTemplate, Session
 from wsgram.wire.envelope import write_envelope
 from wsgram.wire.markup import element
@@ -345,6 +347,13 @@ def test_output_that_is_gone_is_said_once(plain, direct):
     path.unlink()
     result = called(plain, "output", job.id)
     assert result.returncode == 125 and str(path) in result.stderr and result.stderr.count("cannot read") == 1
+
+
+@pytest.mark.parametrize(("reported", "code"), [(256, 255), (-256, 255), (254, 254), (0, 0)])
+def test_an_exit_code_beyond_a_byte_is_no_success(direct, reported, code):
+    done = direct.submit(shell("true")).wait(60)
+    theirs = replace(done, exit_code=reported)
+    assert command_exit_code(theirs, []) == command_exit_code(done, [theirs]) == code
 
 
 def test_a_service_that_is_too_old_to_tell_has_no_troubles(plain):

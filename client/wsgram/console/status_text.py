@@ -53,7 +53,9 @@ def unsuccessful(sub_jobs: Sequence[JobStatus]) -> list[JobStatus]:
 
 
 def command_exit_code(status: JobStatus, sub_jobs: Sequence[JobStatus]) -> int:
-    return status.shell_code or next((job.shell_code for job in unsuccessful(sub_jobs)), 0)
+    code = status.shell_code or next((job.shell_code for job in unsuccessful(sub_jobs)), 0)
+    # Another service can report any number. A process exits with its lowest byte, so 256 would pass for success.
+    return code if 0 <= code <= 255 else 255
 
 
 def local_time(moment: datetime, precision: str = "seconds") -> str:
