@@ -121,7 +121,9 @@ def _template(words: Sequence[str]) -> JobTemplate:
 def _reaped(info: JobInfo) -> list[object]:
     flags = sum(bit for name, bit in STAT_BITS.items() if getattr(info, name.lower()))
     usage = {**info.resource_usage, **({"failure": ascii(info.failure)[1:-1]} if info.failure else {})}
-    return [info.job_id, flags | (info.signal or 0) << 8 | info.exit_status & 0xFF, *map("=".join, usage.items())]
+    # Another service can report any code, and its low byte alone could read as success.
+    code = info.exit_status if 0 <= info.exit_status <= 0xFF else 0xFF
+    return [info.job_id, flags | (info.signal or 0) << 8 | code, *map("=".join, usage.items())]
 
 
 def main() -> None:
