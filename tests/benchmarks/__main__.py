@@ -20,7 +20,7 @@ PARTS = {
 }
 #: The library's transport behind each part's figures. The commands and libdrmaa.so always use the direct one.
 TRANSPORTS = {
-    "speed": "zeep for latency_ms and notification_p99_ms; direct for jobs_per_s, direct_latency_ms and command_ms",
+    "speed": "zeep for latency_ms; direct for notification_p99_ms, jobs_per_s, direct_latency_ms and command_ms",
     "peers": "none",
     "transfer": "zeep, which the files themselves do not pass",
 }

@@ -37,7 +37,7 @@ def measure():
             "direct_latency_ms": median_ms(lambda: one_job(direct), 300),
             "command_ms": median_ms(command, 30),
             **property_reads(service, client),
-            "notification_p99_ms": notification_delay(client),
+            "notification_p99_ms": notification_delay(direct),
             "idle_mb": idle_mb,
         }
 
