@@ -146,7 +146,7 @@ def test_reads_that_cannot_be_met_say_why(agent, tmp_path):
         ("job", "stdout", tmp_path, 0, "not a regular file"),
         ("job", "stdout", tmp_path / "gone", 0, "No such file"),
         ("job", "stdout", sys.executable, -1, "negative"),
-        ("job", "stdout", sys.executable, 2**70, "cannot read"),
+        ("job", "stdout", sys.executable, 2**70, "too large"),
         ("job", "../x", tmp_path, 0, "no stream"),
         ("..", "stdout", tmp_path, 0, "no stream"),
     ]:

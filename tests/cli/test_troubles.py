@@ -329,13 +329,13 @@ def test_doctor_blames_the_network_only_for_a_service_that_has_an_address(plain,
     environment = {"HOME": str(tmp_path), "WSGRAM_STATE_DIR": str(tmp_path / "file" / "state")}
     (found,) = json.loads(called(plain, "doctor", "--json", env=environment).stdout)
     assert "cannot start the personal service" in found["message"] and found["remedy"] is None
-    with Doorman(plain, lambda _kind, _body: LOSE) as door:
+    with Doorman(plain.url, lambda _kind, _body: LOSE) as door:
         assert "firewall" in json.loads(called(plain, "doctor", "--json", "-F", door.url).stdout)[-1]["remedy"]
 
 
 def test_doctor_promises_no_second_try_at_an_inherited_limit(plain):
     trouble = properties(element("wg:trouble", "start it from another shell", attributes={"part": "limits"}))
-    with Doorman(plain, lambda _kind, body: trouble if b":trouble<" in body else None) as door:
+    with Doorman(plain.url, lambda _kind, body: trouble if b":trouble<" in body else None) as door:
         found = json.loads(called(plain, "doctor", "--json", "-F", door.url).stdout)
     assert [each["remedy"] for each in found if each["check"] == "limits"] == [None]
 

@@ -7,9 +7,11 @@ import os
 import signal
 import sys
 from collections.abc import Callable, Sequence
+from functools import cache
 from types import ModuleType
 
 _STOPS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+_WAKER = "wsgram-waker"
 _GRACE_SECONDS = 10.0
 
 
@@ -68,6 +70,8 @@ class Interrupts:
         for number in _STOPS if threading.current_thread() is threading.main_thread() else ():
             if signal.getsignal(number) is not signal.SIG_IGN:  # as under nohup, and in a script's background
                 self._before[number] = signal.signal(number, self._handle)
+        if self._before:
+            _wake_on_signals()
         return self
 
     def __exit__(self, *_: object) -> None:
@@ -101,6 +105,28 @@ class Interrupts:
             timer.start()
 
 
+@cache
+def _wake_on_signals() -> None:
+    """Python runs a handler between two steps. For a signal that comes just before a long poll, that is a minute later.
+
+    So a thread follows each with another, which does nothing but interrupt the wait.
+    """
+    import threading
+    import time
+
+    def nudge(main: int) -> None:
+        while True:
+            if os.read(signals, 1)[0] in _STOPS:
+                time.sleep(0.05)
+                signal.pthread_kill(main, signal.SIGURG)
+
+    signals, wakeup = os.pipe()
+    os.set_blocking(wakeup, False)
+    signal.signal(signal.SIGURG, lambda *_: None)
+    signal.set_wakeup_fd(wakeup, warn_on_full_buffer=False)
+    threading.Thread(target=nudge, name=_WAKER, args=[threading.get_ident()], daemon=True).start()
+
+
 def _leave(number: int, _frame: object) -> None:
     os._exit(128 + number)
 
@@ -112,7 +138,7 @@ def _leaving(code: int) -> int:
     """
     import threading
 
-    if threading.active_count() > 1:
+    if sum(thread.name != _WAKER for thread in threading.enumerate()) > 1:
         for stream in (sys.stdout, sys.stderr):
             # A thread that is stuck in a write holds the stream's lock, so the flush cannot be waited for.
             flush = threading.Thread(target=_flush, args=[stream.flush], daemon=True)

@@ -3,6 +3,7 @@
 import os
 import re
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
@@ -49,6 +50,7 @@ def factory_url(text: str) -> str:
     return origin + path
 
 
+@lru_cache(maxsize=64)  # each request asks, several times
 def split(url: str) -> tuple[str, str]:
     """`url` as `scheme://host:port` and a path."""
     try:
