@@ -14,7 +14,7 @@ from wsgram_service.managers import registry
 from wsgram_service.tasks.messages import Step
 
 #: Stands in for the staging worker, which is a new process and so has the new release's code throughout.
-WORKER = "import os; os.write(0, b'{\"finished\": true}\\n'); os.read(0, 2**20); os.read(0, 1)"
+WORKER = "import os, sys; sys.stdin.readline(); os.write(0, b'{\"finished\": true}\\n'); os.read(0, 1)"
 
 
 def test_an_agent_works_without_the_files_that_it_was_started_from(tmp_path):
