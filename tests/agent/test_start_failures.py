@@ -37,6 +37,16 @@ async def main():
 spawn(main())
 reactor.run()
 """
+#: Stalls the service just after a spawn, until the child has ended.
+STALL = """
+import os
+from twisted.internet import process
+register = process.registerReapProcessHandler
+def late(pid, handler):
+    os.waitid(os.P_PID, pid, os.WEXITED | os.WNOWAIT)
+    register(pid, handler)
+process.registerReapProcessHandler = late
+"""
 
 
 def spoiled(line, folder):
@@ -44,8 +54,8 @@ def spoiled(line, folder):
     return [needs.command("unshare"), "--mount", "/bin/sh", "-c", f'{line}; shift; exec "$@"', "sh", folder]
 
 
-def ready(home, *command):
-    words = [sys.executable, "-c", READY, home, *command]
+def ready(home, *command, first=""):
+    words = [sys.executable, "-c", first + READY, home, *command]
     return subprocess.run(words, capture_output=True, text=True, timeout=90).stdout
 
 
@@ -71,8 +81,9 @@ def test_an_account_whose_home_is_missing():
     assert said.startswith("AgentStartError") and "the home /nonexistent does not exist" in said
 
 
-def test_a_failure_that_may_pass_is_not_final():
-    said = ready("/", "/bin/sh", "-c", f"echo busy >&2; exit {os.EX_TEMPFAIL}")
+@pytest.mark.parametrize("first", ["", STALL], ids=["prompt", "stalled"])
+def test_a_failure_that_may_pass_is_not_final(first):
+    said = ready("/", "/bin/sh", "-c", f"echo busy >&2; exit {os.EX_TEMPFAIL}", first=first)
     assert said == "UnavailableFault the service cannot act as someone: busy\n"
 
 

@@ -8,7 +8,7 @@ import subprocess
 import pytest
 
 from tests.support import needs, schedulers
-from tests.support.agent import Agent
+from tests.support.agent import Agent, patched
 from tests.support.jobs import shell
 from tests.support.service import eventually
 from wsgram.model.faults import Cause
@@ -79,6 +79,25 @@ def test_a_job_that_waits_for_room_outlives_a_purge_of_the_spool_and_its_agent(s
         (tmp_path / "sbatch").unlink()
         assert agent.connect().ended(job, timeout=60).exit_code == 0
         assert (agent.home / "runs").read_text() == "ran\n"
+
+
+PURGING_ONCE = """
+import os, shutil
+from wsgram_service.managers import script
+write = script.write
+def purging(folder, text):
+    script.write = write
+    shutil.rmtree(folder)
+    open(os.path.expanduser("~/purged"), "x").close()
+    write(folder, text)
+script.write = purging
+"""
+
+
+def test_a_job_whose_folder_is_purged_while_its_script_is_written_runs_once(slurm, tmp_path):
+    with Agent(tmp_path, managers=settings(slurm), environment=patched(tmp_path, PURGING_ONCE)) as agent:
+        assert agent.run(shell("echo ran >>runs"), manager="Slurm", timeout=60).exit_code == 0
+        assert ((agent.home / "purged").exists(), (agent.home / "runs").read_text()) == (True, "ran\n")
 
 
 @contextlib.contextmanager
