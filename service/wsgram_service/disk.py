@@ -1,5 +1,6 @@
 """Putting a file or a folder on disk."""
 
+import errno
 import os
 from collections.abc import Container
 from pathlib import Path
@@ -16,3 +17,9 @@ def sync_path(path: str | Path, forgive: Container[int] = ()) -> None:
     except OSError as error:
         if error.errno not in forgive:
             raise
+
+
+def sync_staged(path: str | Path) -> None:
+    """A copy whose original may be deleted next, or its folder."""
+    # A drop box can be written and not read, and not every file system can sync a folder.
+    sync_path(path, forgive=(errno.EACCES, errno.EPERM, errno.EINVAL, errno.ENOTSUP))

@@ -141,6 +141,7 @@ class _Pipe(ProcessProtocol):
         self._connection.transport.resumeProducing()
         if not self._received.called:
             self.transport.pipes[0].bufferSize = _PIPE_BYTES
+            self._connection.transport.bufferSize = _READ_BYTES  # what Twisted reads at a time
             self.transport.registerProducer(_Throttle(self._connection.transport), True)
 
     def _read_output(self) -> Exception | None:

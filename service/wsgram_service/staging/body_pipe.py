@@ -1,4 +1,7 @@
-"""`wsgram-agent files`: the account's end of an HTTP body, which the service pipes through this process."""
+"""`wsgram-agent files`: the account's end of an HTTP body, which the service pipes through this process.
+
+It starts anew for each transfer, so it keeps clear of the job description, which is slow to import.
+"""
 
 import contextlib
 import fcntl
@@ -7,7 +10,6 @@ import sys
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
-from wsgram.model.description import DEFAULT_UMASK
 from wsgram.workspace.archive import CHUNK, ArchiveError, relative_name
 from wsgram.workspace.packer import Packer
 from wsgram_service.runtime.stream_file import ChangedError, StreamFile, explained
@@ -27,9 +29,10 @@ def main(argv: Sequence[str]) -> int:
     try:
         match list(argv):
             case ["put", folder]:  # from a service of the first release
-                _put(folder, None, DEFAULT_UMASK)
+                _put(folder, None)
             case ["put", folder, token, umask]:
-                _put(folder, token.encode(), int(umask, 8))
+                os.umask(int(umask, 8) & 0o077)  # its owner must be able to fill a folder
+                _put(folder, token.encode())
             case ["get", folder, *paths]:
                 _send(_get(os.path.expanduser(folder), paths))
             case ["cat", start, path, *kept] if len(kept) < 2 and start.isascii() and start.isdigit():
@@ -42,8 +45,7 @@ def main(argv: Sequence[str]) -> int:
     return 0
 
 
-def _put(folder: str, token: bytes | None, umask: int) -> None:
-    os.umask(umask & 0o077)  # its owner must be able to fill a folder
+def _put(folder: str, token: bytes | None) -> None:
     _widen(0)
     receive(Path(os.path.expanduser(folder)), token)
 

@@ -6,7 +6,6 @@ import os
 import pwd
 import stat
 
-from wsgram_service.disk import sync_path
 from wsgram_service.runtime.removal import remove_tree
 from wsgram_service.staging.failure import StagingError
 from wsgram_service.staging.tree import UNFINISHED, TreeEntry
@@ -62,12 +61,6 @@ class LocalTree:
         except OSError as error:
             if error.errno not in {errno.ENOENT, errno.ENOTEMPTY, errno.EEXIST}:
                 raise
-
-
-def sync(path: str) -> None:
-    """Put a file or a folder on disk: clean-up may delete the original next."""
-    # A drop box can be written and not read, and not every file system can sync a folder.
-    sync_path(path, forgive=(errno.EACCES, errno.EPERM, errno.EINVAL, errno.ENOTSUP))
 
 
 def holds_home(place: Location) -> bool:

@@ -8,6 +8,7 @@ from dataclasses import replace
 from typing import Any
 
 from wsgram.model.staging import Transfer, TransferOptions
+from wsgram_service.disk import sync_staged
 from wsgram_service.runtime.workspace import Workspace
 from wsgram_service.staging import filesystem, gridftp
 from wsgram_service.staging.failure import StagingError
@@ -203,7 +204,7 @@ class Copy:
         self._fill(source, copy, nodes)
         for path, node in nodes.items():
             if copy.local:
-                filesystem.sync(copy.child(path).path)
+                sync_staged(copy.child(path).path)
             if not node.folder:
                 self._set_mode(copy.child(path), target.child(path), node, there.get(path))
         if self._undoable:
@@ -220,7 +221,7 @@ class Copy:
         if target.local:
             merged = [target.child(path) for path, node in there.items() if node.folder]
             for folder in (*(place.parent for place in (*parents, target)), *merged):
-                filesystem.sync(folder.path)
+                sync_staged(folder.path)
 
     def _is_source(self, source: Location, target: Location, partial: Location, node: TreeEntry) -> bool:
         """Whether the target is the source by another way: a link, or a server that shares the file system."""

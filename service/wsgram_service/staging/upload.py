@@ -10,9 +10,9 @@ from pathlib import Path
 
 from wsgram.workspace.archive import CHUNK, ArchiveError
 from wsgram.workspace.unpacker import unpack
+from wsgram_service.disk import sync_staged
 from wsgram_service.runtime.removal import remove_tree
 from wsgram_service.runtime.workspace import Workspace
-from wsgram_service.staging.filesystem import sync
 
 #: What the service sends after the body and the token. REPLACE says that nothing has used the workspace yet.
 REPLACE, ADD = b"R", b"A"
@@ -79,7 +79,7 @@ def _land(draft: Path, workspace: Workspace, replace: bool) -> None:
     if adding and workspace.list.exists():
         names = sorted({*names, *workspace.inputs()})
     (draft / "inputs").write_bytes(b"".join(os.fsencode(name) + b"\0" for name in names))
-    sync(str(draft / "inputs"))
+    sync_staged(draft / "inputs")
     if not adding:
         workspace.mark()
         with contextlib.suppress(FileNotFoundError):
@@ -88,7 +88,7 @@ def _land(draft: Path, workspace: Workspace, replace: bool) -> None:
         source.rename(target)
     (draft / "inputs").replace(workspace.list)
     for folder in (*(work / name for name in folders), work, workspace.folder, workspace.folder.parent):
-        sync(str(folder))
+        sync_staged(folder)
 
 
 def _additions(new: Path, work: Path, name: str) -> Iterator[tuple[Path, Path]]:
