@@ -87,7 +87,7 @@ def _fill(path, job_id, count):
     with closing(schema.open_store(path)) as db:
         (job,), description = rows.by_ids(db, [job_id]), encode_description(TRUE)
         copies = (
-            (job._replace(serial=serial, id=str(uuid.uuid4()), job_id=f"uuid:{uuid.uuid4()}"), description)
+            (job._replace(serial=serial, id=str(uuid.uuid4()), idempotency_key=f"uuid:{uuid.uuid4()}"), description)
             for serial in range(2, count + 1)
         )
         while some := list(itertools.islice(copies, 100_000)):
