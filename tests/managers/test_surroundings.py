@@ -1,7 +1,5 @@
 """What an agent makes of its settings, of the service's variables and of a full disk, when it submits to Slurm."""
 
-import contextlib
-import os
 import shutil
 import subprocess
 
@@ -9,6 +7,7 @@ import pytest
 
 from tests.support import needs, schedulers
 from tests.support.agent import Agent, patched
+from tests.support.disks import full, small_disk
 from tests.support.jobs import shell
 from tests.support.service import eventually
 from wsgram.model.faults import Cause
@@ -100,35 +99,16 @@ def test_a_job_whose_folder_is_purged_while_its_script_is_written_runs_once(slur
         assert ((agent.home / "purged").exists(), (agent.home / "runs").read_text()) == (True, "ran\n")
 
 
-@contextlib.contextmanager
-def small_disk(folder):
-    folder.mkdir(mode=0o700)
-    mounted = subprocess.run(["mount", "-t", "tmpfs", "-o", "size=1m,mode=700", "tmpfs", folder], capture_output=True)
-    if mounted.returncode:
-        needs.missing(f"cannot mount a tmpfs: {mounted.stderr.decode()}")
-    try:
-        yield
-    finally:
-        subprocess.run(["umount", "--lazy", folder], check=True)
-
-
-def fill(folder):
-    with open(folder / "filler", "wb", buffering=0) as file, contextlib.suppress(OSError):
-        while True:
-            file.write(bytes(4096))
-
-
 @pytest.mark.parametrize("disk", ["spool", "agent"])
 def test_a_job_waits_for_a_full_disk_and_then_runs_once(slurm, tmp_path, disk):
-    with small_disk(tmp_path / disk), Agent(tmp_path, managers=settings(slurm)) as agent:
-        fill(tmp_path / disk)
-        large = {"FILLS_A_PAGE": "x" * 8192}
-        job, cancelled = (agent.start(shell("echo ran >>runs", environment=large), manager="Slurm") for _ in "ab")
-        for each in (job, cancelled):
-            agent.wait(each, lambda report: "No space left" in (report.reason or ""))
-        if disk == "spool":
-            assert agent.cancel(cancelled, manager="Slurm").fault.cause is Cause.CANCELLED
-        os.unlink(tmp_path / disk / "filler")
+    with small_disk(tmp_path / disk, 1), Agent(tmp_path, managers=settings(slurm)) as agent:
+        with full(tmp_path / disk):
+            large = {"FILLS_A_PAGE": "x" * 8192}
+            job, cancelled = (agent.start(shell("echo ran >>runs", environment=large), manager="Slurm") for _ in "ab")
+            for each in (job, cancelled):
+                agent.wait(each, lambda report: "No space left" in (report.reason or ""))
+            if disk == "spool":
+                assert agent.cancel(cancelled, manager="Slurm").fault.cause is Cause.CANCELLED
         assert agent.ended(job, timeout=60).exit_code == 0
         agent.ended(cancelled, timeout=60)
         assert (agent.home / "runs").read_text() == "ran\n" * (1 if disk == "spool" else 2)
@@ -136,7 +116,7 @@ def test_a_job_waits_for_a_full_disk_and_then_runs_once(slurm, tmp_path, disk):
 
 @pytest.mark.parametrize("workspace", [False, True])
 def test_a_job_waits_for_a_spool_that_has_no_room_for_its_folder(slurm, tmp_path, workspace):
-    with small_disk(tmp_path / "spool"), Agent(tmp_path, managers=settings(slurm)) as agent:
+    with small_disk(tmp_path / "spool", 1), Agent(tmp_path, managers=settings(slurm)) as agent:
         subprocess.run(["mount", "-o", "remount,nr_inodes=1", agent.spool], check=True)
         job = agent.start(shell("exit 3", workspace=workspace), manager="Slurm")
         agent.wait(job, lambda report: "No space left" in (report.reason or ""))
