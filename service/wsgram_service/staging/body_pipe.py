@@ -1,6 +1,6 @@
 """`wsgram-agent files`: the account's end of an HTTP body, which the service pipes through this process.
 
-It starts anew for each transfer, so it keeps clear of the job description, which is slow to import.
+It starts anew for each transfer, so the job description, which is slow to import, is loaded only where it is needed.
 """
 
 import contextlib
@@ -29,10 +29,11 @@ def main(argv: Sequence[str]) -> int:
     try:
         match list(argv):
             case ["put", folder]:  # from a service of the first release
-                _put(folder, None)
+                from wsgram.model.description import DEFAULT_UMASK
+
+                _put(folder, None, DEFAULT_UMASK)
             case ["put", folder, token, umask]:
-                os.umask(int(umask, 8) & 0o077)  # its owner must be able to fill a folder
-                _put(folder, token.encode())
+                _put(folder, token.encode(), int(umask, 8))
             case ["get", folder, *paths]:
                 _send(_get(os.path.expanduser(folder), paths))
             case ["cat", start, path, *kept] if len(kept) < 2 and start.isascii() and start.isdigit():
@@ -45,7 +46,8 @@ def main(argv: Sequence[str]) -> int:
     return 0
 
 
-def _put(folder: str, token: bytes | None) -> None:
+def _put(folder: str, token: bytes | None, umask: int) -> None:
+    os.umask(umask & 0o077)  # its owner must be able to fill a folder
     _widen(0)
     receive(Path(os.path.expanduser(folder)), token)
 
