@@ -141,7 +141,8 @@ class _Pipe(ProcessProtocol):
         self._connection.transport.resumeProducing()
         if not self._received.called:
             self.transport.pipes[0].bufferSize = _PIPE_BYTES
-            self._connection.transport.bufferSize = _READ_BYTES  # what Twisted reads at a time
+            # For the rest of the connection, Twisted reads so much at a time, and queues so much before it pauses us.
+            self._connection.transport.bufferSize = _READ_BYTES
             self.transport.registerProducer(_Throttle(self._connection.transport), True)
 
     def _read_output(self) -> Exception | None:
